@@ -1,0 +1,95 @@
+"""The outcomes of a circuit that ends in one measurement, from any backend."""
+
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+
+from shadow_cirq.backends.sparse_simulator import SparseSimulator
+from shadow_cirq.circuits.flatten import flatten
+from shadow_cirq.circuits.readout import MEASUREMENT_KEY, Job
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.layout import integers
+
+
+class Outcomes(NamedTuple):
+    """Distinct big-endian outcomes and their frequencies, which are exact probabilities if `shots` is None."""
+
+    values: np.ndarray
+    frequencies: np.ndarray
+    shots: int | None
+
+
+def keeps_states_sparse(backend: Any) -> bool:
+    """Whether the backend is our simulator. Refuses anything that is not a sampler."""
+    if backend is not None and not isinstance(backend, cirq.Sampler):
+        raise InputError(
+            f"backend must be a cirq.Sampler, such as cirq.Simulator(), not {checks.brief(backend)}. "
+            "shots and seed are keyword arguments."
+        )
+    return backend is None or isinstance(backend, SparseSimulator)
+
+
+def circuit_for(job: Job, backend: Any) -> cirq.Circuit:
+    return job.circuit() if keeps_states_sparse(backend) else flatten(job.circuit())
+
+
+def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
+    """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
+    circuit = circuit_for(job, backend)
+    if keeps_states_sparse(backend):
+        simulator = backend or SparseSimulator()
+        values, probabilities = simulator._distribution(circuit)
+        if shots is None:
+            return Outcomes(values, probabilities, None)
+        counts = np.random.default_rng(seed).multinomial(shots, probabilities)
+        return Outcomes(values[counts > 0], counts[counts > 0] / shots, shots)
+    if isinstance(backend, cirq.Simulator | cirq.DensityMatrixSimulator):
+        limits.require_within(
+            len(circuit.all_qubits()) * (2 if isinstance(backend, cirq.DensityMatrixSimulator) else 1),
+            limits.DENSE_QUBITS,
+            f"qubits for {type(backend).__name__} (a density matrix counts twice)",
+            "Leave out the backend to use the sparse simulator.",
+        )
+    if shots is None:
+        return _exact_outcomes(circuit, job, backend)
+    limits.require_within(shots * len(job.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots.")
+    return outcomes_of(backend.run(circuit, repetitions=shots), job, "The backend's result")
+
+
+def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
+    """One seed for each job, so that the order in which they run does not matter."""
+    from_backend = seed is None and isinstance(backend, SparseSimulator)
+    return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)
+
+
+def outcomes_of(result: Any, job: Job, what: str) -> Outcomes:
+    records = result.records.get(MEASUREMENT_KEY) if isinstance(result, cirq.Result) else None
+    if records is None or records.shape[1:] != (1, len(job.measured)) or not len(records):
+        raise InputError(
+            f"{what} must be a cirq.Result with at least one shot of {len(job.measured)} bits under the key "
+            f"{MEASUREMENT_KEY!r}. Pass one result for each of circuits(), in the same order."
+        )
+    if not np.isin(records, (0, 1)).all():
+        raise InputError(f"{what} holds outcomes other than 0 and 1.")
+    packed, counts = np.unique(np.packbits(records[:, 0].astype(bool), axis=1), axis=0, return_counts=True)
+    values = (int.from_bytes(row.tobytes()) >> (-len(job.measured) % 8) for row in packed)
+    return Outcomes(integers(values, len(job.measured)), counts / len(records), len(records))
+
+
+def _exact_outcomes(circuit: cirq.Circuit, job: Job, backend: Any) -> Outcomes:
+    if not isinstance(backend, cirq.SimulatesFinalState):
+        raise InputError(f"A {type(backend).__name__} can only sample, so give shots, such as shots=10_000.")
+    is_noisy = getattr(backend, "noise", cirq.NO_NOISE) != cirq.NO_NOISE
+    if is_noisy:
+        raise InputError("Exact probabilities would leave out part of this simulator's noise. Give shots.")
+    measured = [cirq.LineQubit(wire) for wire in job.measured]
+    order = measured + sorted(circuit.all_qubits() - set(measured))
+    final = backend.simulate(circuit[:-1], qubit_order=order)
+    if hasattr(final, "final_density_matrix"):
+        weights = final.final_density_matrix.diagonal().real
+    else:
+        weights = np.abs(final.final_state_vector) ** 2
+    probabilities = weights.astype(float).reshape(1 << len(measured), -1).sum(axis=1)
+    return Outcomes(np.arange(len(probabilities)), probabilities / probabilities.sum(), None)

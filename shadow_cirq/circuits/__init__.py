@@ -1,0 +1,1 @@
+"""Whole circuits for a plan, and their costs."""

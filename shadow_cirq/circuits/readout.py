@@ -1,0 +1,138 @@
+"""The circuits that measure one overlap. Each shot gives +1 or -1."""
+
+import dataclasses
+import math
+
+import cirq
+import numpy as np
+
+from shadow_cirq.circuits.assembly import Assembly, Realiser, count_evolutions, unitary_gate
+from shadow_cirq.circuits.methods import Realisation, Tolerance
+from shadow_cirq.core.factors import Signs, signs_at
+from shadow_cirq.core.layout import integers
+from shadow_cirq.core.plan import Branch, Overlap, common_tail
+from shadow_cirq.core.vectors import Amplitudes
+from shadow_cirq.gates.base import Repeat
+from shadow_cirq.gates.block import Block, GroverStep, Named, Swap
+
+MEASUREMENT_KEY = "m"
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times."""
+
+    block: Block
+    measured: tuple[int, ...]
+    realisations: tuple[Realisation, ...] = dataclasses.field(compare=False)
+    repeats: int = 1
+
+    def circuit(self) -> cirq.Circuit:
+        circuit = circuit_of(self.block)
+        circuit.append(cirq.Moment(cirq.measure(*map(cirq.LineQubit, self.measured), key=MEASUREMENT_KEY)))
+        return circuit
+
+
+def circuit_of(block: Block) -> cirq.Circuit:
+    # One gate to a moment keeps their order, and with it the small support of a sparse state.
+    return cirq.Circuit.from_moments(*(gate.on(*map(cirq.LineQubit, wires)) for gate, wires in block.gates))
+
+
+@dataclasses.dataclass(frozen=True)
+class Reading:
+    """An overlap is `scale` times the mean sign of the first job's outcomes.
+
+    The sign is the parity of the first `parity_bits` measured bits, times `signs` on the others. Any further
+    jobs repeat the first with more and more amplitude amplification.
+    """
+
+    jobs: tuple[Job, ...]
+    parity_bits: int
+    signs: tuple[Signs, ...]
+    scale: float
+
+    def signs_of(self, outcomes: np.ndarray) -> np.ndarray:
+        register_bits = len(self.jobs[0].measured) - self.parity_bits
+        parity = np.bitwise_count(integers(outcomes >> register_bits, self.parity_bits)) & 1
+        return signs_at(self.signs, outcomes, register_bits) * (1 - 2 * parity.astype(np.int8))
+
+
+def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
+    """A Hadamard test. Factors that both sides share need no control, and `Signs` are measured, not applied."""
+    left, signs, right = overlap.halves()
+    shared = common_tail(left.factors, right.factors)
+    common = right.factors[len(right.factors) - shared :]
+    if left.factors and right.factors:
+        # Both sides carry the error, and so does the overlap of what they leak.
+        tolerance = Tolerance(error / 2, error / 4).shared_by(
+            count_evolutions(max(left[1], right[1], key=count_evolutions))
+        )
+    else:
+        tolerance = Tolerance(error, error).shared_by(count_evolutions(left.factors + right.factors))
+    assembly = Assembly(realiser, tolerance)
+    register = assembly.wires(overlap.n_qubits)
+    own = [Branch(side.vector, side.factors[: len(side.factors) - shared]) for side in (left, right)]
+    switch = assembly.wires(0 if own[0] == own[1] and signs else 1)
+    if not switch:
+        assembly.load(right.vector, register)
+    else:
+        _load_both(assembly, own[0], own[1], switch[0], register)
+        assembly.add(Named("H"), *switch)
+    assembly.apply(common, register)
+    measured = register[: max((sign.at + sign.n_qubits for sign in signs), default=0)]
+    job = Job(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
+    return Reading((job,), len(switch), signs, assembly.scale)
+
+
+def _load_both(assembly: Assembly, zero: Branch, one: Branch, switch: int, register: list[int]) -> None:
+    """(|0> zero + |1> one)/sqrt 2."""
+    if zero.vector == one.vector:
+        assembly.add(Named("H"), switch)
+        assembly.load(one.vector, register)
+    elif isinstance(zero.vector, Amplitudes) and isinstance(one.vector, Amplitudes):
+        indices = zero.vector.indices + tuple(index | 1 << len(register) for index in one.vector.indices)
+        values = np.r_[zero.vector.values, one.vector.values] / math.sqrt(2)
+        assembly.load(Amplitudes(len(register) + 1, indices, values), [switch, *register])
+    else:
+        assembly.add(Named("H"), switch)
+        for value, side in enumerate((zero, one)):
+            assembly.load(side.vector, register, (switch, value))
+    for value, side in enumerate((zero, one)):
+        assembly.apply(side.factors, register, (switch, value))
+
+
+def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
+    """A swap test that keeps the sign.
+
+    It compares (|0>|0> + |1>|left>)/sqrt 2 with (|0>|0> ± |1>F|right>)/sqrt 2, which gives |1 ± overlap|²/4.
+    A measured qubit picks the sign, and the difference of the two is the real part of the overlap.
+    """
+    assembly = Assembly(realiser, Tolerance(error, error).shared_by(count_evolutions(overlap.factors)))
+    (first_switch, *first), (second_switch, *second) = (assembly.wires(overlap.n_qubits + 1) for _ in range(2))
+    coin, tester = assembly.wires(2)
+    assembly.add(Named("H"), second_switch)
+    assembly.load(overlap.right, second, (second_switch, 1))
+    assembly.apply(overlap.factors[::-1], second, (second_switch, 1))
+    assembly.add(Named("H"), first_switch)
+    assembly.load(overlap.left, first, (first_switch, 1))
+    assembly.add(Named("H"), coin)
+    assembly.add(Named("Z"), second_switch, control=(coin, 1))
+    assembly.add(Named("H"), tester)
+    assembly.add(Swap(len(first) + 1), first_switch, *first, second_switch, *second, control=(tester, 1))
+    assembly.add(Named("H"), tester)
+    job = Job(assembly.block(), (coin, tester), tuple(assembly.realisations))
+    return Reading((job,), 2, (), 2 * assembly.scale)
+
+
+def amplified(reading: Reading, rounds: int) -> Reading:
+    """Adds jobs with 1, 2, 4, ... and at last `rounds` rounds of amplitude amplification."""
+    (job,) = reading.jobs
+    wires, register = tuple(range(job.block.width)), job.measured[reading.parity_bits :]
+    marks = [(Named("Z"), (wire,)) for wire in job.measured[: reading.parity_bits]]
+    oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in reading.signs]
+    step = GroverStep(job.block, Block(len(wires), (*marks, *oracles)))
+    jobs = [job]
+    for count in sorted({-(-rounds >> k) for k in range(rounds.bit_length() + 1)}):
+        block = Block(len(wires), (*job.block.gates, (Repeat(step, count), wires)))
+        jobs.append(dataclasses.replace(job, block=block, repeats=2 * count + 1))
+    return dataclasses.replace(reading, jobs=tuple(jobs))

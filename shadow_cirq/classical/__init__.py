@@ -1,0 +1,1 @@
+"""The classical reading of a plan, with no circuit."""

@@ -1,0 +1,1 @@
+"""Shadow Hamiltonians, vectors and plans: what every system reduces to."""

@@ -1,0 +1,79 @@
+"""The shadow Hamiltonian H_S: an explicit matrix, or a rule that is never expanded."""
+
+import abc
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.layout import Layout
+
+
+class ShadowHamiltonian(abc.ABC):
+    """A Hermitian operator on the rows of `layout`."""
+
+    @property
+    @abc.abstractmethod
+    def layout(self) -> Layout: ...
+
+    @property
+    @abc.abstractmethod
+    def spectral_bounds(self) -> tuple[float, float]:
+        """An interval that holds every eigenvalue."""
+
+    @abc.abstractmethod
+    def matrix(self) -> scipy.sparse.csr_array:
+        """The whole operator, by row number. Raises `LimitError` if it cannot be held."""
+
+    def submatrix(self, numbers: np.ndarray) -> scipy.sparse.csr_array:
+        """The rows and columns with these ascending numbers."""
+        return self.matrix()[numbers][:, numbers]
+
+    @property
+    def norm_bound(self) -> float:
+        return max(map(abs, self.spectral_bounds))
+
+
+class MatrixHamiltonian(ShadowHamiltonian):
+    """H_S as a sparse matrix."""
+
+    def __init__(self, matrix: scipy.sparse.csr_array, layout: Layout | None = None) -> None:
+        self._matrix = matrix
+        self._layout = layout or Layout((matrix.shape[0],))
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @cached_property
+    def spectral_bounds(self) -> tuple[float, float]:
+        centres = self._matrix.diagonal().real
+        radii = np.maximum(abs(self._matrix) @ np.ones(len(centres)) - np.abs(centres), 0)
+        return float((centres - radii).min()), float((centres + radii).max())
+
+    def matrix(self) -> scipy.sparse.csr_array:
+        return self._matrix
+
+
+class OracleHamiltonian(ShadowHamiltonian):
+    """H_S known only through a user's block encoding, which this layer carries without opening."""
+
+    def __init__(self, encoding: Any, layout: Layout) -> None:
+        self.encoding = encoding
+        self._layout = layout
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @property
+    def spectral_bounds(self) -> tuple[float, float]:
+        return self.encoding.shift - self.encoding.alpha, self.encoding.shift + self.encoding.alpha
+
+    def matrix(self) -> scipy.sparse.csr_array:
+        raise LimitError(
+            "A system given by oracles has no matrix, so it has no classical reference and runs only by "
+            "method='qsp'. Build a small instance from matrices to compare with."
+        )

@@ -1,0 +1,72 @@
+"""Functions of position that multiply a term of a stencil."""
+
+import abc
+
+import numpy as np
+
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.records import Record
+from shadow_cirq.core.scramble import scramble
+from shadow_cirq.core.subsets import Subset
+
+
+class Profile(Record, abc.ABC):
+    """A function, at most 1 in modulus, of the row's leading coordinates. They are numbered by `layout`."""
+
+    layout: Layout
+
+    @property
+    @abc.abstractmethod
+    def levels(self) -> np.ndarray:
+        """Every value it takes."""
+
+    @abc.abstractmethod
+    def at(self, numbers: np.ndarray) -> np.ndarray: ...
+
+
+class Levels(Profile):
+    """`values[k]` on the first of `subsets` that holds the number, and `background` on none.
+
+    Subsets may overlap only if the earlier is `Points`, and the later ones give all its members one value.
+    """
+
+    subsets: tuple[Subset, ...]
+    values: np.ndarray
+    background: complex
+
+    @property
+    def levels(self) -> np.ndarray:
+        return np.r_[self.values, self.background]
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        result = np.full(len(numbers), self.background, np.result_type(self.values, self.background))
+        for subset, value in zip(self.subsets[::-1], self.values[::-1]):
+            result[subset.contains(numbers)] = value
+        return result
+
+
+class Noise(Profile):
+    """White noise, uniform on 2^bits levels from -1 to 1."""
+
+    seed: int
+    bits: int
+
+    @property
+    def levels(self) -> np.ndarray:
+        return np.linspace(-1, 1, 2**self.bits)
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        return self.levels[scramble(numbers, self.seed, self.bits)]
+
+
+class Table(Profile):
+    """One value for every number."""
+
+    values: np.ndarray
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.values
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        return self.values[numbers.astype(np.int64)]

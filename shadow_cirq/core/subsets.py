@@ -1,0 +1,198 @@
+"""Subsets of rows, held as descriptions so that their size costs nothing."""
+
+import abc
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.records import Record
+
+
+class Subset(Record, abc.ABC):
+    """A set of row numbers."""
+
+    @property
+    @abc.abstractmethod
+    def size(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def span(self) -> tuple[int, int]:
+        """Bounds on the members of a set that is not empty, both inclusive."""
+
+    @abc.abstractmethod
+    def contains(self, numbers: np.ndarray) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def _expand(self) -> np.ndarray: ...
+
+    def members(self) -> np.ndarray:
+        """Every member, ascending."""
+        limits.require_within(self.size, limits.VECTOR_ENTRIES, "modes to list", "Use a smaller set.")
+        return self._expand() if self.size else np.zeros(0, np.int64)
+
+    def cover(self, layout: Layout) -> "Box":
+        """A box that holds the set."""
+        first, last = (layout.coordinates(end) for end in self.span)
+        axes = []
+        for axis, side in enumerate(layout.shape):
+            low, high = (first[axis], last[axis]) if first[:axis] == last[:axis] else (0, side - 1)
+            axes.append(Progression(low, high - low + 1))
+        return Box(layout, tuple(axes))
+
+
+class Points(Subset):
+    """Listed numbers, ascending."""
+
+    numbers: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.numbers[0], self.numbers[-1]
+
+    def contains(self, numbers: np.ndarray) -> np.ndarray:
+        return np.isin(numbers, self.members())
+
+    def _expand(self) -> np.ndarray:
+        return integers(self.numbers, self.numbers[-1].bit_length())
+
+    def __str__(self) -> str:
+        return str(list(self.numbers)) if self.size <= 16 else f"<{self.size} modes>"
+
+
+class Progression(Subset):
+    """`count` numbers from `start`, `step` apart."""
+
+    start: int
+    count: int
+    step: int = 1
+
+    @classmethod
+    def of(cls, numbers: range) -> "Progression":
+        if not numbers:
+            return cls(0, 0)
+        first, last = sorted((numbers[0], numbers[-1]))
+        step = abs(numbers.step) if first < last else 1
+        return cls(first, (last - first) // step + 1, step)
+
+    @property
+    def size(self) -> int:
+        return self.count
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return self.start, self.start + (self.count - 1) * self.step
+
+    def contains(self, numbers: np.ndarray) -> np.ndarray:
+        first, last = self.span
+        numbers = numbers.astype(object) if last.bit_length() > 62 else numbers
+        return ((numbers >= first) & (numbers <= last) & ((numbers - first) % self.step == 0)).astype(bool)
+
+    def _expand(self) -> np.ndarray:
+        return self.start + self.step * integers(np.arange(self.count), self.span[1].bit_length())
+
+    def cover(self, layout: Layout) -> "Box":
+        if layout.size == layout.shape[0]:
+            return Box(layout, (self, *[Progression(0, 1)] * (len(layout.shape) - 1)))
+        return super().cover(layout)
+
+    def __str__(self) -> str:
+        return str(range(self.start, self.span[1] + 1, self.step))
+
+
+class Box(Subset):
+    """A progression along each axis. With `parity`, only where the first `parity_axes` coordinates sum to it."""
+
+    layout: Layout
+    axes: tuple[Progression, ...]
+    parity: int | None = None
+    parity_axes: int = 0
+
+    @classmethod
+    def whole(cls, layout: Layout) -> "Box":
+        return cls(layout, tuple(Progression(0, side) for side in layout.shape))
+
+    @property
+    def size(self) -> int:
+        total = math.prod(axis.count for axis in self.axes)
+        if self.parity is None:
+            return total
+        excess_of_even = math.prod(axis.count for axis in self.axes[self.parity_axes :])
+        for axis in self.axes[: self.parity_axes]:
+            excess_of_even *= (-1) ** (axis.start % 2) * (axis.count % 2 if axis.step % 2 else axis.count)
+        return (total + (-1) ** self.parity * excess_of_even) // 2
+
+    @property
+    def span(self) -> tuple[int, int]:
+        first, last = zip(*(axis.span for axis in self.axes))
+        return self.layout.number_at(first), self.layout.number_at(last)
+
+    def contains(self, numbers: np.ndarray) -> np.ndarray:
+        coordinates = self.layout.coordinates(integers(numbers, self.layout.n_qubits))
+        inside = np.logical_and.reduce([axis.contains(x) for axis, x in zip(self.axes, coordinates)])
+        if self.parity is not None:
+            inside &= (sum(coordinates[: self.parity_axes]) % 2 == self.parity).astype(bool)
+        return inside
+
+    def _expand(self) -> np.ndarray:
+        grids = np.ix_(*(integers(axis.members(), self.layout.n_qubits) for axis in self.axes))
+        numbers = self.layout.number_at(grids).ravel()
+        return numbers if self.parity is None else numbers[self.contains(numbers)]
+
+    def cover(self, layout: Layout) -> "Box":
+        return Box(layout, self.axes) if layout == self.layout else super().cover(layout)
+
+    def __str__(self) -> str:
+        parity = "" if self.parity is None else f", parity={self.parity}"
+        return f"region({', '.join(map(str, self.axes[:-1]))}, orbitals={self.axes[-1]}{parity})"
+
+
+def subset_of(value: Any, what: str) -> Subset:
+    """Reads a user's modes: a range, a region or a collection of numbers."""
+    if isinstance(value, Subset):
+        return value
+    if isinstance(value, range):
+        progression = Progression.of(value)
+        checks.whole_number(progression.start, f"Every mode in {what}")
+        return progression
+    if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list or range of modes, such as [0, 3], not {checks.brief(value)}.")
+    numbers = sorted(checks.whole_number(mode, f"Every mode in {what}") for mode in value)
+    for mode, following in zip(numbers, numbers[1:]):
+        if mode == following:
+            raise InputError(f"{what} lists mode {mode} twice. Give mode numbers, each once, not a bit string.")
+    return listed(numbers)
+
+
+def listed(numbers: list[int]) -> Subset:
+    """Ascending numbers; as a progression if they form one, because comparators are cheaper than a table."""
+    if len(numbers) > 2:
+        evenly = range(numbers[0], numbers[-1] + 1, numbers[1] - numbers[0])
+        if Progression.of(evenly).count == len(numbers) and list(evenly) == numbers:
+            return Progression.of(evenly)
+    return Points(tuple(numbers))
+
+
+def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
+    """The subset in a form that circuits on `layout` can test. Refuses modes that the layout lacks."""
+    if isinstance(subset, Box) and subset.layout.size != layout.size:
+        raise InputError(f"{what} is a region of another lattice, with {subset.layout.size} modes, not {layout.size}.")
+    if not subset.size:
+        return Points(())
+    if subset.span[1] >= layout.size:
+        raise InputError(
+            f"{what} names mode {subset.span[1]}, but the system has only modes 0 to {layout.size - 1}. "
+            "If its last modes are idle, give n_modes when you build it."
+        )
+    if isinstance(subset, Box) and subset.layout != layout:
+        return listed(subset.members().tolist())
+    return subset

@@ -1,0 +1,126 @@
+"""Unit vectors on a register, listed or described."""
+
+import abc
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.layout import integers
+from shadow_cirq.core.records import Record
+from shadow_cirq.core.subsets import Box, Subset
+
+Entries = tuple[np.ndarray, np.ndarray]
+"""The indices of a sparse vector and its values there."""
+
+
+class Vector(Record, abc.ABC):
+    @property
+    @abc.abstractmethod
+    def n_qubits(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def support(self) -> int:
+        """At least the number of non-zero entries."""
+
+    @abc.abstractmethod
+    def _expand(self) -> Entries: ...
+
+    def entries(self) -> Entries:
+        limits.require_within(
+            self.support,
+            limits.VECTOR_ENTRIES,
+            "amplitudes to hold classically",
+            "Ask about fewer modes; resources() and circuits() still work at this size.",
+        )
+        return self._expand()
+
+
+class Amplitudes(Vector):
+    """Listed amplitudes, at ascending `indices`."""
+
+    width: int
+    indices: tuple[int, ...]
+    values: np.ndarray
+
+    @classmethod
+    def normalised(cls, width: int, amplitudes: Mapping[int, complex]) -> "Amplitudes":
+        indices = sorted(index for index, value in amplitudes.items() if value)
+        values = np.array([amplitudes[index] for index in indices], complex)
+        values /= np.abs(values).max()
+        return cls(width, tuple(indices), values / np.linalg.norm(values))
+
+    @property
+    def n_qubits(self) -> int:
+        return self.width
+
+    @property
+    def support(self) -> int:
+        return len(self.indices)
+
+    def _expand(self) -> Entries:
+        return integers(self.indices, self.width), self.values
+
+
+class Paired(Vector):
+    """The even superposition of |j>|j> over a box, with a minus sign on `negated`.
+
+    Tracing out the second register leaves the even mixture over the box, so an overlap with it is a trace.
+    """
+
+    box: Box
+    negated: Subset | None = None
+
+    @property
+    def n_qubits(self) -> int:
+        return 2 * self.box.layout.n_qubits
+
+    @property
+    def support(self) -> int:
+        return self.box.size
+
+    def _expand(self) -> Entries:
+        numbers = integers(self.box.members(), self.n_qubits)
+        indices = self.box.layout.index(numbers)
+        values = np.full(len(numbers), len(numbers) ** -0.5, complex)
+        if self.negated is not None:
+            values[self.negated.contains(numbers)] *= -1
+        return (indices << self.box.layout.n_qubits) | indices, values
+
+
+class Wedge(Vector):
+    """The antisymmetrised product of `copies` of the state sum_j ±(|j,0>|j,1> - |j,1>|j,0>), on 2·copies registers.
+
+    The range of j and the signs are those of `pairs`.
+    """
+
+    pairs: Paired
+    copies: int
+
+    @property
+    def register_qubits(self) -> int:
+        return self.pairs.box.layout.n_qubits + 1
+
+    @property
+    def n_qubits(self) -> int:
+        return 2 * self.copies * self.register_qubits
+
+    @property
+    def support(self) -> int:
+        return math.factorial(2 * self.copies) * math.comb(self.pairs.support, self.copies)
+
+    def _expand(self) -> Entries:
+        paired, amplitudes = self.pairs.entries()
+        rows = integers(paired >> (self.register_qubits - 1), self.n_qubits)
+        chosen = np.array(list(itertools.combinations(range(len(rows)), self.copies)))
+        slots = [2 * rows[chosen[:, k // 2]] + k % 2 for k in range(2 * self.copies)]
+        signs = np.sign(amplitudes.real)[chosen].prod(axis=1) / math.sqrt(self.support)
+        indices, values = [], []
+        for order in itertools.permutations(range(len(slots))):
+            inversions = sum(a > b for a, b in itertools.combinations(order, 2))
+            indices.append(sum(slots[k] << (place * self.register_qubits) for place, k in enumerate(order[::-1])))
+            values.append((-1) ** inversions * signs)
+        return np.concatenate(indices), np.concatenate(values).astype(complex)

@@ -1,0 +1,1 @@
+"""Experiments, shadows and results: the same code for every kind of system."""

@@ -1,0 +1,51 @@
+"""Observables and times, as users pass them."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from typing import Any
+
+import numpy as np
+
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
+
+
+def named_observables(observables: Any) -> dict[str, Any]:
+    """A private copy, since OpenFermion's operators change in place."""
+    if isinstance(observables, Mapping):
+        names, items = [str(name) for name in observables], list(observables.values())
+    else:
+        # An operator can be iterated too, so only plain collections count as several observables.
+        items = list(observables) if isinstance(observables, list | tuple | Iterator | ValuesView) else [observables]
+        names = [_short_name(item) or f"observable {k}" for k, item in enumerate(items)]
+        names = names if len(set(names)) == len(names) else [f"{k}: {name}" for k, name in enumerate(names)]
+    if not items or len(set(names)) < len(names):
+        raise InputError("observables must hold at least one observable, and their names must differ as text.")
+    return {name: _snapshot(item) for name, item in zip(names, items)}
+
+
+def _snapshot(observable: Any) -> Any:
+    if not isinstance(getattr(observable, "terms", None), dict):
+        return copy.deepcopy(observable)
+    snapshot = copy.copy(observable)
+    snapshot.terms = dict(observable.terms)
+    return snapshot
+
+
+def _short_name(observable: Any) -> str:
+    is_long = len(getattr(observable, "terms", ())) > 2 or hasattr(observable, "n_body_tensors")
+    text = "" if is_long else " ".join(str(observable).split())
+    return text if len(text) <= 40 else ""
+
+
+def checked_times(times: Any) -> list[float]:
+    is_several = isinstance(times, Iterator | Sequence) and not isinstance(times, str)
+    if is_several or np.ndim(times):
+        size = len(times) if hasattr(times, "__len__") else 0
+        limits.require_within(size, limits.OVERLAPS, "times", "Ask for fewer.")
+        listed = list(times)
+    else:
+        listed = [times]
+    if not listed:
+        raise InputError("times must hold at least one time.")
+    return [checks.real_number(time, f"times[{k}]") for k, time in enumerate(listed)]

@@ -1,0 +1,117 @@
+"""A plan with a circuit for each overlap, and the choice of the cheapest."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.circuits.assembly import Realiser
+from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, swap_test
+from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.factors import Generator
+from shadow_cirq.core.plan import Overlap, Plan, Route
+from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+
+ROUTES = {
+    "heisenberg": Route.HEISENBERG,
+    "sampling": Route.SAMPLING,
+    "hadamard": Route.SHADOW,
+    "swap": Route.SHADOW,
+    "amplitude": Route.HEISENBERG,
+}
+ESTIMATORS = ("auto", *ROUTES)
+
+# The sparse simulator holds a state that fills this many qubits in about a hundred megabytes.
+DENSE_QUBITS_WHEN_SPARSE = 20
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    method: str
+    estimator: str
+    epsilon: float
+    amplification: int
+    sparse_backend: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Protocol:
+    """How every overlap of `plan` is measured. Circuits are made when first asked for."""
+
+    plan: Plan
+    settings: Settings
+
+    @cached_property
+    def _measure(self) -> Callable[[Overlap], Reading]:
+        plan, settings = self.plan, self.settings
+        ranges = np.array([_range(overlap) for overlap in plan.overlaps[0]])
+        sensitivity = max(formula.sensitivity(ranges) for formula in plan.formulas)
+        error = min(settings.epsilon / max(sensitivity, 0.5), 0.5)
+        widest = max((overlap.n_qubits for overlap in plan.overlaps[0]), default=0)
+        realiser = Realiser(settings.method, not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE)
+
+        def measure(overlap: Overlap) -> Reading:
+            reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
+            return amplified(reading, settings.amplification) if settings.estimator == "amplitude" else reading
+
+        return measure
+
+    @cached_property
+    def readings(self) -> list[list[Reading]]:
+        made = {overlap: self._measure(overlap) for row in self.plan.overlaps for overlap in dict.fromkeys(row)}
+        return [[made[overlap] for overlap in row] for row in self.plan.overlaps]
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
+
+    def worst_error(self, shots: int) -> float:
+        # Which overlaps share a circuit, and their scales, are the same at every time.
+        at_least = [overlap.at_least for overlap in self.plan.overlaps[0]]
+        return max(worst_error(formula, self.readings[0], at_least, shots) for formula in self.plan.formulas)
+
+    def rough_cost(self) -> float:
+        """Two-qubit gates times shots for a given error, without synthesising anything."""
+        gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
+        return gates * self.worst_error(10**12) ** 2
+
+    def combine(self, outcomes: Mapping[Job, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
+        """Values and standard errors, by time and observable."""
+        table = []
+        for row in self.readings:
+            estimates = [estimate_overlap(reading, outcomes) for reading in row]
+            table.append([value_and_error(formula, estimates) for formula in self.plan.formulas])
+        values, errors = np.moveaxis(np.array(table), -1, 0)
+        return values, errors
+
+
+def _range(overlap: Overlap) -> float:
+    return math.prod(f.hamiltonian.norm_bound for f in overlap.factors if isinstance(f, Generator))
+
+
+def cheapest_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:
+    # The shadow state never needs fewer shots than one register, so `auto` has no reason to try it.
+    names = ("heisenberg", "sampling") if settings.estimator == "auto" else (settings.estimator,)
+    best: tuple[float, Protocol] | None = None
+    refusals = []
+    for name in names:
+        try:
+            candidates = [Protocol(plan, dataclasses.replace(settings, estimator=name)) for plan in plans(ROUTES[name])]
+        except LimitError as refusal:
+            refusals.append(refusal)
+            continue
+        for candidate in candidates:
+            try:
+                cost = candidate.rough_cost()
+            except LimitError as refusal:
+                # A recognised lattice comes later, and its refusal is the more specific.
+                refusals.insert(0 if name == names[0] else len(refusals), refusal)
+                continue
+            if best is None or cost < 0.999 * best[0]:
+                best = cost, candidate
+    if best is None:
+        raise refusals[0]
+    return best[1]

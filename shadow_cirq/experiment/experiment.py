@@ -1,0 +1,152 @@
+"""A system, a state, observables and times, and every way to get their values."""
+
+import concurrent.futures
+import contextlib
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from shadow_cirq.backends.outcomes import circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
+from shadow_cirq.circuits.methods import METHODS
+from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.plan import Plan, Route, System, require_system
+from shadow_cirq.core.progress import progress_bar
+from shadow_cirq.experiment.arguments import checked_times, named_observables
+from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, cheapest_protocol
+from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.experiment.result import Result
+
+_DEFAULT_AMPLIFICATION = 32
+
+
+class Experiment:
+    """The expectation values of `observables` at `times`, as `state` evolves under `system`.
+
+    Args:
+        system: A `FermionSystem` or `FermionLattice`.
+        state: A `FockState`, `SlaterState` or `EvolvedState`.
+        observables: OpenFermion operators of any degree or `Energy`s, as a list or a `{name: observable}` dict.
+        times: Any real times. Their order is kept.
+        method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+        estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
+            first two.
+        epsilon: The bound on the algorithmic error of each value, relative to the sum of the observable's
+            absolute coefficients.
+        amplification: For "amplitude", the rounds in the deepest circuit; the error falls as its inverse.
+            The default lets 100 shots reach epsilon, but is at most 32.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        state: Any,
+        observables: Any,
+        times: Any,
+        *,
+        method: str = "auto",
+        estimator: str = "auto",
+        epsilon: float = 1e-6,
+        amplification: int | None = None,
+    ) -> None:
+        self._system, self._state = require_system(system), state
+        self._observables, self._times = named_observables(observables), checked_times(times)
+        method, estimator = checks.one_of(method, METHODS, "method"), checks.one_of(estimator, ESTIMATORS, "estimator")
+        epsilon = checks.accuracy(epsilon)
+        if amplification is None:
+            amplification = min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION)
+        elif estimator != "amplitude":
+            raise InputError("amplification applies only to estimator='amplitude'.")
+        rounds = checks.whole_number(amplification, "amplification", minimum=1)
+        self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
+        self._protocols: dict[bool, Protocol] = {}
+        # Planning now refuses bad input at once.
+        self._plan = next(self._plans(Route.HEISENBERG))
+
+    def _plans(self, route: Route) -> Iterator[Plan]:
+        return self._system._plans_(self._state, self._observables, self._times, route)
+
+    def _protocol(self, backend: Any) -> Protocol:
+        sparse = keeps_states_sparse(backend)
+        if sparse not in self._protocols:
+            self._protocols[sparse] = cheapest_protocol(self._plans, self._settings(sparse))
+        return self._protocols[sparse]
+
+    def run(
+        self,
+        backend: cirq.Sampler | None = None,
+        *,
+        shots: int | None = None,
+        seed: Any = None,
+        executor: concurrent.futures.Executor | None = None,
+    ) -> Result:
+        """Runs the circuits, by default on a `SparseSimulator`.
+
+        `shots` is per circuit; None reads exact probabilities from simulating the same gates. `seed` fixes the
+        samples of the sparse simulator; give any other sampler its own. `executor` runs circuits side by side.
+        """
+        shots = None if shots is None else checks.shot_count(shots)
+        protocol = self._protocol(backend)
+        # Amplified circuits add nothing to exact probabilities.
+        jobs = [job for job in protocol.jobs if shots or job.repeats == 1]
+        seeds = job_seeds(seed, backend, len(jobs))
+        if executor is not None and not (
+            isinstance(executor, concurrent.futures.Executor) and keeps_states_sparse(backend)
+        ):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor, and needs the sparse simulator: copies of another "
+                "sampler would repeat the same random numbers."
+            )
+        runs = (executor.map if executor else map)(
+            run_job, jobs, itertools.repeat(backend), itertools.repeat(shots), seeds
+        )
+        outcomes = {}
+        with progress_bar(len(jobs), "running", "circuit") as bar:
+            for job, outcome in zip(jobs, runs):
+                outcomes[job] = outcome
+                bar.update()
+        return self._result(*protocol.combine(outcomes))
+
+    def reference(self) -> Result:
+        """The values computed classically, with no circuit, to 1e-10 whatever epsilon is."""
+        plans = [self._plan]
+        with contextlib.suppress(LimitError):
+            plans.append(next(self._plans(Route.SAMPLING)))
+        plan = min(plans, key=evolutions_needed)
+        values = np.array([[formula.value(row) for formula in plan.formulas] for row in overlap_values(plan)])
+        return self._result(values, np.zeros_like(values))
+
+    def circuits(self, backend: cirq.Sampler | None = None) -> list[cirq.Circuit]:
+        """The circuits that `run` would use on `backend`, each ending in one measurement."""
+        return [circuit_for(job, backend) for job in self._protocol(backend).jobs]
+
+    def estimate(self, results: Sequence[cirq.Result], backend: cirq.Sampler | None = None) -> Result:
+        """The values from one result for each of `circuits(backend)`, in order, wherever they were run."""
+        protocol = self._protocol(backend)
+        listed = list(results) if isinstance(results, Iterable) else [results]
+        # run_batch gives a list of one result for each circuit.
+        listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
+        if len(listed) != len(protocol.jobs):
+            raise InputError(f"There are {len(protocol.jobs)} circuits but {len(listed)} results. Give one for each.")
+        pairs = enumerate(zip(protocol.jobs, listed))
+        return self._result(
+            *protocol.combine({job: outcomes_of(item, job, f"results[{k}]") for k, (job, item) in pairs})
+        )
+
+    def resources(self, backend: cirq.Sampler | None = None) -> Resources:
+        """The cost of `circuits(backend)`."""
+        return Resources(self._protocol(backend))
+
+    def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
+        if all(formula.is_real for formula in self._plan.formulas):
+            values, errors = values.real.copy(), errors.real.copy()
+        return Result(np.array(self._times), list(self._observables), values, errors)
+
+    def __repr__(self) -> str:
+        return f"<Experiment: {len(self._observables)} observables at {len(self._times)} times on {self._system!r}>"

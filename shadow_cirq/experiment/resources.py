@@ -1,0 +1,139 @@
+"""What an experiment costs."""
+
+import dataclasses
+import math
+from collections import Counter, defaultdict
+from typing import TYPE_CHECKING, Any
+
+from shadow_cirq.circuits.readout import Job
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.experiment.estimators import Protocol
+from shadow_cirq.gates.base import Adjoint, Composite, outline_of
+from shadow_cirq.gates.block import Block
+from shadow_cirq.gates.control import Controlled
+from shadow_cirq.gates.qsp import QSPEvolution
+from shadow_cirq.gates.tally import Tally, tally
+
+if TYPE_CHECKING:
+    import pandas
+
+_T_PER_TOFFOLI = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Cost:
+    """The total over every shot of every circuit."""
+
+    shots: int
+    toffoli: int
+    rotations: int
+    two_qubit: int
+    t_count: int
+    walk_calls: int
+
+
+class Resources:
+    """The cost of an experiment's largest circuit, counted without flattening it.
+
+    Attributes:
+        circuits: How many circuits the experiment has.
+        qubits: The most that any of them needs, work qubits included.
+        toffoli: Toffolis. An AND and its uncomputation count as one, so the flat circuit has up to twice as many.
+        rotations: The other non-Clifford gates, all on one qubit.
+        two_qubit: The CNOTs and CZs of the flat circuit, with six for each of its Toffolis.
+        t_count: T gates, with four to a Toffoli and each rotation synthesised so that together they err by epsilon.
+        walk_calls: Calls of the qubitization walk; 0 for methods other than "qsp".
+        alpha: The normalisation of the block encoding, summed over axes that evolve apart; 0 if there is none.
+        method, estimator: Those used, which tells what "auto" chose.
+        qsp_scheme: "d+2", "d+2 in k segments" or "2d"; None if there is no signal processing.
+    """
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._protocol = protocol
+        nothing = Job(Block(0, ()), (), ())
+        self._largest = max(protocol.jobs, key=lambda job: (tally(job.block).two_qubit, _walks(job)), default=nothing)
+        counts, realisations = tally(self._largest.block), self._largest.realisations
+        self.circuits = len(protocol.jobs)
+        self.qubits = max((job.block.width + outline_of(job.block).work for job in protocol.jobs), default=0)
+        self.toffoli, self.rotations, self.two_qubit = counts.toffoli, counts.rotations, counts.two_qubit
+        self.t_count = self._t_count(counts)
+        self.walk_calls = _walks(self._largest)
+        signals = [[gate for gate in r.gates if isinstance(gate, QSPEvolution)] for r in realisations]
+        self.alpha = max((sum(gate.encoding.alpha for gate in gates) for gates in signals), default=0.0)
+        self.method = " + ".join(dict.fromkeys(r.method for r in realisations)) or protocol.settings.method
+        self.estimator = protocol.settings.estimator
+        self.qsp_scheme = " + ".join(dict.fromkeys(gate.scheme for gates in signals for gate in gates)) or None
+
+    def _t_count(self, counts: Tally) -> int:
+        # Ross and Selinger (arXiv:1403.2975): about 3 log2(1/error) T gates for a rotation, with no ancilla.
+        rotations = counts.kinds["rotation"]
+        each = math.ceil(3 * math.log2(max(rotations, 1) / self._protocol.settings.epsilon))
+        return _T_PER_TOFFOLI * counts.toffoli + counts.kinds["t"] + rotations * each
+
+    def shots(self, error: float) -> int:
+        """The shots per circuit that bring every standard error down to `error`, whatever the values are."""
+        error = checks.real_number(error, "error")
+        if not error >= 1e-100:
+            raise InputError(f"error must be positive, not {error}.")
+        # With fewer shots than this, amplitude estimation often cannot tell the fringes apart.
+        low = high = 49 if self.estimator == "amplitude" else 0
+        while self._protocol.worst_error(high := 2 * low + 1) > error:
+            low = high
+        while high - low > 1 + (low >> 40):
+            middle = (low + high) // 2
+            low, high = (middle, high) if self._protocol.worst_error(middle) > error else (low, middle)
+        return high
+
+    def cost(self, error: float) -> Cost:
+        """Gates times shots, over all circuits, for standard errors of at most `error`."""
+        shots, jobs = self.shots(error), self._protocol.jobs
+        counts = [tally(job.block) for job in jobs]
+        return Cost(
+            shots=shots * len(jobs),
+            toffoli=shots * sum(count.toffoli for count in counts),
+            rotations=shots * sum(count.rotations for count in counts),
+            two_qubit=shots * sum(count.two_qubit for count in counts),
+            t_count=shots * sum(map(self._t_count, counts)),
+            walk_calls=shots * sum(map(_walks, jobs)),
+        )
+
+    def breakdown(self) -> "pandas.DataFrame":
+        """For each kind of gate in the largest circuit, its calls and its own gates. The columns add up to the totals."""
+        import pandas
+
+        rows: dict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
+        level = Counter({(self._largest.block, "Block"): 1})
+        while level:
+            deeper: Counter[tuple[Any, str]] = Counter()
+            for (gate, name), times in level.items():
+                outline = outline_of(gate)
+                own = Tally(Counter(outline.elementary))
+                for column in ("toffoli", "rotations", "two_qubit"):
+                    rows[name][column] += times * getattr(own, column)
+                for called, count in outline.calls.items():
+                    callee = _name(called, name)
+                    rows[callee]["calls"] += times * count * (callee != name)
+                    deeper[called, callee] += times * count
+            level = deeper
+        rows.pop("Block")
+        columns = ["calls", "toffoli", "rotations", "two_qubit"]
+        table = pandas.DataFrame([[row[c] for c in columns] for row in rows.values()], list(rows), columns)
+        return table.rename_axis("gate").sort_values(["toffoli", "two_qubit"], ascending=False)
+
+    def __repr__(self) -> str:
+        names = "method estimator circuits qubits toffoli rotations two_qubit t_count walk_calls alpha qsp_scheme"
+        return f"Resources({', '.join(f'{name}={getattr(self, name)!r}' for name in names.split())})"
+
+
+def _walks(job: Job) -> int:
+    gates = (gate for realisation in job.realisations for gate in realisation.gates)
+    return job.repeats * sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution))
+
+
+def _name(gate: Composite, caller: str) -> str:
+    """Controls and inverses count with the gate they wrap, and an AND with the gate that uses it."""
+    while isinstance(gate, Controlled | Adjoint):
+        gate = gate.gate
+    name = type(gate).__name__
+    return caller if name == "And" else name

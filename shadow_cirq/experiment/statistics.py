@@ -1,0 +1,135 @@
+"""From outcomes to values and standard errors, and from a target error back to shots."""
+
+import dataclasses
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.circuits.readout import Job, Reading
+from shadow_cirq.core.formulas import Formula
+from shadow_cirq.experiment.amplitude import estimate_mean
+
+# Variances are taken as if each sign had come up this many more times. That keeps 95% intervals valid near
+# certainty, where the plain estimate is zero.
+_EXTRA_COUNTS = 3
+
+# Where a product is flat, the slope estimated from the same shots understates its error. Weighting the
+# second-order variance by this much restores the coverage there.
+_CURVATURE_WEIGHT = 5
+_PROBES = 32
+
+
+@dataclasses.dataclass(frozen=True)
+class Estimate:
+    """One overlap. `spread` holds the deviation of each outcome, weighted so that its squares add up to the
+    sample variance of the mean; overlaps read from one `job` are correlated through it."""
+
+    mean: float
+    variance: float = 0.0
+    job: Job | None = None
+    spread: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    shots: int = 1
+
+
+def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Estimate:
+    values, frequencies, shots = outcomes[reading.jobs[0]]
+    signs = reading.signs_of(values)
+    mean = float(frequencies @ signs)
+    if shots is None:
+        return Estimate(reading.scale * mean)
+    if len(reading.jobs) > 1:
+        runs = [outcomes[job] for job in reading.jobs]
+        negatives = [float(run.frequencies[reading.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
+        mean, error = estimate_mean([job.repeats for job in reading.jobs], negatives, [run.shots or 1 for run in runs])
+        return Estimate(reading.scale * mean, (reading.scale * error) ** 2)
+    spread = reading.scale * (signs - mean) * np.sqrt(frequencies / shots)
+    return Estimate(reading.scale * mean, _variance(reading.scale, mean, shots), reading.jobs[0], spread, shots)
+
+
+def _variance(scale: float, mean: float, shots: int) -> float:
+    shrunk = abs(mean) * shots / (shots + 2 * _EXTRA_COUNTS)
+    return scale**2 * (1 - shrunk) * (1 + shrunk) / shots
+
+
+def value_and_error(formula: Formula, estimates: Sequence[Estimate]) -> tuple[complex, complex]:
+    """The error's real and imaginary parts belong to those of the value."""
+    used = {*formula.weights, *(k for product in formula.products for k in product.variables.tolist())}
+    means = {k: estimates[k].mean for k in used}
+    value = formula.value(means)
+    if not any(estimates[k].variance for k in used):
+        return value, 0j
+    slopes: dict[int, complex] = defaultdict(complex, formula.weights)
+    curvature = np.zeros(_PROBES, complex)
+    for product in formula.products:
+        variables = product.variables.tolist()
+        centre, size = (
+            np.array([means[k] for k in variables]),
+            np.array([estimates[k].variance for k in variables]) ** 0.5,
+        )
+        # A product is quadratic in each variable, so these differences are exact.
+        steps = np.eye(len(variables))
+        here, above, below = (product.at(centre + step) for step in (0 * steps[:1], steps, -steps))
+        for k, slope, bend in zip(variables, (above - below) / 2, (above + below) / 2 - here):
+            slopes[k] += slope
+            # The square of a mean exceeds the square of the truth by its variance, on average.
+            value -= bend * _unbiased_variance(estimates[k])
+        jitter = (
+            size
+            * np.array([np.random.default_rng(k).standard_normal(_PROBES) for k in variables]).reshape(-1, _PROBES).T
+        )
+        curvature += (product.at(centre + jitter) + product.at(centre - jitter)) / 2 - here
+    errors = [
+        math.sqrt(
+            _linear_variance({k: part(slope) for k, slope in slopes.items()}, estimates)
+            + _CURVATURE_WEIGHT * part(curvature).var()
+        )
+        for part in (np.real, np.imag)
+    ]
+    return (complex(value.real), complex(errors[0])) if formula.is_real else (value, complex(*errors))
+
+
+def _unbiased_variance(estimate: Estimate) -> float:
+    if estimate.job is None:
+        return estimate.variance
+    return float(estimate.spread @ estimate.spread) * estimate.shots / max(estimate.shots - 1, 1)
+
+
+def _linear_variance(slopes: Mapping[int, float], estimates: Sequence[Estimate]) -> float:
+    total = 0.0
+    spreads: dict[Job | None, np.ndarray] = {}
+    for k, slope in slopes.items():
+        estimate = estimates[k]
+        total += slope**2 * max(estimate.variance - estimate.spread @ estimate.spread, 0)
+        spreads[estimate.job] = spreads.get(estimate.job, 0) + slope * estimate.spread
+    return total + sum(float(spread @ spread) for spread in spreads.values())
+
+
+def worst_error(formula: Formula, readings: Sequence[Reading], at_least: Sequence[float], shots: int) -> float:
+    """A bound on the standard error that holds whatever the overlaps turn out to be."""
+
+    def deviation(k: int) -> float:
+        reading = readings[k]
+        if len(reading.jobs) == 1:
+            return math.sqrt(_variance(reading.scale, max(at_least[k], 0), shots))
+        # The Cramér-Rao error, doubled because the region can come in two pieces.
+        return 2 * reading.scale / math.sqrt(shots * sum(job.repeats**2 for job in reading.jobs))
+
+    terms = [([k], max(abs(w.real), abs(w.imag)) * deviation(k)) for k, w in formula.weights.items()]
+    second_order = 0.0
+    for product in formula.products:
+        slopes = product.upper_slopes * [deviation(k) for k in product.variables]
+        if slopes.size:
+            # The cofactors form a matrix of norm at most 1, so their squares add up to at most half its size.
+            size = abs(product.coefficient) * np.linalg.norm(slopes, 2) * math.sqrt(len(product.offset) / 2)
+            terms.append((product.variables.tolist(), float(size)))
+            second_order += abs(product.coefficient) * float(np.abs(slopes**2).sum())
+    # Terms that share a circuit may add up in phase; the others add in quadrature.
+    load: dict[Job, float] = defaultdict(float)
+    for variables, size in terms:
+        for job in {readings[k].jobs[0] for k in variables}:
+            load[job] += size
+    first_order = sum(size * max(load[readings[k].jobs[0]] for k in variables) for variables, size in terms)
+    return math.sqrt(first_order + 2 * _CURVATURE_WEIGHT * second_order**2)

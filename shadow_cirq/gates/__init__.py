@@ -1,0 +1,16 @@
+"""Ordinary Cirq gates for your own circuits: block encodings, the walk and signal processing."""
+
+from shadow_cirq.gates.encodings.base import BlockEncoding, QubitizationWalk
+from shadow_cirq.gates.encodings.choice import block_encoding
+from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
+from shadow_cirq.gates.qsp import QSPEvolution
+from shadow_cirq.gates.serialization import json_resolver
+
+__all__ = [
+    "BlockEncoding",
+    "QSPEvolution",
+    "QubitizationWalk",
+    "SparseBlockEncoding",
+    "block_encoding",
+    "json_resolver",
+]

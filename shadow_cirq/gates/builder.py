@@ -1,0 +1,99 @@
+"""The list of steps in which a gate spells itself out."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cirq
+
+Wires = Sequence[int]
+
+# An angle this close to a multiple of pi/4, in units of pi, differs from it only by rounding.
+_ROUNDING = 2e-15
+
+
+class Step(NamedTuple):
+    """`gate` on `wires`, free to use the wires from `free` upwards as work space.
+
+    The steps of a gate that are marked `frame` multiply to the identity, so they need no control.
+    """
+
+    gate: cirq.Gate
+    wires: tuple[int, ...]
+    free: int
+    frame: bool
+
+
+class Mark(NamedTuple):
+    position: int
+    free: int
+
+
+class Builder:
+    """Collects steps on numbered wires, which is far quicker than making Cirq operations."""
+
+    def __init__(self, n_wires: int) -> None:
+        self.steps: list[Step] = []
+        self.free = n_wires
+
+    def add(self, gate: cirq.Gate, *wires: int, frame: bool = False) -> None:
+        self.steps.append(Step(gate, wires, self.free, frame))
+
+    def work(self, count: int) -> list[int]:
+        """Wires in |0>. They must be back in |0> when the enclosing `undoing` block or the gate ends."""
+        self.free += count
+        return list(range(self.free - count, self.free))
+
+    def mark(self) -> Mark:
+        return Mark(len(self.steps), self.free)
+
+    @contextlib.contextmanager
+    def undoing(self, mark: Mark) -> Iterator[None]:
+        """Runs the block, then undoes the steps that were added between `mark` and the block."""
+        frame = [step._replace(frame=True) for step in self.steps[mark.position :]]
+        self.steps[mark.position :] = frame
+        yield
+        self.steps += [step._replace(gate=inverse(step.gate)) for step in reversed(frame)]
+        self.free = mark.free
+
+    def rotate(self, axis: str, angle: float, wire: int) -> None:
+        """exp(-i angle P/2) for the Pauli operator P named by `axis`: "y" or "z"."""
+        exponent = _half_turns(angle, period=4)
+        if exponent:
+            self.add((cirq.YPowGate if axis == "y" else cirq.ZPowGate)(exponent=exponent, global_shift=-0.5), wire)
+
+    def phase(self, angle: float, wire: int | None = None) -> None:
+        """exp(i angle) where `wire` is 1, or everywhere."""
+        exponent = _half_turns(angle, period=2)
+        if exponent and wire is None:
+            self.add(cirq.GlobalPhaseGate(complex(math.cos(angle), math.sin(angle))))
+        elif exponent and wire is not None:
+            self.add(cirq.ZPowGate(exponent=exponent), wire)
+
+    def flip(self, word: int, wires: Wires, control: int | None = None) -> None:
+        """Adds a big-endian word to the wires, bit by bit."""
+        while word:
+            lowest = word & -word
+            wire = wires[len(wires) - lowest.bit_length()]
+            self.add(cirq.X, wire) if control is None else self.add(cirq.CNOT, control, wire)
+            word ^= lowest
+
+    def swap(self, first: Wires, second: Wires) -> None:
+        for a, b in zip(first, second):
+            self.add(cirq.CNOT, a, b, frame=True)
+            self.add(cirq.CNOT, b, a)
+            self.add(cirq.CNOT, a, b, frame=True)
+
+
+_SELF_INVERSE = {id(gate) for gate in (cirq.X, cirq.Z, cirq.H, cirq.CNOT, cirq.CZ, cirq.TOFFOLI)}
+
+
+def inverse(gate: cirq.Gate) -> cirq.Gate:
+    return gate if id(gate) in _SELF_INVERSE else cirq.inverse(gate)
+
+
+def _half_turns(angle: float, period: int) -> float:
+    exponent = math.remainder(angle / math.pi, period)
+    nearest = round(4 * exponent) / 4
+    return nearest if abs(exponent - nearest) < _ROUNDING else exponent

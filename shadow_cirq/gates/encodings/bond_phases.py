@@ -1,0 +1,129 @@
+"""Phases that depend on position, which give a stencil its potentials, regions and magnetic field."""
+
+import cirq
+import numpy as np
+
+from shadow_cirq.core import scramble
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
+from shadow_cirq.core.stencil import turns
+from shadow_cirq.core.subsets import Points
+from shadow_cirq.gates.arithmetic import add_into
+from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.control import add_controlled
+from shadow_cirq.gates.logic import AND
+from shadow_cirq.gates.lookup import TableRotation
+from shadow_cirq.gates.membership import Membership
+
+
+class BondPhase(Composite):
+    """Rz(2 φ(x)) on the target, for φ = 2 pi twist·x + arg f + branch * arccos|f| and the profile f.
+
+    The mean of exp(iφ) over branch = ±1 is f. With branch 0 the profile adds arccos f, for a real f.
+    With `rate`, it adds the real part of rate * f instead.
+    """
+
+    layout: Layout
+    profile: Profile | None
+    branch: int
+    twist: tuple[int, ...]
+    bits: int
+    rate: complex | None = None
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"row": self.layout.n_qubits, "target": 1}
+
+    def _angles(self, values: np.ndarray) -> np.ndarray:
+        if self.rate is not None:
+            return 2 * (self.rate * values).real
+        if not self.branch:
+            return 2 * np.arccos(values.real.clip(-1, 1))
+        return 2 * (np.angle(values) + self.branch * np.arccos(np.abs(values).clip(0, 1)))
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        row, (target,) = registers
+        for twist, field in zip(self.twist, self.layout.split(row)):
+            for place, wire in enumerate(field[::-1]):
+                if abs(angle := 4 * np.pi * turns(twist << place)) > 1e-30:
+                    add_controlled(b, cirq.rz(angle), wire, target)
+        profile = self.profile
+        if profile is None:
+            return
+        row = row[: profile.layout.n_qubits]
+        if isinstance(profile, Table):
+            angles = np.zeros(1 << len(row))
+            angles[profile.layout.index(np.arange(profile.layout.size))] = self._angles(profile.values)
+            b.add(TableRotation("z", angles, self.bits), *row, target)
+        elif isinstance(profile, Noise):
+            mark = b.mark()
+            level = _scramble(b, _row_number(b, profile.layout, row), profile.seed, profile.bits)
+            with b.undoing(mark):
+                b.add(TableRotation("z", self._angles(profile.levels), self.bits), *level, target)
+        else:
+            assert isinstance(profile, Levels)
+            self._add_levels(b, profile, row, target)
+
+    def _add_levels(self, b: Builder, profile: Levels, row: Wires, target: int) -> None:
+        angles = self._angles(profile.levels)
+        b.rotate("z", angles[-1], target)
+        for k, subset in enumerate(profile.subsets):
+            beneath = angles[-1]
+            if isinstance(subset, Points):
+                later = Levels(profile.layout, profile.subsets[k + 1 :], angles[k + 1 : -1], beneath)
+                (beneath,) = later.at(subset.members()[:1])
+            mark = b.mark()
+            (inside,) = b.work(1)
+            b.add(Membership(profile.layout, subset), *row, inside)
+            with b.undoing(mark):
+                add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
+
+
+def _row_number(b: Builder, layout: Layout, row: Wires) -> Wires:
+    if layout.is_binary:
+        return row
+    number = b.work((layout.size - 1).bit_length())
+    b.add(RowNumber(layout), *row, *number)
+    return number
+
+
+class RowNumber(Composite):
+    """Adds the number of a row, in C order, to a second register."""
+
+    layout: Layout
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"row": self.layout.n_qubits, "number": (self.layout.size - 1).bit_length()}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        row, number = registers
+        stride = 1
+        for side, field in zip(self.layout.shape[::-1], self.layout.split(row)[::-1]):
+            for place in range(stride.bit_length() if field else 0):
+                if stride >> place & 1:
+                    add_into(b, field, number[: len(number) - place])
+            stride *= side
+
+
+def _scramble(b: Builder, number: Wires, seed: int, bits: int) -> Wires:
+    """Wires that hold `scramble.scramble` of the number."""
+    state = b.work(scramble.STATE_BITS)
+    start, columns = scramble.spreading(seed, len(number))
+    b.flip(start, state)
+    for wire, column in zip(number[::-1], columns):
+        b.flip(column, state, control=wire)
+    bit = state[::-1]
+    for step in scramble.rounds():
+        for head, *others in (step.first, step.second):
+            for tap in others:
+                b.add(cirq.CNOT, bit[tap], bit[head])
+        (product,) = b.work(1)
+        b.add(AND, bit[step.first[0]], bit[step.second[0]], product)
+        b.flip(sum(1 << k for k in step.flips), state, control=product)
+    level = b.work(bits)
+    for wire, mask in zip(level, scramble.output_masks(bits)):
+        for k in range(scramble.STATE_BITS):
+            b.flip(mask >> k & 1, [wire], control=bit[k])
+    return level

@@ -1,0 +1,196 @@
+"""Evolution of a uniform periodic lattice in momentum space, at a cost nearly independent of the time."""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import cirq
+import numpy as np
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.multiplexers import parity_rotations, walsh
+from shadow_cirq.gates.synthesis import synthesise
+
+_MAX_TERMS = 2**18
+_MAX_TABLE = 2**17
+
+
+class ToMomentum(Composite):
+    """|x> -> sum_k exp(-2 pi i k x / 2^bits) |k>, with the bits of k reversed and up to a phase on each k.
+
+    Couplings between bits more than `reach` apart are left out.
+    """
+
+    bits: int
+    reach: int
+
+    @classmethod
+    def within(cls, bits: int, error: float) -> "ToMomentum":
+        reach = next(
+            r for r in range(bits + 1) if sum((bits - d) * math.pi / 2**d for d in range(r + 1, bits)) <= error
+        )
+        return cls(bits, reach)
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.bits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (x,) = registers
+        for k, wire in enumerate(x):
+            # A controlled phase is a rotation of each qubit and one of their parity. That of the qubit
+            # already transformed is the phase on k, which cancels against the inverse transform.
+            angles = [math.pi / 2 ** (d + 1) for d in range(1, min(k, self.reach) + 1)]
+            b.rotate("z", -sum(angles), wire)
+            parity_rotations(b, "z", [(1 << d, angle) for d, angle in enumerate(angles)], x[:k], wire)
+            b.add(cirq.H, wire)
+
+
+class FourierEvolution(Composite):
+    """exp(-i H time) within `epsilon`, for a stencil that `require_diagonalisable` accepts."""
+
+    stencil: Stencil
+    time: float
+    epsilon: float
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"system": self.stencil.layout.n_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        stencil, (system,) = self.stencil, registers
+        fields = stencil.layout.split(system)
+        moving = _moving_axes(stencil)
+        mark = b.mark()
+        for axis in moving:
+            b.add(ToMomentum.within(len(fields[axis]), self.epsilon / 4 / len(moving)), *fields[axis])
+        momenta = {axis: fields[axis][::-1] for axis in moving}
+        inner = system[len(system) - Layout(stencil.inner).n_qubits :]
+        matrices = [stencil.onsite, *(term.matrix for term in stencil.terms)]
+        with b.undoing(mark):
+            if any(np.count_nonzero(matrix - np.diag(matrix.diagonal())) for matrix in matrices):
+                self._add_band_table(b, momenta, inner)
+            else:
+                self._add_dispersion(b, momenta, inner)
+
+    def _add_dispersion(self, b: Builder, momenta: Mapping[int, Wires], inner: Wires) -> None:
+        """Bands that do not mix: the phases are a short sum over parities of the momentum's bits."""
+        layout = Layout(self.stencil.inner)
+
+        def over_inner(matrix: np.ndarray) -> Iterator[tuple[int, complex]]:
+            table = np.zeros(1 << len(inner), complex)
+            table[layout.index(np.arange(layout.size))] = -self.time * matrix.diagonal()
+            weights = walsh(table.real) + 1j * walsh(table.imag)
+            for mask in np.flatnonzero(weights).tolist():
+                yield sum(1 << wire for k, wire in enumerate(inner[::-1]) if mask >> k & 1), complex(weights[mask])
+
+        waves = [(term.offset, *piece) for term in self.stencil.terms for piece in over_inner(2 * term.matrix)]
+        weights: dict[int, float] = defaultdict(float, {m: w.real for m, w in over_inner(self.stencil.onsite)})
+        spare = self.epsilon / 2
+        for offset, inner_mask, weight in waves:
+            rates = [
+                (wire, (offset[axis] << place) % (1 << len(wires)) / (1 << len(wires)))
+                for axis, wires in momenta.items()
+                for place, wire in enumerate(wires[::-1])
+            ]
+            expansion, lost = _wave_as_parities(rates, self.epsilon / 16 / len(waves) / abs(weight))
+            spare -= lost * abs(weight)
+            for mask, value in expansion.items():
+                weights[mask | inner_mask] += (weight * value).real
+        b.phase(weights.pop(0, 0.0))
+        for mask in sorted(weights, key=lambda mask: (float(f"{abs(weights[mask]):.9e}"), mask)):
+            spare -= abs(weights[mask])
+            if spare < 0:
+                break
+            del weights[mask]
+        _add_parity_phases(b, weights)
+
+    def _add_band_table(self, b: Builder, momenta: Mapping[int, Wires], inner: Wires) -> None:
+        """Bands that mix: one small unitary for each momentum, read to as many bits as epsilon needs."""
+        stencil, layout = self.stencil, Layout(self.stencil.inner)
+        kept, grids = [], []
+        for axis, wires in momenta.items():
+            speed = sum(4 * math.pi * abs(term.offset[axis]) * term.strength for term in stencil.terms)
+            needed = math.log2(max(speed * abs(self.time) * len(momenta) / self.epsilon, 1))
+            bits = min(math.ceil(needed), len(wires))
+            kept += wires[:bits]
+            limits.require_within(
+                4 ** len(inner) << len(kept), _MAX_TABLE, "table entries for bands that mix", "Use method='qsp'."
+            )
+            grids.append((np.arange(1 << bits) + (1 - 2.0 ** (bits - len(wires))) / 2) / (1 << bits))
+        points = [grid.ravel() for grid in np.meshgrid(*grids, indexing="ij")]
+        bands = np.tile(stencil.onsite, (1 << len(kept), 1, 1))
+        for term in stencil.terms:
+            waves = np.exp(2j * np.pi * sum(term.offset[axis] * k for axis, k in zip(momenta, points)))
+            bands += waves[:, None, None] * term.matrix + waves.conj()[:, None, None] * term.matrix.conj().T
+        levels, bases = np.linalg.eigh(bands)
+        table = np.tile(np.eye(1 << len(inner), dtype=complex), (len(bands), 1, 1))
+        rows = layout.index(np.arange(layout.size))
+        table[:, rows[:, None], rows] = (bases * np.exp(-1j * self.time * levels)[:, None, :]) @ bases.conj().mT
+        synthesise(b, table, kept, inner)
+
+    def _title(self) -> str:
+        return f"Fourier(t={self.time:g})"
+
+
+def _moving_axes(stencil: Stencil) -> list[int]:
+    return sorted({axis for term in stencil.terms for axis, d in enumerate(term.offset) if d})
+
+
+def require_diagonalisable(hamiltonian: object) -> Stencil:
+    if not isinstance(hamiltonian, Stencil) or not all(term.is_uniform for term in hamiltonian.terms):
+        raise LimitError("method='fourier' needs a uniform lattice, with no potential, region or flux. Use 'qsp'.")
+    for axis in _moving_axes(hamiltonian):
+        if not hamiltonian.periodic[axis] or hamiltonian.cells[axis].bit_count() != 1:
+            raise LimitError(
+                f"method='fourier' needs periodic axes whose sides are powers of two, and axis {axis} "
+                f"({hamiltonian.cells[axis]} cells) is not one. Use 'qsp'."
+            )
+    return hamiltonian
+
+
+def _wave_as_parities(rates: list[tuple[int, float]], error: float) -> tuple[dict[int, complex], float]:
+    """exp(2 pi i sum(rate * bit)) as weights of parities, by mask over wires, and the total weight left out."""
+    factors = []
+    for wire, rate in rates:
+        half = math.pi * math.remainder(rate, 1)
+        turn = cmath.exp(1j * half)
+        factors.append((wire, turn * math.cos(half) * (rate != 0.5), -1j * turn * math.sin(half)))
+    factors.sort(key=lambda factor: -abs(factor[2]))
+    growth = np.cumprod([1, *(abs(even) + abs(odd) for _, even, odd in factors[::-1])])[-2::-1]
+    cut = error / 8
+    while True:
+        terms, lost = {0: 1 + 0j}, 0.0
+        for (wire, even, odd), to_come in zip(factors, growth):
+            grown = {mask: value * even for mask, value in terms.items()}
+            grown |= {mask | 1 << wire: value * odd for mask, value in terms.items()}
+            terms = {mask: value for mask, value in grown.items() if abs(value) > cut}
+            lost += to_come * sum(abs(value) for value in grown.values() if abs(value) <= cut)
+            limits.require_within(len(terms), _MAX_TERMS, "terms in the dispersion", "Use method='qsp'.")
+        if lost <= error:
+            return terms, lost
+        cut *= min(error / lost / 2, 0.5)
+
+
+def _add_parity_phases(b: Builder, weights: Mapping[int, float]) -> None:
+    """exp(i weight (-1)^parity) for each mask over wires, in an order that shares CNOTs."""
+    left = dict(weights)
+    while left:
+        width = max(left).bit_length()
+        target = max(range(width), key=lambda wire: sum(mask >> wire & 1 for mask in left))
+        masks = sorted((mask ^ 1 << target for mask in left if mask >> target & 1), key=_gray_rank)
+        terms = [(mask, -2 * left.pop(mask | 1 << target)) for mask in masks]
+        parity_rotations(b, "z", terms, range(width)[::-1], target)
+
+
+def _gray_rank(mask: int) -> int:
+    rank = 0
+    while mask:
+        rank, mask = rank ^ mask, mask >> 1
+    return rank

@@ -1,0 +1,148 @@
+"""Gates that take |0> to a vector of a plan, phase included."""
+
+import math
+
+import cirq
+import numpy as np
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.layout import bits_for
+from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, Wedge
+from shadow_cirq.gates.arithmetic import AddConstant
+from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.control import add_controlled
+from shadow_cirq.gates.logic import negate_zero, transpose
+from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.gates.multiplexers import multiplexed_preparation
+
+
+class Uniform(Composite):
+    """|0> -> the even superposition of 0, ..., count - 1, in O(log count) gates."""
+
+    count: int
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": bits_for(self.count)}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        x = registers[0][::-1]
+        ones = [k for k in reversed(range(len(x))) if self.count >> k & 1]
+        for wire in x[: ones[-1]] if ones else x:
+            b.add(cirq.H, wire)
+        # The range is one aligned block for each 1 in `count`. Going down, a set bit means a later block.
+        for above, k in zip([None, *ones], ones[:-1]):
+            tilt = 2 * math.atan(math.sqrt(self.count % (1 << k) / (1 << k)))
+            if above is None:
+                b.rotate("y", tilt, x[k])
+            else:
+                add_controlled(b, cirq.ry(tilt), x[above], x[k])
+        for low, k in zip(ones[::-1], ones[-2::-1]):
+            mark = b.mark()
+            b.add(cirq.X, x[k])
+            with b.undoing(mark):
+                for wire in x[low:k]:
+                    add_controlled(b, cirq.H, x[k], wire)
+
+
+class Load(Composite):
+    """|0> -> `vector`."""
+
+    vector: Vector
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.vector.n_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (x,) = registers
+        if isinstance(self.vector, Amplitudes):
+            _load_amplitudes(b, self.vector, x)
+        elif isinstance(self.vector, Paired):
+            _load_paired(b, self.vector, x[: len(x) // 2], x[len(x) // 2 :])
+        else:
+            assert isinstance(self.vector, Wedge) and self.vector.copies == 1, "LoadWedge takes higher degrees"
+            (*first, first_last), (*second, second_last) = x[: len(x) // 2], x[len(x) // 2 :]
+            _load_paired(b, self.vector.pairs, first, second)
+            b.rotate("y", -math.pi / 2, first_last)
+            b.add(cirq.X, second_last)
+            b.add(cirq.CNOT, first_last, second_last)
+
+
+class Reflect(Composite):
+    """1 - 2|normal><normal|."""
+
+    normal: Vector
+    self_inverse = True
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.normal.n_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        mark = b.mark()
+        b.add(Load(self.normal) ** -1, *registers[0])
+        with b.undoing(mark):
+            negate_zero(b, registers[0])
+
+
+def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> None:
+    layout = vector.box.layout
+    for axis, field in zip(vector.box.axes, layout.split(first)):
+        stop = len(field) - bits_for(axis.step)
+        spread = bits_for(axis.count)
+        if spread:
+            b.add(Uniform(axis.count), *field[stop - spread : stop])
+        if axis.start & ((1 << spread) - 1) * axis.step:
+            b.add(AddConstant(len(field), axis.start), *field)
+        else:
+            b.flip(axis.start, field)
+    if vector.negated is not None and vector.negated.size:
+        if first:
+            b.add(SignOracle(layout, vector.negated), *first)
+        else:
+            b.phase(math.pi)
+    for original, copy in zip(first, second):
+        b.add(cirq.CNOT, original, copy)
+
+
+def _load_amplitudes(b: Builder, vector: Amplitudes, x: Wires) -> None:
+    """Loads on as few qubits as span the indices over GF(2); CNOTs then fill in the others."""
+    limits.require_within(
+        vector.support, limits.LOADED_AMPLITUDES, "amplitudes to load", "Use fewer terms, or an Energy."
+    )
+    origin, basis = _affine_span(vector.indices)
+    pivots = [x[len(x) - word.bit_length()] for word in basis]
+    places = [
+        sum((index >> (word.bit_length() - 1) & 1) << k for k, word in enumerate(basis[::-1]))
+        for index in vector.indices
+    ]
+    if 1 << len(basis) <= 8 * len(basis) * len(places) or not basis:
+        dense = np.zeros((1, 1 << len(basis)), complex)
+        dense[0, places] = vector.values
+        multiplexed_preparation(b, dense, [], pivots)
+    else:
+        dense = np.zeros((1, 1 << bits_for(len(places))), complex)
+        dense[0, : len(places)] = vector.values[np.argsort(np.array(places, object))]
+        multiplexed_preparation(b, dense, [], pivots[len(pivots) - bits_for(len(places)) :])
+        for k, place in reversed(list(enumerate(sorted(places)))):
+            transpose(b, pivots, k, place)
+    for pivot, word in zip(pivots, basis):
+        b.flip(word ^ (1 << (word.bit_length() - 1)), x, control=pivot)
+    b.flip(origin, x)
+
+
+def _affine_span(indices: tuple[int, ...]) -> tuple[int, list[int]]:
+    """An origin and a reduced basis, descending: the top bit of each word is clear in all the rest."""
+    basis: list[int] = []
+
+    def reduced(value: int) -> int:
+        for word in basis:
+            value = min(value, value ^ word)
+        return value
+
+    for index in indices:
+        if fresh := reduced(index ^ indices[0]):
+            basis = sorted([fresh, *(min(word, word ^ fresh) for word in basis)], reverse=True)
+    return reduced(indices[0]), basis

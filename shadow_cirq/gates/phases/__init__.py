@@ -1,0 +1,1 @@
+"""Signal-processing angles for time evolution. Every set is checked before it is returned."""

@@ -1,0 +1,1 @@
+"""Systems, states and observables, and their reduction to plans."""

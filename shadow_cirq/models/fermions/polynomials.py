@@ -1,0 +1,74 @@
+"""Polynomials in fermion operators, in a canonical order and with no absolute cut-off.
+
+A ladder operator is numbered 2j for a_j and 2j + 1 for a†_j. A Majorana operator keeps OpenFermion's number.
+"""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from shadow_cirq.core import checks, limits
+
+Word = tuple[int, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Polynomial:
+    """A sum of products of distinct operators: modes ascend, and a†_j comes before a_j."""
+
+    terms: dict[Word, complex]
+    majorana: bool = False
+
+    @classmethod
+    def ordered(cls, terms: Iterable[tuple[Word, complex]], majorana: bool = False) -> "Polynomial":
+        sums: dict[Word, complex] = defaultdict(complex)
+        sizes: dict[Word, float] = defaultdict(float)
+        for word, coefficient in terms:
+            for reduced, sign in _majorana_order(word) if majorana else _ladder_order(word):
+                sums[reduced] += sign * coefficient
+                sizes[reduced] += abs(coefficient)
+        # What is left of a cancellation is judged against the terms that cancelled.
+        return cls({word: c for word, c in sums.items() if abs(c) > 4e-15 * sizes[word]}, majorana)
+
+    @property
+    def is_hermitian(self) -> bool:
+        flip = 0 if self.majorana else 1
+        reversed_terms = ((tuple(p ^ flip for p in word[::-1]), c.conjugate()) for word, c in self.terms.items())
+        adjoint = Polynomial.ordered(reversed_terms, self.majorana).terms
+        tolerance = checks.RELATIVE_TOLERANCE * max((abs(c) for w, c in self.terms.items() if w), default=0)
+        return all(abs(c - adjoint.get(word, 0)) <= tolerance for word, c in self.terms.items())
+
+
+def spelled(word: Word, majorana: bool = False) -> str:
+    """A product as OpenFermion prints it."""
+    return str(word) if majorana else "[" + " ".join(f"{p // 2}{'^' * (p % 2)}" for p in word) + "]"
+
+
+def _sorting_sign(keys: Word) -> int:
+    return (-1) ** sum(a > b for a, b in itertools.combinations(keys, 2))
+
+
+def _majorana_order(word: Word) -> Iterator[tuple[Word, int]]:
+    yield tuple(p for p in sorted(set(word)) if word.count(p) % 2), _sorting_sign(word)
+
+
+def _ladder_order(word: Word) -> Iterator[tuple[Word, int]]:
+    sign = _sorting_sign(tuple(p >> 1 for p in word))
+    choices: list[list[tuple[Word, int]]] = []
+    for _, group in itertools.groupby(sorted(word, key=lambda p: p >> 1), key=lambda p: p >> 1):
+        letters = list(group)
+        if any(a == b for a, b in itertools.pairwise(letters)):
+            return
+        first, last = letters[0], letters[-1]
+        if first == last:
+            choices.append([((first,), 1)])
+        elif first & 1:
+            choices.append([((first, last), 1)])
+        else:
+            choices.append([((), 1), ((last, first), -1)])
+    expansion = 2 ** sum(len(choice) - 1 for choice in choices)
+    limits.require_within(expansion, 2**16, f"terms in the normal order of {spelled(word)}", "Put a† before a.")
+    for picks in itertools.product(*choices):
+        negatives = sum(factor < 0 for _, factor in picks)
+        yield tuple(p for part, _ in picks for p in part), sign * (-1) ** negatives

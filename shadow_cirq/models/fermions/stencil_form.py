@@ -1,0 +1,62 @@
+"""A Hamiltonian that repeats from cell to cell."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.profiles import Levels, Profile, Table
+from shadow_cirq.core.stencil import Stencil, Term
+from shadow_cirq.core.subsets import Subset
+from shadow_cirq.models.fermions.forms import Form
+
+_PARTICLE, _HOLE, _CREATES = np.diag([1, 0]), np.diag([0, 1]), np.array([[0, 1], [0, 0]])
+
+
+class StencilForm(Form):
+    """h is `hopping`. Each of `pairing` is the term sum_x a†_x matrix a†_(x + offset) + h.c.
+
+    A form recognised in a matrix takes its constants from that `original`.
+    """
+
+    def __init__(self, hopping: Stencil, pairing: Sequence[Term] = (), original: Form | None = None) -> None:
+        self._hopping, self._pairing, self._original = hopping, pairing, original
+        self.layout = hopping.layout
+        self.conserves_number = not any(term.matrix.any() for term in pairing)
+        self.has_mode_energies = hopping.onsite.diagonal().any() or any(not any(t.offset) for t in hopping.terms)
+
+    def generator(self, paired: bool) -> Stencil:
+        return self._on_ladders if paired else self._hopping
+
+    @cached_property
+    def _on_ladders(self) -> Stencil:
+        h = self._hopping
+        terms = [piece for term in h.terms for piece in _with_holes(term)]
+        for term in self._pairing:
+            terms.append(Term(term.offset, np.kron(term.matrix, _CREATES) - np.kron(term.matrix.conj(), _CREATES.T)))
+        onsite = np.kron(h.onsite, _PARTICLE) - np.kron(h.onsite.conj(), _HOLE)
+        return Stencil.reduced(h.cells, h.periodic, (*h.inner, 2), onsite, terms)
+
+    def constant_within(self, modes: Subset) -> float:
+        return self._original.constant_within(modes) if self._original else 0.0
+
+    def hopping_trace(self) -> float:
+        h = self._hopping
+        if all(any(term.offset) for term in h.terms):
+            return Layout(h.cells).size * float(h.onsite.trace().real)
+        return super().hopping_trace()
+
+
+def _with_holes(term: Term) -> Iterator[Term]:
+    """A hole sees minus the conjugate of what a particle sees."""
+    yield dataclasses.replace(term, matrix=np.kron(term.matrix, _PARTICLE))
+    twist = tuple(-value for value in term.twist)
+    yield Term(term.offset, -np.kron(term.matrix.conj(), _HOLE), _conjugate(term.profile), twist)
+
+
+def _conjugate(profile: Profile | None) -> Profile | None:
+    if isinstance(profile, Levels):
+        return dataclasses.replace(profile, values=profile.values.conj(), background=profile.background.conjugate())
+    return dataclasses.replace(profile, values=profile.values.conj()) if isinstance(profile, Table) else profile

@@ -1,0 +1,144 @@
+"""Free fermions."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import scipy.sparse
+
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.factors import Local
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.labels import Labels
+from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.plan import Plan, Route, ShadowState, System
+from shadow_cirq.core.subsets import Box, Progression
+from shadow_cirq.core.vectors import Paired, Wedge
+from shadow_cirq.models.fermions.forms import Form, OracleForm
+from shadow_cirq.models.fermions.gaussian import gaussian_of
+from shadow_cirq.models.fermions.nambu import TO_MAJORANA
+from shadow_cirq.models.fermions.planning import plan
+from shadow_cirq.models.fermions.quadratic import form_of_matrices, form_of_operator
+
+
+class FermionSystem(System):
+    """A quadratic fermionic Hamiltonian, H = constant + sum_pq gamma[p, q] c_p c_q.
+
+    The Majorana operators are OpenFermion's: c_2j = a†_j + a_j and c_2j+1 = i(a†_j - a_j).
+    Build one with `from_openfermion`, `from_matrices` or `from_oracles`.
+    """
+
+    def __init__(self, form: Form) -> None:
+        if not isinstance(form, Form):
+            raise InputError("Build a FermionSystem with FermionSystem.from_openfermion or from_matrices.")
+        self._form = form
+
+    @staticmethod
+    def from_openfermion(op: Any, *, n_modes: int | None = None) -> "FermionSystem":
+        """Reads any of OpenFermion's fermionic types, or a `QubitOperator` through Jordan-Wigner.
+
+        Terms of higher degree are accepted if they cancel. Give `n_modes` if the last modes are idle.
+        """
+        return FermionSystem(form_of_operator(op, n_modes))
+
+    @staticmethod
+    def from_matrices(hopping: Any, *, pairing: Any = None, constant: float = 0) -> "FermionSystem":
+        """H = constant + sum hopping[j, k] a†_j a_k + (1/2) sum (pairing[j, k] a†_j a†_k + h.c.).
+
+        The matrices are dense or sparse. `hopping` is Hermitian and `pairing` antisymmetric.
+        """
+        return FermionSystem(form_of_matrices(hopping, pairing, constant))
+
+    @staticmethod
+    def from_oracles(encoding: Any, *, n_modes: int | None = None, basis: str = "modes") -> "FermionSystem":
+        """Takes a `gates.BlockEncoding` of h in H = a† h a, or of H_S = 4 Γ if `basis="majorana"`.
+
+        `n_modes` defaults to all that the register holds. Rows past it must be zero.
+        """
+        majorana = _is_majorana(basis)
+        if not all(hasattr(encoding, name) for name in ("alpha", "shift", "n_system", "n_ancilla")):
+            raise InputError(
+                f"from_oracles needs a gates.BlockEncoding, not {checks.brief(encoding)}. "
+                "gates.SparseBlockEncoding makes one from an entry oracle and a location oracle."
+            )
+        qubits = encoding.n_system - majorana
+        n_modes = 2**qubits if n_modes is None else checks.whole_number(n_modes, "n_modes", minimum=1)
+        if bits_for(n_modes) != qubits:
+            raise InputError(f"{n_modes} modes do not match the {encoding.n_system} system qubits of the encoding.")
+        return FermionSystem(OracleForm(encoding, n_modes, majorana))
+
+    @property
+    def n_modes(self) -> int:
+        return self._form.layout.size
+
+    @property
+    def gamma(self) -> scipy.sparse.csr_array:
+        """Γ: sparse, imaginary, antisymmetric and 2n × 2n."""
+        return self._form.majorana_matrix() / 4
+
+    @property
+    def constant(self) -> float:
+        """The constant that goes with `gamma`. It is the normal-ordered constant plus tr(h)/2."""
+        return self._form.constant_within(Progression(0, self.n_modes)) + self._form.hopping_trace() / 2
+
+    def shadow_hamiltonian(self, *, basis: str | None = None) -> scipy.sparse.csr_array:
+        """H_S: 4 Γ on the 2n Majorana operators, or with `basis="modes"` the n × n matrix h."""
+        if _is_majorana(basis):
+            return self._form.majorana_matrix()
+        self._require_number_conserved()
+        return self._form.generator(False).matrix().astype(complex)
+
+    def labels(self, *, basis: str | None = None) -> Sequence[str]:
+        """The operator of each row of `shadow_hamiltonian(basis)`: "c0", "c1", ... or "a0", "a1", ..."""
+        if _is_majorana(basis):
+            return Labels(2 * self.n_modes, "c{}".format)
+        self._require_number_conserved()
+        return Labels(self.n_modes, "a{}".format)
+
+    def _require_number_conserved(self) -> None:
+        if not self._form.conserves_number:
+            raise InputError(
+                "basis='modes' needs a Hamiltonian that conserves particle number, and this one has pairing. "
+                "Use the default Majorana basis."
+            )
+
+    def __repr__(self) -> str:
+        pairing = "" if self._form.conserves_number else ", with pairing"
+        return f"<{type(self).__name__} on {self.n_modes:,} modes{pairing}>"
+
+    def _generator_(self) -> ShadowHamiltonian:
+        form = self._form.on(self._form.layout)
+        return form.generator(not form.conserves_number or self.n_modes == 1)
+
+    def _plans_(
+        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    ) -> Iterator[Plan]:
+        yield plan(self._form, state, observables, times, route)
+        if self._form.as_lattice:
+            yield plan(self._form.as_lattice, state, observables, times, route)
+
+    def _shadow_(self, state: Any, degree: int | None) -> ShadowState:
+        degree = 2 if degree is None else checks.whole_number(degree, "degree", minimum=1)
+        if degree % 2 or degree > 2 * self.n_modes:
+            raise InputError(
+                f"The shadow of degree {degree} is zero, so it is not a state. A state of {self.n_modes} "
+                f"fermionic modes has shadows of even degree from 2 to {2 * self.n_modes}."
+            )
+        limits.require_within(degree, limits.SHADOW_DEGREE, "registers in a shadow", "Use an Experiment.")
+        modes = self._form.layout
+        form = self._form.on(modes)
+        gaussian = gaussian_of(state, modes)
+        start = Wedge(Paired(Box.whole(modes), gaussian.occupied), degree // 2)
+        to_majorana, preparation = Local(TO_MAJORANA, at=modes.n_qubits), gaussian.factors(True)
+        return ShadowState(
+            Layout((*modes.shape, 2)),
+            degree,
+            math.sqrt(start.support),
+            start,
+            lambda time: (to_majorana, *form.evolution(time, True), *preparation),
+        )
+
+
+def _is_majorana(basis: str | None) -> bool:
+    return basis is None or checks.one_of(basis, ("majorana", "modes"), "basis") == "majorana"

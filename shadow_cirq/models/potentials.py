@@ -1,0 +1,169 @@
+"""Potentials and other quantities that vary over a lattice."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
+from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
+from shadow_cirq.core.subsets import Box, Points, Progression, Subset, fitted, listed, subset_of
+
+
+class Disorder:
+    """A random energy on every mode, uniform on 2^bits levels from -strength to strength.
+
+    The circuit computes each energy from the mode's number by a seeded hash, so nothing is stored.
+    One seed gives one sample, in every release.
+    """
+
+    def __init__(self, strength: float, seed: int, *, bits: int = 4) -> None:
+        self.strength = checks.real_number(strength, "strength")
+        self.seed = checks.whole_number(seed, "seed")
+        self.bits = checks.whole_number(bits, "bits", minimum=1)
+        if self.strength < 0 or self.bits > MAX_OUTPUT_BITS:
+            raise InputError(f"Disorder needs strength >= 0 and at most {MAX_OUTPUT_BITS} bits, not {self!r}.")
+
+    def values(self, modes: Any) -> np.ndarray:
+        """The energies of a mode, or of a list, array, range or region of modes, in the order given."""
+        if isinstance(modes, range | Subset):
+            numbers = subset_of(modes, "modes").members()
+            numbers = numbers[::-1] if isinstance(modes, range) and modes.step < 0 else numbers
+        elif isinstance(modes, np.ndarray) and modes.dtype.kind in "iu" and modes.min(initial=0) >= 0:
+            numbers = modes
+        else:
+            given = np.array(modes, object)
+            checked = [checks.whole_number(mode, "Every mode") for mode in given.ravel()]
+            numbers = integers(checked, max(checked, default=0).bit_length()).reshape(given.shape)
+        energies = self.strength * Noise(Layout((1,)), self.seed, self.bits).at(numbers.ravel())
+        return energies.reshape(numbers.shape)[()]
+
+    def __repr__(self) -> str:
+        return f"Disorder({self.strength!r}, {self.seed!r}, bits={self.bits})"
+
+
+Scaled = tuple[float, Profile]
+"""A function as a size times a profile."""
+
+
+def potential_profiles(potential: Any, layout: Layout) -> tuple[float, list[Scaled]]:
+    """A user's potential as a constant plus scaled profiles, each centred on zero to keep alpha low."""
+    scaled: list[Scaled] = []
+    entries: list[tuple[Subset, complex]] = []
+    for part in potential if isinstance(potential, list | tuple) else [] if potential is None else [potential]:
+        if isinstance(part, Disorder):
+            scaled.append((part.strength, Noise(layout, part.seed, part.bits)))
+        elif isinstance(part, Mapping):
+            for key, energy in part.items():
+                entries.append((modes_of(key, layout, "potential"), checks.real_number(energy, f"potential[{key}]")))
+        else:
+            raise InputError(
+                f"potential must be {{mode or range: energy}}, a Disorder or a list of these, not {checks.brief(part)}."
+            )
+    constant = 0.0
+    for subsets, values in piecewise(entries, layout):
+        middle = (values.real.min() + values.real.max()) / 2
+        constant += middle
+        scaled += normalised(layout, subsets, values.real - middle)
+    return constant, scaled
+
+
+def potential_from_values(energies: np.ndarray, layout: Layout) -> tuple[float, list[Scaled]]:
+    """Like `potential_profiles`, from one energy for each mode: as a few steps and defects, or else a table."""
+    middle = float(energies.min() + energies.max()) / 2
+    levels, counts = np.unique(energies, return_counts=True)
+    if len(levels) <= 16:
+        order = np.argsort(counts, kind="stable")
+        subsets = [listed(np.flatnonzero(energies == level).tolist()) for level in levels[order[:-1]]]
+        if sum(subset.size for subset in subsets if isinstance(subset, Points)) * layout.n_qubits <= layout.size:
+            return middle, normalised(layout, subsets, levels[order] - middle)
+    size = float(np.abs(energies - middle).max())
+    return middle, [(size, Table(layout, (energies - middle) / size))]
+
+
+def modes_of(key: Any, layout: Layout, what: str) -> Subset:
+    return fitted(subset_of(key if isinstance(key, range | Subset) else [key], what), layout, what)
+
+
+def normalised(layout: Layout, subsets: Sequence[Subset], values: np.ndarray) -> list[Scaled]:
+    """One layer of `piecewise` as a scaled profile; nothing if it is zero."""
+    size = float(np.abs(values).max())
+    if not size:
+        return []
+    profile: Profile = Levels(layout, tuple(subsets), values[:-1] / size, values[-1] / size)
+    # Each subset costs a comparator and two rotations; a table costs less than that for each row.
+    if len(subsets) * layout.n_qubits > 2 * layout.size:
+        table = np.full(layout.size, values[-1] / size)
+        for subset, value in zip(subsets[::-1], values[-2::-1] / size):
+            table[subset.members()] = value
+        profile = Table(layout, table)
+    return [(size, profile)]
+
+
+def piecewise(entries: list[tuple[Subset, complex]], layout: Layout) -> Iterator[tuple[list[Subset], np.ndarray]]:
+    """A sum of constants on subsets, as a sum of layers that each obey the overlap rule of `Levels`.
+
+    A layer is its subsets, and their values followed by the value elsewhere.
+    """
+    points: dict[int, complex] = defaultdict(complex)
+    steps: dict[int, list[complex]] = defaultdict(list)
+    shapes: dict[Subset, complex] = defaultdict(complex)
+    for subset, value in entries:
+        if isinstance(subset, Points) or subset.size == 1:
+            for number in subset.members().tolist():
+                points[number] += value
+        elif subset.size == subset.span[1] - subset.span[0] + 1:
+            steps[subset.span[0]].append(value)
+            steps[subset.span[1] + 1].append(-value)
+        else:
+            shapes[subset] += value
+    layers: list[dict[Subset, complex]] = [_intervals(steps)]
+    for subset, value in shapes.items():
+        home = next((layer for layer in layers if all(_disjoint(subset, other) for other in layer)), None)
+        layers.append({subset: value}) if home is None else home.update({subset: value})
+    for k, layer in enumerate(layers):
+        background = layer.popitem()[1] if sum(subset.size for subset in layer) == layout.size else 0j
+        if k == 0 and points:
+            layer = _on_top(points, layer, background, layout) | layer
+        yield list(layer), np.array([*layer.values(), background])
+
+
+def _intervals(steps: Mapping[int, list[complex]]) -> dict[Subset, complex]:
+    intervals: dict[Subset, complex] = {}
+    passed: list[complex] = []
+    for start, stop in itertools.pairwise(sorted(steps)):
+        passed += steps[start]
+        if level := complex(math.fsum(v.real for v in passed), math.fsum(v.imag for v in passed)):
+            intervals[Progression(start, stop - start)] = level
+        else:
+            passed = []
+    return intervals
+
+
+def _on_top(
+    points: Mapping[int, complex], layer: Mapping[Subset, complex], background: complex, layout: Layout
+) -> dict[Subset, complex]:
+    """The points, grouped by their total value and by what lies beneath them."""
+    numbers = sorted(points)
+    beneath = Levels(layout, tuple(layer), np.array(list(layer.values()), complex), background)
+    groups: dict[tuple[complex, complex], list[int]] = defaultdict(list)
+    for number, below in zip(numbers, beneath.at(integers(numbers, layout.n_qubits)).tolist()):
+        groups[below, points[number]].append(number)
+    return {Points(tuple(group)): below + own for (below, own), group in groups.items()}
+
+
+def _disjoint(first: Subset, second: Subset) -> bool:
+    """True only if that is certain."""
+    if first.span[1] < second.span[0] or second.span[1] < first.span[0]:
+        return True
+    if isinstance(first, Progression) and isinstance(second, Progression):
+        return (first.start - second.start) % math.gcd(first.step, second.step) != 0
+    if isinstance(first, Box) and isinstance(second, Box):
+        return {first.parity, second.parity} == {0, 1} or any(map(_disjoint, first.axes, second.axes))
+    return False
