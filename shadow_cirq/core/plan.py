@@ -77,7 +77,7 @@ class Route(enum.Enum):
 
 @dataclasses.dataclass(frozen=True)
 class ShadowState:
-    """The expectations of `degree`-fold products at time t: `norm` times `start`, with `factors(t)` on each register."""
+    """The expectations of all products at time t are `norm` times `start`, with `factors(t)` on each register."""
 
     layout: Layout
     degree: int

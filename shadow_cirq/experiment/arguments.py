@@ -15,8 +15,9 @@ def named_observables(observables: Any) -> dict[str, Any]:
     if isinstance(observables, Mapping):
         names, items = [str(name) for name in observables], list(observables.values())
     else:
-        # An operator can be iterated too, so only plain collections count as several observables.
-        items = list(observables) if isinstance(observables, list | tuple | Iterator | ValuesView) else [observables]
+        # OpenFermion's operators are iterators too, over their terms.
+        is_several = isinstance(observables, list | tuple | Iterator | ValuesView) and not hasattr(observables, "terms")
+        items = list(observables) if is_several else [observables]
         names = [_short_name(item) or f"observable {k}" for k, item in enumerate(items)]
         names = names if len(set(names)) == len(names) else [f"{k}: {name}" for k, name in enumerate(names)]
     if not items or len(set(names)) < len(names):

@@ -99,7 +99,7 @@ class Resources:
         )
 
     def breakdown(self) -> "pandas.DataFrame":
-        """For each kind of gate in the largest circuit, its calls and its own gates. The columns add up to the totals."""
+        """The largest circuit by kind of gate: its calls, and its own gates, which add up to the totals."""
         import pandas
 
         rows: dict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(int))

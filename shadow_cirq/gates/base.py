@@ -65,6 +65,10 @@ class Composite(Record, cirq.Gate):
     def _has_unitary_(self) -> bool:
         return True
 
+    def _has_stabilizer_effect_(self) -> Any:
+        # Cirq's stabilizer simulators cannot allocate work qubits.
+        return False if outline_of(self).work else NotImplemented
+
     def _decompose_with_context_(
         self, qubits: Sequence[cirq.Qid], context: cirq.DecompositionContext | None = None
     ) -> Iterator[cirq.Operation]:

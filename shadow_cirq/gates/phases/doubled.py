@@ -27,7 +27,7 @@ def doubled_angles(tau: float, epsilon: float) -> np.ndarray:
     """Rows (a, b) for the d + 1 gates Ry(b) Rz(a), first to last, and a last row with one more Rz.
 
     With z the eigenvalue of W: H, diag(1, z), those gates with diag(z, 1/z) between them, diag(1, 1/z), H
-    has the exponential as its top left entry, to epsilon.
+    has the exponential as its top left entry, to epsilon. It is meant for d > 2, where it beats 2d calls.
     """
     degree = doubled_degree(tau, epsilon)
     real_series = series.coefficients(tau, degree, epsilon)

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-_LARGEST_EXPANSION = 20_000
+_LARGEST_EXPANSION = 50_000
+_LETTERS = 6
 
 
 @functools.cache
@@ -30,25 +31,31 @@ def _error_series(order: int, shares: tuple[float, ...]) -> tuple[tuple[int, flo
     The product and the exact exponential are expanded in words of the pieces, and the differences added up in
     modulus. Taylor's remainder, which has no exponential factor for unitaries, bounds the longer words.
     """
-    count = len(shares)
-    depth = min(int(math.log(_LARGEST_EXPANSION, count)), order + 6)
-    depth = depth if depth > order else order
-    series = []
-    if depth > order:
-        words = [np.zeros((count,) * length) for length in range(depth + 1)]
-        words[0][()] = 1
-        for piece, fraction in stages(order, count):
-            for length in range(depth, 0, -1):
-                for power in range(1, length + 1):
-                    weight = (fraction * shares[piece]) ** power / math.factorial(power)
-                    words[length][(..., *[piece] * power)] += weight * words[length - power]
-        exact = np.ones(())
-        for length in range(1, depth + 1):
-            exact = np.multiply.outer(exact, shares) / length
-            if length > order:
-                series.append((length, float(np.abs(words[length] - exact).sum())))
-    path = sum(abs(fraction) * shares[piece] for piece, fraction in stages(order, count))
-    return (*series, (depth + 1, (path ** (depth + 1) + 1) / math.factorial(depth + 1)))
+    if len(shares) <= _LETTERS:
+        depth = min(int(math.log(_LARGEST_EXPANSION, len(shares))), order + 6)
+        sizes = [float(errors.sum()) for errors in _word_errors(order, shares, depth)]
+    else:
+        # A word's coefficient depends only on how its letters compare, so few letters show every one.
+        sizes = [float(errors.max()) for errors in _word_errors(order, (1.0,) * _LETTERS, _LETTERS)]
+    rest = max(len(sizes), order + 1)
+    path = sum(abs(fraction) * shares[piece] for piece, fraction in stages(order, len(shares)))
+    return (*list(enumerate(sizes))[order + 1 :], (rest, (path**rest + 1) / math.factorial(rest)))
+
+
+@functools.lru_cache(maxsize=16)
+def _word_errors(order: int, weights: tuple[float, ...], depth: int) -> list[np.ndarray]:
+    """For each length up to `depth`, how far each word's coefficient is from that in the exponential."""
+    words = [np.zeros((len(weights),) * length) for length in range(depth + 1)]
+    words[0][()] = 1
+    for piece, fraction in stages(order, len(weights)):
+        for length in range(depth, 0, -1):
+            for power in range(1, length + 1):
+                weight = (fraction * weights[piece]) ** power / math.factorial(power)
+                words[length][(..., *[piece] * power)] += weight * words[length - power]
+    exact = [np.ones(())]
+    for length in range(1, depth + 1):
+        exact.append(np.multiply.outer(exact[-1], weights) / length)
+    return [np.abs(word - term) for word, term in zip(words, exact)]
 
 
 def steps_needed(order: int, norms: list[float], time: float, epsilon: float) -> int:

@@ -52,10 +52,9 @@ class Form(abc.ABC):
 
     def on(self, layout: Layout) -> "Form":
         """The same Hamiltonian on the given register, as a lattice if possible, with any extra modes idle."""
-        for form in (self.as_lattice, self):
-            if form and form.layout.size == layout.size:
-                if form.layout == layout or (form.layout.is_binary and layout.is_binary):
-                    return form
+        for form in (self.as_lattice, self) if self.layout.size == layout.size else ():
+            if form and (form.layout == layout or (form.layout.is_binary and layout.is_binary)):
+                return form
         hopping, pairing = (None if matrix is None else matrix.copy() for matrix in self.matrices())
         for matrix in (hopping, pairing):
             if matrix is not None:
