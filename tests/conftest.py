@@ -7,5 +7,7 @@ os.environ.setdefault("TQDM_DISABLE", "1")
 
 import hypothesis  # noqa: E402
 
-hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None, phases=['generate'])
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=40, database=None, phases=["generate"]
+)
 hypothesis.settings.load_profile("quick")

@@ -86,7 +86,7 @@ def _pair_up(keys: np.ndarray, count: int, target: int, table: np.ndarray, partn
             key = keys[word, state] | target_bit if word == target_word else keys[word, state]
             mixed = (mixed ^ key) * np.uint64(0x9E3779B97F4A7C15)
             mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-        slot = np.int64(mixed >> np.uint64(64 - bits))
+        slot = numba.int64(mixed >> np.uint64(64 - bits))
         partners[state] = -1
         while table[slot] >= 0:
             other, difference = table[slot], np.uint64(0)

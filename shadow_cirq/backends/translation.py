@@ -10,10 +10,9 @@ from shadow_cirq.backends.instructions import Program, Writer
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, outline_of
+from shadow_cirq.gates.builder import ELEMENTARY
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.tally import tally
-
-_ELEMENTARY = {gate: gate for gate in (cirq.X, cirq.H, cirq.CNOT, cirq.CZ, cirq.TOFFOLI)}
 
 
 class Gates(NamedTuple):
@@ -123,4 +122,4 @@ def _unitary_gate(gate: cirq.Gate) -> cirq.Gate | None:
     if not cirq.is_parameterized(gate) and not cirq.has_unitary(gate):
         raise InputError(f"SparseSimulator has no noise, so it cannot run {gate}. Use cirq.DensityMatrixSimulator.")
     composite = adopted(gate)
-    return _ELEMENTARY.get(gate, gate if cirq.num_qubits(gate) == 1 else composite)
+    return ELEMENTARY.get(gate, gate if cirq.num_qubits(gate) == 1 else composite)

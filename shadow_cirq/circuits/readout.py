@@ -27,6 +27,10 @@ class Job:
     realisations: tuple[Realisation, ...] = dataclasses.field(compare=False)
     repeats: int = 1
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        # A worker process needs only the gates.
+        return Job, (self.block, self.measured, (), self.repeats)
+
     def circuit(self) -> cirq.Circuit:
         circuit = circuit_of(self.block)
         circuit.append(cirq.Moment(cirq.measure(*map(cirq.LineQubit, self.measured), key=MEASUREMENT_KEY)))
@@ -125,14 +129,20 @@ def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
 
 
 def amplified(reading: Reading, rounds: int) -> Reading:
-    """Adds jobs with 1, 2, 4, ... and at last `rounds` rounds of amplitude amplification."""
+    """Adds jobs with more and more rounds of amplitude amplification, up to `rounds`.
+
+    Each has half as many again as the last. Doubling would leave angles that all the jobs confuse.
+    """
     (job,) = reading.jobs
     wires, register = tuple(range(job.block.width)), job.measured[reading.parity_bits :]
     marks = [(Named("Z"), (wire,)) for wire in job.measured[: reading.parity_bits]]
     oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in reading.signs]
     step = GroverStep(job.block, Block(len(wires), (*marks, *oracles)))
     jobs = [job]
-    for count in sorted({-(-rounds >> k) for k in range(rounds.bit_length() + 1)}):
+    counts = [rounds]
+    while counts[-1] > 1:
+        counts.append((2 * counts[-1] + 1) // 3)
+    for count in reversed(counts):
         block = Block(len(wires), (*job.block.gates, (Repeat(step, count), wires)))
         jobs.append(dataclasses.replace(job, block=block, repeats=2 * count + 1))
     return dataclasses.replace(reading, jobs=tuple(jobs))

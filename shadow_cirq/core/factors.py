@@ -52,7 +52,7 @@ class Evolution(OfHamiltonian):
     def require_resolved(self, error: float) -> None:
         """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
         phase = self.hamiltonian.norm_bound * abs(self.time)
-        if not phase * np.finfo(float).eps <= error:
+        if not 4 * phase * np.finfo(float).eps <= error:
             raise LimitError(
                 f"At t = {abs(self.time):g} the phases reach {phase:.3g} radians, which double precision cannot "
                 f"hold to {error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1)."

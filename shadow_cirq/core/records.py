@@ -17,14 +17,16 @@ _R = TypeVar("_R")
 _T = TypeVar("_T")
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
 class Record:
     """A frozen dataclass. The class name and field names are part of the circuit JSON format."""
 
     types: ClassVar[dict[str, type]] = {}
+    _field_names: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        made: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        cls._field_names = tuple(field.name for field in dataclasses.fields(made))
         if cls.__module__.startswith(f"{JSON_NAMESPACE}."):
             Record.types[f"{JSON_NAMESPACE}.{cls.__name__}"] = cls
 
@@ -37,7 +39,7 @@ class Record:
         """Refuses invalid fields."""
 
     def _fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _field_names(type(self))}
+        return {name: getattr(self, name) for name in self._field_names}
 
     @functools.cached_property
     def _key(self) -> tuple[Any, ...]:
@@ -97,11 +99,6 @@ def cached_by_value(function: Callable[[_R], _T]) -> Callable[[_R], _T]:
         return value
 
     return cached
-
-
-@functools.cache
-def _field_names(cls: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(cls))
 
 
 def _frozen(value: Any) -> Any:

@@ -95,7 +95,7 @@ class Progression(Subset):
     def contains(self, numbers: np.ndarray) -> np.ndarray:
         first, last = self.span
         numbers = numbers.astype(object) if last.bit_length() > 62 else numbers
-        return ((numbers >= first) & (numbers <= last) & ((numbers - first) % self.step == 0)).astype(bool)
+        return (numbers >= first) & (numbers <= last) & ((numbers - first) % self.step == 0)
 
     def _expand(self) -> np.ndarray:
         return self.start + self.step * integers(np.arange(self.count), self.span[1].bit_length())
@@ -140,7 +140,7 @@ class Box(Subset):
         coordinates = self.layout.coordinates(integers(numbers, self.layout.n_qubits))
         inside = np.logical_and.reduce([axis.contains(x) for axis, x in zip(self.axes, coordinates)])
         if self.parity is not None:
-            inside &= (sum(coordinates[: self.parity_axes]) % 2 == self.parity).astype(bool)
+            inside &= sum(coordinates[: self.parity_axes]) % 2 == self.parity
         return inside
 
     def _expand(self) -> np.ndarray:

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from shadow_cirq.core import limits
-from shadow_cirq.core.layout import integers
+from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.records import Record
-from shadow_cirq.core.subsets import Box, Subset
+from shadow_cirq.core.subsets import Box, Progression, Subset
 
 Entries = tuple[np.ndarray, np.ndarray]
 """The indices of a sparse vector and its values there."""
@@ -69,6 +69,7 @@ class Paired(Vector):
     """The even superposition of |j>|j> over a box, with a minus sign on `negated`.
 
     Tracing out the second register leaves the even mixture over the box, so an overlap with it is a trace.
+    The box has no parity, and its steps are powers of two.
     """
 
     box: Box
@@ -89,6 +90,14 @@ class Paired(Vector):
         if self.negated is not None:
             values[self.negated.contains(numbers)] *= -1
         return (indices << self.box.layout.n_qubits) | indices, values
+
+
+def even_cover(subset: Subset, layout: Layout) -> Box:
+    """A box that holds the subset and that `Paired` can take."""
+    axes = subset.cover(layout).axes
+    return Box(
+        layout, tuple(a if a.step.bit_count() == 1 else Progression(a.start, a.span[1] - a.start + 1) for a in axes)
+    )
 
 
 class Wedge(Vector):

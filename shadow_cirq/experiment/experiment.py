@@ -14,7 +14,7 @@ import numpy as np
 from shadow_cirq.backends.outcomes import circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
-from shadow_cirq.core import checks
+from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import Plan, Route, System, require_system
 from shadow_cirq.core.progress import progress_bar
@@ -64,6 +64,7 @@ class Experiment:
         elif estimator != "amplitude":
             raise InputError("amplification applies only to estimator='amplitude'.")
         rounds = checks.whole_number(amplification, "amplification", minimum=1)
+        limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
         self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
         self._protocols: dict[bool, Protocol] = {}
         # Planning now refuses bad input at once.

@@ -91,7 +91,7 @@ class Composite(Record, cirq.Gate):
             "Use sc.SparseSimulator.",
         )
         tensor = np.zeros(args.target_tensor.shape + (2,) * work, args.target_tensor.dtype)
-        clean = (..., *(0,) * work)
+        clean: Any = (..., *(0,) * work)
         tensor[clean] = args.target_tensor
         buffer, axes = np.empty_like(tensor), [*args.axes, *range(rank, rank + work)]
         for gate, wires in elementary_steps(self, range(len(args.axes)), len(args.axes)):

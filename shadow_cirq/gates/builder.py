@@ -86,7 +86,9 @@ class Builder:
             self.add(cirq.CNOT, a, b, frame=True)
 
 
-_SELF_INVERSE = {id(gate) for gate in (cirq.X, cirq.Z, cirq.H, cirq.CNOT, cirq.CZ, cirq.TOFFOLI)}
+# Steps hold these very objects, so that a test for one is a quick `is`. Each is its own inverse.
+ELEMENTARY: dict[cirq.Gate, cirq.Gate] = {g: g for g in (cirq.X, cirq.Z, cirq.H, cirq.CNOT, cirq.CZ, cirq.TOFFOLI)}
+_SELF_INVERSE = set(map(id, ELEMENTARY))
 
 
 def inverse(gate: cirq.Gate) -> cirq.Gate:

@@ -8,11 +8,10 @@ import cirq
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite
-from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled, plain_control_values
 from shadow_cirq.gates.synthesis import synthesise
 
-_ELEMENTARY = {gate: gate for gate in (cirq.X, cirq.Z, cirq.H, cirq.CNOT, cirq.CZ, cirq.TOFFOLI)}
 _LARGEST_MATRIX = 6
 
 
@@ -27,8 +26,8 @@ class Foreign(Composite):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         gate, (wires,) = self.gate, registers
-        if gate in _ELEMENTARY:
-            b.add(_ELEMENTARY[gate], *wires)
+        if gate in ELEMENTARY:
+            b.add(ELEMENTARY[gate], *wires)
         elif gate == cirq.SWAP:
             b.swap(wires[:1], wires[1:])
         elif gate == cirq.CSWAP:

@@ -114,7 +114,8 @@ class FourierEvolution(Composite):
     def _add_band_table(self, b: Builder, momenta: Mapping[int, Wires], inner: Wires) -> None:
         """Bands that mix: one small unitary for each momentum, read to as many bits as epsilon needs."""
         stencil, layout = self.stencil, Layout(self.stencil.inner)
-        kept, grids = [], []
+        kept: list[int] = []
+        grids = []
         for axis, wires in momenta.items():
             speed = sum(4 * math.pi * abs(term.offset[axis]) * term.strength for term in stencil.terms)
             needed = math.log2(max(speed * abs(self.time) * len(momenta) / self.epsilon, 1))

@@ -42,8 +42,8 @@ def _up_to_phase(b: Builder, stack: np.ndarray, controls: Wires, wires: Wires) -
     """Adds the gates and returns the global phase that they leave out."""
     size = stack.shape[1]
     if len(wires) == 1 and not controls:
-        phase, *angles = euler_angles(stack[0])
-        for axis, angle in zip("zyz", angles):
+        phase, *turns = euler_angles(stack[0])
+        for axis, angle in zip("zyz", turns):
             b.rotate(axis, angle, wires[0])
         return phase
     entries = np.einsum("xjj->xj", stack)
@@ -51,10 +51,10 @@ def _up_to_phase(b: Builder, stack: np.ndarray, controls: Wires, wires: Wires) -
         diagonal(b, np.angle(entries).ravel(), [*controls, *wires])
         return 0.0
     if len(wires) == 1 and len(controls) > 2:
-        phases, *tables = np.array([euler_angles(matrix) for matrix in stack]).T
-        for axis, table in zip("zyz", tables):
+        by_angle = np.array([euler_angles(matrix) for matrix in stack]).T
+        for axis, table in zip("zyz", by_angle[1:]):
             multiplexed_rotation(b, axis, table, controls, wires[0])
-        diagonal(b, phases, controls)
+        diagonal(b, by_angle[0], controls)
         return 0.0
     if controls:
         return _demultiplex(b, stack, controls, wires)

@@ -22,7 +22,9 @@ GATES = [
     cirq.X.controlled(control_values=cirq.SumOfProducts([[0, 1], [1, 0]])),
     cirq.GlobalPhaseGate(1j),
 ]
-operations = st.builds(lambda gate, order: gate.on(*order[: cirq.num_qubits(gate)]), st.sampled_from(GATES), st.permutations(QUBITS))
+operations = st.builds(
+    lambda gate, order: gate.on(*order[: cirq.num_qubits(gate)]), st.sampled_from(GATES), st.permutations(QUBITS)
+)
 
 
 def dense(circuit, qubits):
@@ -55,8 +57,12 @@ def test_many_amplitudes_and_many_controls_on_one_target():
 def test_three_hundred_qubits():
     qubits = cirq.GridQubit.rect(15, 20)
     chain = [cirq.CNOT(a, b) for a, b in zip(qubits, qubits[1:])]
-    circuit = cirq.Circuit(cirq.ry(1.0).on(qubits[0]), chain, cirq.X(qubits[200]), cirq.H(qubits[70]), cirq.H(qubits[70]))
-    assert sc.SparseSimulator().amplitudes(circuit) == pytest.approx({1 << 99: np.cos(0.5), 2**300 - 1 - 2**99: np.sin(0.5)})
+    circuit = cirq.Circuit(
+        cirq.ry(1.0).on(qubits[0]), chain, cirq.X(qubits[200]), cirq.H(qubits[70]), cirq.H(qubits[70])
+    )
+    assert sc.SparseSimulator().amplitudes(circuit) == pytest.approx(
+        {1 << 99: np.cos(0.5), 2**300 - 1 - 2**99: np.sin(0.5)}
+    )
     circuit.append(cirq.measure(*qubits, key="all"))
     bits = sc.SparseSimulator(seed=1).run(circuit, repetitions=4000).measurements["all"]
     assert np.all(bits[:, 299] == bits[:, 0]) and np.all(bits[:, 200] != bits[:, 0])

@@ -19,7 +19,9 @@ def test_against_scipy_on_a_large_sparse_matrix(dtype):
     orbital[[3, 77]] = 0.6, 0.8j if dtype is complex else -0.8
     final = scipy.sparse.linalg.expm_multiply(1.5j * matrix, orbital)
     j, k = np.argsort(-np.abs(final))[:2].tolist()
-    experiment = sc.Experiment(sc.FermionSystem.from_matrices(matrix), sc.SlaterState(orbital), [F(((j, 1), (k, 0)))], [-1.5])
+    experiment = sc.Experiment(
+        sc.FermionSystem.from_matrices(matrix), sc.SlaterState(orbital), [F(((j, 1), (k, 0)))], [-1.5]
+    )
     assert experiment.reference().values[0, 0] == pytest.approx(final[j].conjugate() * final[k], abs=1e-12)
 
 

@@ -71,7 +71,9 @@ def test_evolved_slater_state(pairs_in_state, pairs_in_system, estimator):
     experiment = sc.Experiment(
         sc.FermionSystem.from_openfermion(hamiltonian), state, observables, [0.5], method="qsp", estimator=estimator
     )
-    expected = truth.expectations(hamiltonian, truth.evolve(earlier, truth.slater_vector(orbitals), 0.7), observables, [0.5])
+    expected = truth.expectations(
+        hamiltonian, truth.evolve(earlier, truth.slater_vector(orbitals), 0.7), observables, [0.5]
+    )
     assert_within(experiment.run(), expected, observables, 1e-6)
     assert_within(experiment.reference(), expected, observables, 1e-12)
 
@@ -111,7 +113,9 @@ def test_energy_of_subsets(pairing, estimator):
     hamiltonian = truth.operator_of(*truth.random_matrices(5, 8, pairing), constant=1.5) + F("3 3^", 0.6)
     subsets = [[0, 2, 3], range(1, 3), [4], []]
     parts = [
-        sum((F(term, c) for term, c in hamiltonian.terms.items() if term and all(j in modes for j, _ in term)), F((), 0))
+        sum(
+            (F(term, c) for term, c in hamiltonian.terms.items() if term and all(j in modes for j, _ in term)), F((), 0)
+        )
         for modes in subsets
     ]
     energies = [sc.Energy(), sc.Energy(range(5)), *map(sc.Energy, subsets)]

@@ -36,7 +36,8 @@ def test_values_that_symmetry_fixes_need_no_circuit():
 
 
 @pytest.mark.parametrize(
-    "backend", [cirq.Simulator(dtype=np.complex128, seed=1), cirq.DensityMatrixSimulator(seed=1), sc.SparseSimulator(seed=1)]
+    "backend",
+    [cirq.Simulator(dtype=np.complex128, seed=1), cirq.DensityMatrixSimulator(seed=1), sc.SparseSimulator(seed=1)],
 )
 def test_other_backends(backend):
     job = experiment([number(2), F("0^ 3")])
@@ -49,8 +50,14 @@ def test_other_backends(backend):
 
 def test_values_come_from_the_results():
     job = experiment([number(2)], [0])
-    assert job.estimate([cirq.ResultDict(measurements={"m": np.array([[0, 0, 1]] * 3 + [[1, 0, 0]], bool)})]).values == 0.75
-    for results, message in (([], "1 circuits but 0"), ([cirq.ResultDict(measurements={"m": np.zeros((4, 2))})], "3 bits")):
+    assert (
+        job.estimate([cirq.ResultDict(measurements={"m": np.array([[0, 0, 1]] * 3 + [[1, 0, 0]], bool)})]).values
+        == 0.75
+    )
+    for results, message in (
+        ([], "1 circuits but 0"),
+        ([cirq.ResultDict(measurements={"m": np.zeros((4, 2))})], "3 bits"),
+    ):
         with pytest.raises(sc.InputError, match=message):
             job.estimate(results)
 
@@ -67,7 +74,12 @@ def test_seeds_and_executors():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"shots": 0}, "at least 1"), ({"shots": 2.5}, "whole"), ({"backend": 100}, "keyword"), ({"backend": cirq.ZerosSampler()}, "give shots")],
+    [
+        ({"shots": 0}, "at least 1"),
+        ({"shots": 2.5}, "whole"),
+        ({"backend": 100}, "keyword"),
+        ({"backend": cirq.ZerosSampler()}, "give shots"),
+    ],
 )
 def test_bad_arguments_to_run(options, message):
     with pytest.raises(sc.InputError, match=message):

@@ -30,13 +30,18 @@ def undone_ands(gate):
         (ring(10, periodic=False), number(1), {"method": "trotter", "estimator": "amplitude", "amplification": 3}),
         (sc.FermionLattice((8, 5), **CHERN), number(1), {"method": "qsp"}),
         (sc.FermionSystem.from_matrices(truth.random_matrices(6, 0)[0]), number(1), {"method": "direct"}),
-        (sc.FermionSystem.from_matrices(truth.random_matrices(40, 0)[0]), number(1), {"method": "qsp"}),
+        (
+            sc.FermionSystem.from_matrices(np.diag(np.arange(300) % 3 - 1.5) + np.eye(300)[::-1]),
+            number(1),
+            {"method": "qsp"},
+        ),
     ],
 )
 def test_counts_are_those_of_the_flat_circuit(system, observable, options):
     experiment = sc.Experiment(system, sc.FockState(range(1, 6, 2)), [observable], [0.1], epsilon=1e-2, **options)
-    cost, circuit = experiment.resources(), experiment.circuits()[-1]
-    flat = sc.flatten(circuit)
+    cost = experiment.resources()
+    pairs = [(circuit, sc.flatten(circuit)) for circuit in experiment.circuits()]
+    circuit, flat = max(pairs, key=lambda pair: sum(len(op.qubits) > 1 for op in pair[1].all_operations()))
     *gates, measurement = (op.gate for op in flat.all_operations())
     assert cirq.is_measurement(measurement) and all(type(gate).__module__.startswith("cirq.") for gate in gates)
     toffolis = sum(gate is cirq.TOFFOLI for gate in gates)
@@ -67,7 +72,11 @@ def test_counts_grow_as_a_power_of_log_n():
         plain = sc.FermionLattice(shape, {})
         box = plain.region(range(5, 2**bits, 3), range(7, 2 ** (bits - 1)), parity=1)
         lattice = sc.FermionLattice(
-            shape, {(1, 0): -1, (7, 1): 1j}, flux=1 / 3, potential=[sc.Disorder(1, 0), {box: 1, 11: 2}], periodic=(True, False)
+            shape,
+            {(1, 0): -1, (7, 1): 1j},
+            flux=1 / 3,
+            potential=[sc.Disorder(1, 0), {box: 1, 11: 2}],
+            periodic=(True, False),
         )
         return cost_of(lattice, 1, sc.FockState(range(1, plain.n_modes, 5)), sc.Energy(box)).toffoli
 

@@ -46,7 +46,10 @@ def test_degree_six():
 
 
 def test_gaussian_states():
-    earlier, orbitals = truth.operator_of(*truth.random_matrices(3, 1)), truth.random_complex(np.random.default_rng(0), 3, 2)
+    earlier, orbitals = (
+        truth.operator_of(*truth.random_matrices(3, 1)),
+        truth.random_complex(np.random.default_rng(0), 3, 2),
+    )
     system = sc.FermionSystem.from_openfermion(earlier)
     shadow = sc.Shadow(system, sc.EvolvedState(sc.SlaterState(orbitals), system, 0.9))
     expected = expectations(truth.evolve(earlier, truth.slater_vector(orbitals), 1.2), 2) / math.sqrt(6)

@@ -12,7 +12,10 @@ def repeated(experiment, shots, runs):
     protocol, rng = experiment._protocol(None), np.random.default_rng(0)
     exact = {job: run_job(job, None, None, None) for job in protocol.jobs}
     draws = (
-        {job: Outcomes(values, rng.multinomial(shots, chances) / shots, shots) for job, (values, chances, _) in exact.items()}
+        {
+            job: Outcomes(values, rng.multinomial(shots, chances) / shots, shots)
+            for job, (values, chances, _) in exact.items()
+        }
         for _ in range(runs)
     )
     return np.array([protocol.combine(draw) for draw in draws]).transpose(1, 0, 2, 3)[:, :, 0]
@@ -25,12 +28,16 @@ def coverage(experiment, shots, runs, part=np.real):
 
 def quench(observables, pairing=True, occupied=(0, 2), **options):
     h, delta = truth.random_matrices(4, 7, pairing)
-    return sc.Experiment(sc.FermionSystem.from_matrices(h, pairing=delta), sc.FockState(occupied), observables, [1.0], **options)
+    return sc.Experiment(
+        sc.FermionSystem.from_matrices(h, pairing=delta), sc.FockState(occupied), observables, [1.0], **options
+    )
 
 
 @pytest.mark.parametrize(("estimator", "shots"), [("heisenberg", 1000), ("hadamard", 4000), ("swap", 20_000)])
 def test_intervals_cover_95_percent(estimator, shots):
-    experiment = quench([number(1), sc.Energy(), number(0) * number(1), F("0^ 3^") + F("0^ 1^ 2 3")], estimator=estimator)
+    experiment = quench(
+        [number(1), sc.Energy(), number(0) * number(1), F("0^ 3^") + F("0^ 1^ 2 3")], estimator=estimator
+    )
     covered = np.r_[coverage(experiment, shots, 1500), coverage(experiment, shots, 1500, np.imag)[-1]]
     assert np.all((covered >= 0.93) & (covered <= 0.97)), covered
 
@@ -73,7 +80,9 @@ def test_shots_buy_the_error(observable, estimator):
 def test_shots_of_the_two_routes():
     def shots(side, estimator):
         ring = sc.FermionLattice((side,), {(1,): -1})
-        return sc.Experiment(ring, sc.FockState(range(4)), [number(4)], [1], estimator=estimator).resources().shots(0.01)
+        return (
+            sc.Experiment(ring, sc.FockState(range(4)), [number(4)], [1], estimator=estimator).resources().shots(0.01)
+        )
 
     for side in (16, 2**30):
         assert shots(side, "auto") == 2500
@@ -82,9 +91,9 @@ def test_shots_of_the_two_routes():
 
 def test_amplitude_error_falls_as_one_over_calls():
     products = []
-    for rounds in (2, 8, 32):
+    for rounds in (3, 12, 48):
         experiment = quench([number(1)], estimator="amplitude", amplification=rounds, method="qsp", epsilon=1e-5)
-        values = repeated(experiment, 200, 60)[0].real
+        values = repeated(experiment, 200, 150)[0].real
         calls = experiment.resources().cost(1).walk_calls
         products.append(np.sqrt(np.mean((values - experiment.reference().values) ** 2)) * calls)
-    assert max(products) < 1.8 * min(products)
+    assert max(products) < 1.5 * min(products)

@@ -53,7 +53,9 @@ def progressions(side):
 @given(st.sampled_from([(16,), (21,), (3, 5), (4, 2, 3), (1, 6, 1)]), st.data())
 def test_membership(shape, data):
     layout = Layout(shape)
-    boxes = st.builds(Box, st.just(layout), st.tuples(*map(progressions, shape)), st.sampled_from([None, 0, 1]), st.just(2))
+    boxes = st.builds(
+        Box, st.just(layout), st.tuples(*map(progressions, shape)), st.sampled_from([None, 0, 1]), st.just(2)
+    )
     points = st.sets(st.integers(0, layout.size - 1)).map(lambda chosen: Points(tuple(sorted(chosen))))
     for subset in map(data.draw, (progressions(layout.size), boxes, points)):
         marked = permutation_of(Membership(layout, subset), [2 * layout.index(k) for k in range(layout.size)])

@@ -33,7 +33,9 @@ def assert_encodes(encoding, matrix, rows, atol=1e-12, flat=True):
 
 
 @pytest.mark.parametrize("kind", ["cheapest", "sparse"])
-@pytest.mark.parametrize("matrix", [SPARSE, SPARSE.real, -np.abs(SPARSE), truth.random_matrices(7, 0)[0], np.array([[-2.0]])])
+@pytest.mark.parametrize(
+    "matrix", [SPARSE, SPARSE.real, -np.abs(SPARSE), truth.random_matrices(7, 0)[0], np.array([[-2.0]])]
+)
 def test_matrices(matrix, kind):
     for centred in (False, True):
         assert_encodes(sc.gates.block_encoding(matrix, kind=kind, centred=centred), matrix, range(len(matrix)))
@@ -45,7 +47,9 @@ def test_a_large_table_uses_lookups(is_real):
     matrix, rows = (half + half.T.conj()).toarray(), sorted({*half.row[:3], *half.col[:3]})
     encoding = sc.gates.block_encoding(matrix, epsilon=1e-4)
     assert_encodes(encoding, matrix[np.ix_(rows, rows)], rows, atol=1e-4 * encoding.alpha, flat=False)
-    cost = sc.Experiment(sc.FermionSystem.from_matrices(matrix), sc.FockState([0]), truth.number(1), 1, method="qsp").resources()
+    cost = sc.Experiment(
+        sc.FermionSystem.from_matrices(matrix), sc.FockState([0]), truth.number(1), 1, method="qsp"
+    ).resources()
     assert cost.breakdown().toffoli.idxmax() == "Lookup"
 
 
@@ -101,7 +105,9 @@ def assert_pieces_add_up(hamiltonian):
     for piece in pieces_of(hamiltonian):
         generator = 10j * scipy.linalg.logm(gate_block(piece.lasting(0.1), rows))
         assert np.linalg.norm(generator, 2) <= piece.norm + 1e-10
-        np.testing.assert_allclose(gate_block(piece.lasting(-1.7), rows), scipy.linalg.expm(1.7j * generator), atol=1e-10)
+        np.testing.assert_allclose(
+            gate_block(piece.lasting(-1.7), rows), scipy.linalg.expm(1.7j * generator), atol=1e-10
+        )
         total = total + generator
     np.testing.assert_allclose(total, hamiltonian.matrix().toarray(), atol=1e-10)
 

@@ -22,7 +22,9 @@ def test_uniform(count):
 @given(st.sampled_from([3, 12, 70]), st.data())
 def test_sparse_amplitudes(width, data):
     amplitudes = st.complex_numbers(min_magnitude=0.1, max_magnitude=1) | st.sampled_from([1, -1])
-    vector = Amplitudes.normalised(width, data.draw(st.dictionaries(st.integers(0, 2**width - 1), amplitudes, min_size=1)))
+    vector = Amplitudes.normalised(
+        width, data.draw(st.dictionaries(st.integers(0, 2**width - 1), amplitudes, min_size=1))
+    )
     (state,) = gate_columns(Load(vector), [0])
     assert [state[index] for index in vector.indices] == pytest.approx(vector.values, abs=1e-13)
 

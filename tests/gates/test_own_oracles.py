@@ -44,7 +44,9 @@ def test_oracles_for_h():
     system = sc.FermionSystem.from_oracles(sc.gates.SparseBlockEncoding(Entries(CODES), Neighbours(), VALUES, 2))
     hamiltonian, observables = truth.operator_of(matrix_of(CODES, VALUES)), [number(3), F("0^ 2")]
     experiment = sc.Experiment(system, sc.FockState([0, 3]), [*observables, sc.Energy([0, 2])], [1.2])
-    expected = truth.expectations(hamiltonian, truth.fock_vector([0, 3], 4), [*observables, truth.hop(0, 2, VALUES[2])], [1.2])
+    expected = truth.expectations(
+        hamiltonian, truth.fock_vector([0, 3], 4), [*observables, truth.hop(0, 2, VALUES[2])], [1.2]
+    )
     np.testing.assert_allclose(experiment.run().values, expected, atol=3e-6)
     assert experiment.resources().alpha == pytest.approx(1.6)
     with pytest.raises(sc.InputError, match="no classical reference"):

@@ -44,7 +44,10 @@ def test_long_evolution():
 @pytest.mark.parametrize(("tau", "epsilon"), [(198.0, 1e-12), (238.0, 1e-2)])
 def test_doubled_at_its_largest_degree(tau, epsilon):
     assert doubled.MAX_DEGREE - 8 <= doubled.doubled_degree(tau, epsilon) <= doubled.MAX_DEGREE
-    assert np.abs(doubled_response(doubled.doubled_angles(tau, epsilon)) - np.exp(-1j * tau * np.cos(THETA))).max() <= epsilon
+    assert (
+        np.abs(doubled_response(doubled.doubled_angles(tau, epsilon)) - np.exp(-1j * tau * np.cos(THETA))).max()
+        <= epsilon
+    )
 
 
 def test_degrees():

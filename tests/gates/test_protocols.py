@@ -44,7 +44,9 @@ def test_cirq_protocols(gate):
     np.testing.assert_allclose(gate_block(cirq.inverse(gate), range(size)), unitary.conj().T, atol=1e-12)
     expected = np.eye(4 * size, dtype=complex)
     expected[size : 2 * size, size : 2 * size] = unitary
-    np.testing.assert_allclose(gate_block(gate.controlled(control_values=[0, 1]), range(4 * size)), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        gate_block(gate.controlled(control_values=[0, 1]), range(4 * size)), expected, atol=1e-12
+    )
     assert len(cirq.circuit_diagram_info(gate).wire_symbols) == len(qubits)
     assert "#" not in str(cirq.Circuit(gate.on(*qubits)))
 
@@ -62,7 +64,9 @@ def test_cirqs_own_decomposition(manager):
 def test_equality_is_by_value():
     tester = cirq.testing.EqualsTester()
     for time in (0.1, 0.2):
-        tester.make_equality_group(lambda time=time: sc.gates.QSPEvolution(sc.gates.block_encoding(MATRIX.copy()), time))
+        tester.make_equality_group(
+            lambda time=time: sc.gates.QSPEvolution(sc.gates.block_encoding(MATRIX.copy()), time)
+        )
     for gate in SMALL:
         tester.add_equality_group(gate, pickle.loads(pickle.dumps(gate)))
 
@@ -88,7 +92,9 @@ def fingerprint(circuit):
 
 
 def test_circuits_stored_in_format_1_still_run():
-    stored = cirq.read_json_gzip(pathlib.Path(__file__).parents[1] / "fixtures/circuits_v1.json.gz", resolvers=RESOLVERS)
+    stored = cirq.read_json_gzip(
+        pathlib.Path(__file__).parents[1] / "fixtures/circuits_v1.json.gz", resolvers=RESOLVERS
+    )
     assert len(stored) == 10
     for entry in stored:
         np.testing.assert_allclose(fingerprint(entry["circuit"]), entry["ones"], atol=1e-8)

@@ -27,7 +27,9 @@ def interaction(entry, value=1.0):
 QUADRATIC = of.QuadraticHamiltonian(np.array([[1, 0.5], [0.5, 2]]), np.array([[0, 0.4], [-0.4, 0]]), 3, 0.7)
 DEGENERATE = sum((-hop(j, j + 1) + conjugated(F(f"{j}^ {j + 1}^", np.exp(0.6j))) for j in range(3)), F())
 MAJORANA = M((0, 3), 0.7j) + M((1, 2), 0.4j) + M((0, 1), 0.3j)
-TORUS = sum((-hop(x + 2 * y, 1 - x + 2 * y) - hop(x + 2 * y, x + 2 * ((y + 1) % 3)) for x in (0, 1) for y in range(3)), F())
+TORUS = sum(
+    (-hop(x + 2 * y, 1 - x + 2 * y) - hop(x + 2 * y, x + 2 * ((y + 1) % 3)) for x in (0, 1) for y in range(3)), F()
+)
 XY_CHAIN = Q("X0 X1") + Q("Y0 Y1") + Q("X1 X2") + Q("Y1 Y2") + Q("Z0", 0.5)
 
 CASES = {
@@ -110,7 +112,10 @@ REFUSALS = {
     "infinite entry": (lambda: sc.FermionSystem.from_matrices([[np.inf]]), "not finite"),
     "sparse NaN": (lambda: sc.FermionSystem.from_matrices(scipy.sparse.eye_array(3) * np.nan), "not finite"),
     "NaN orbital": (lambda: sc.SlaterState([[np.nan], [1]]), "not finite"),
-    "NaN time": (lambda: sc.Experiment(read(hop()), sc.FockState([0]), numbers(1), [0, np.nan]), r"\[1\] is not finite"),
+    "NaN time": (
+        lambda: sc.Experiment(read(hop()), sc.FockState([0]), numbers(1), [0, np.nan]),
+        r"\[1\] is not finite",
+    ),
     "NaN observable": (lambda: sc.Experiment(read(hop()), sc.FockState([0]), [F("0^ 0", np.nan)], [1]), "not finite"),
     "too few modes": (lambda: read(hop(0, 3), n_modes=2), "mode 3"),
     "huge mode": (lambda: read(number(2**40)), "FermionLattice"),

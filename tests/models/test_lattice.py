@@ -21,7 +21,9 @@ def assert_matches(lattice, h, delta, occupied, pairs, t, methods, atol=1e-5, pl
     observables = [F(((place(j), 1), (place(k), kind))) for j, k in pairs for kind in (0, 1)]
     expected = [matrix[j, k] for j, k in pairs for matrix in (normal, anomalous)]
     for method in methods:
-        experiment = sc.Experiment(lattice, state or sc.FockState(occupied), observables, [t], method=method, epsilon=atol)
+        experiment = sc.Experiment(
+            lattice, state or sc.FockState(occupied), observables, [t], method=method, epsilon=atol
+        )
         np.testing.assert_allclose(experiment.run().values[0], expected, atol=atol, rtol=0)
     np.testing.assert_allclose(experiment.reference().values[0], expected, atol=1e-10, rtol=0)
     return np.array(expected)
@@ -70,7 +72,10 @@ def test_field_regions_and_potentials_together(shape, periodic):
     lattice = sc.FermionLattice(
         shape,
         hopping,
-        potential=[{range(2, 9): 0.5, range(6, 12): -0.2, 7: 0.9, range(1, n, 3): 0.3, plain.region(parity=1): 0.1}, disorder],
+        potential=[
+            {range(2, 9): 0.5, range(6, 12): -0.2, 7: 0.9, range(1, n, 3): 0.3, plain.region(parity=1): 0.1},
+            disorder,
+        ],
         regional_hopping={plain.region(range(0, shape[0], 2), range(1, 3)): stripes, range(5): extra},
         **options,
     )
@@ -137,7 +142,12 @@ def test_chern_insulator_on_a_billion_cells():
 @pytest.mark.parametrize("at_end", [False, True])
 def test_open_kitaev_chain_of_odd_length(at_end):
     side, small = 10**9 + 7, 61
-    options = {"hopping": {(1,): -np.exp(0.2j)}, "pairing": {(1,): 0.7 * np.exp(0.5j)}, "onsite": 0.4, "periodic": False}
+    options = {
+        "hopping": {(1,): -np.exp(0.2j)},
+        "pairing": {(1,): 0.7 * np.exp(0.5j)},
+        "onsite": 0.4,
+        "periodic": False,
+    }
     h, delta = truth.lattice_matrices((small,), **options)
     shift, edge, step = (side - small, small - 1, -1) if at_end else (0, 0, 1)
     occupied = [j for j in range(small) if (j + shift) % 3 == 1]
@@ -202,7 +212,10 @@ def test_energy_near_a_wall_of_a_huge_ring():
 )
 def test_lattices_are_recognised(operator):
     tensor = of.get_quadratic_hamiltonian(operator)
-    system, (h, delta) = sc.FermionSystem.from_openfermion(operator), (tensor.combined_hermitian_part, tensor.antisymmetric_part)
+    system, (h, delta) = (
+        sc.FermionSystem.from_openfermion(operator),
+        (tensor.combined_hermitian_part, tensor.antisymmetric_part),
+    )
     assert_matches(system, h, delta, range(1, 40, 3), [(4, 6), (0, 3), (1, len(h) - 1)], 0.6, ["qsp"])
     breakdown = sc.Experiment(system, sc.FockState([0]), [number(1)], [1], method="qsp").resources().breakdown()
     assert "LatticeEncoding" in breakdown.index and "TableEncoding" not in breakdown.index
@@ -245,8 +258,18 @@ def test_modes_and_regions():
         (lambda: LATTICE.mode((0, 6)), "outside"),
         (lambda: LATTICE.region(range(5)), "0 to 3"),
         (lambda: sc.Experiment(LATTICE, sc.FockState([0]), [number(0)], 1, method="trotter", epsilon=1e-13), "epsilon"),
-        (lambda: sc.Experiment(sc.FermionLattice(6, {1: 1}), sc.FockState([0]), number(0), 1, method="fourier").run(), "powers of two"),
-        (lambda: sc.Experiment(sc.FermionLattice(2**30, {1: 1}), sc.FockState([0]), number(0), 1, method="direct").run(), "qsp"),
+        (
+            lambda: sc.Experiment(
+                sc.FermionLattice(6, {1: 1}), sc.FockState([0]), number(0), 1, method="fourier"
+            ).run(),
+            "powers of two",
+        ),
+        (
+            lambda: sc.Experiment(
+                sc.FermionLattice(2**30, {1: 1}), sc.FockState([0]), number(0), 1, method="direct"
+            ).run(),
+            "qsp",
+        ),
     ],
 )
 def test_refusals(call, message):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,8 @@ def _word_errors(order: int, weights: tuple[float, ...], depth: int) -> list[np.
         for length in range(depth, 0, -1):
             for power in range(1, length + 1):
                 weight = (fraction * weights[piece]) ** power / math.factorial(power)
-                words[length][(..., *[piece] * power)] += weight * words[length - power]
+                ending: Any = (..., *[piece] * power)
+                words[length][ending] += weight * words[length - power]
     exact = [np.ones(())]
     for length in range(1, depth + 1):
         exact.append(np.multiply.outer(exact[-1], weights) / length)

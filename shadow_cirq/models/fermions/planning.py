@@ -13,6 +13,7 @@ from shadow_cirq.core.formulas import Formula, WickProduct
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Plan, Route
 from shadow_cirq.core.subsets import Points, Progression, Subset, fitted
+from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models.fermions.forms import Form, OracleForm
 from shadow_cirq.models.fermions.gaussian import gaussian_of
 from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
@@ -77,8 +78,7 @@ def _read(observable: Any, name: str, form: Form, paired: bool) -> _Listed | Sub
 def _can_list(modes: Subset, form: Form) -> bool:
     if not modes.size or isinstance(form, OracleForm):
         return not modes.size
-    cover = modes.cover(form.layout)
-    spread_thin = isinstance(modes, Points) or cover.size > 8 * modes.size or any(a.step > 2 for a in cover.axes)
+    spread_thin = isinstance(modes, Points) or even_cover(modes, form.layout).size > 8 * modes.size
     return modes.size <= (2**16 if spread_thin else _LISTED_ENERGY_MODES)
 
 

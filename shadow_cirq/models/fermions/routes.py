@@ -14,7 +14,7 @@ from shadow_cirq.core.factors import Factor, Generator, Local, Projector, Signs,
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
-from shadow_cirq.core.vectors import Amplitudes, Paired, Wedge
+from shadow_cirq.core.vectors import Amplitudes, Paired, Wedge, even_cover
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.gaussian import Gaussian
 
@@ -62,12 +62,7 @@ class FermionRoute(abc.ABC):
 
     def _restricted_generator(self, modes: Subset, holes: bool = True) -> tuple[Paired, tuple[Factor, ...]]:
         """A mixture that covers `modes`, and Π H_S Π for it without the projectors that would do nothing."""
-        axes = modes.cover(self.modes).axes
-        # A circuit can spread evenly over a progression only if its step is a power of two.
-        axes = tuple(
-            axis if axis.step.bit_count() == 1 else Progression(axis.start, axis.span[1] - axis.start + 1)
-            for axis in axes
-        )
+        axes = even_cover(modes, self.modes).axes
         projector = (Projector(self.modes, modes),)
         product = self.form.in_ladder_basis(Generator(self.form.generator(self.paired)), self.paired)
         if modes.size < self.modes.size:

@@ -25,7 +25,7 @@ class StencilForm(Form):
         self._hopping, self._pairing, self._original = hopping, pairing, original
         self.layout = hopping.layout
         self.conserves_number = not any(term.matrix.any() for term in pairing)
-        self.has_mode_energies = hopping.onsite.diagonal().any() or any(not any(t.offset) for t in hopping.terms)
+        self.has_mode_energies = any(hopping.onsite.diagonal()) or any(not any(t.offset) for t in hopping.terms)
 
     def generator(self, paired: bool) -> Stencil:
         return self._on_ladders if paired else self._hopping
