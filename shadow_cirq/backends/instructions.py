@@ -100,9 +100,11 @@ def matrix_of(gate: cirq.Gate) -> Matrix:
         return 1, 0, 0, -1
     if gate is cirq.H:
         return _ROOT_HALF, _ROOT_HALF, _ROOT_HALF, -_ROOT_HALF
-    if isinstance(gate, cirq.YPowGate | cirq.ZPowGate):
+    if isinstance(gate, cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate):
         half = math.pi * float(gate.exponent) / 2
         phase, cos, sin = cmath.exp(1j * half * (2 * gate.global_shift + 1)), math.cos(half), math.sin(half)
+        if isinstance(gate, cirq.XPowGate):
+            return phase * cos, -1j * phase * sin, -1j * phase * sin, phase * cos
         if isinstance(gate, cirq.YPowGate):
             return phase * cos, -phase * sin, phase * sin, phase * cos
         return phase * complex(cos, -sin), 0, 0, phase * complex(cos, sin)

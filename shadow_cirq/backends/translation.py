@@ -112,8 +112,8 @@ def _operations(operations: Iterable[cirq.Operation]) -> Iterator[cirq.Operation
 
 def _unitary_gate(gate: cirq.Gate) -> cirq.Gate | None:
     """The gate as an elementary or composite one; None for a measurement or a reset."""
-    is_rotation = isinstance(gate, cirq.YPowGate | cirq.ZPowGate) and isinstance(gate.exponent, float)
-    if isinstance(gate, Composite) or (is_rotation and getattr(gate, "dimension", 2) == 2):
+    is_rotation = isinstance(gate, cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate) and gate is not cirq.X
+    if isinstance(gate, Composite) or (is_rotation and gate._qid_shape_() == (2,) and not gate._is_parameterized_()):
         return gate
     if set(cirq.qid_shape(gate)) - {2}:
         raise InputError(f"SparseSimulator takes only qubits, and {gate} acts on qudits.")

@@ -16,7 +16,7 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.fourier import FourierEvolution, require_diagonalisable
 from shadow_cirq.gates.qsp import QSPEvolution
-from shadow_cirq.gates.synthesis import two_qubit_gates
+from shadow_cirq.gates.synthesis.shannon import two_qubit_gates
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.gates.trotter.evolution import trotter_evolution
 from shadow_cirq.gates.unitary import Unitary
@@ -25,6 +25,8 @@ METHODS = ("auto", "qsp", "fourier", "trotter", "direct")
 
 # The share of an evolution's error that rounded table entries may take.
 _TABLE_SHARE = 1 / 64
+# Rounding in the 4^qubits gates of a synthesis adds up like a random walk, to less than this for each row.
+_SYNTHESIS_ROUNDING = 1e-14
 
 
 class Tolerance(NamedTuple):
@@ -100,6 +102,8 @@ def _direct(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -
     limits.require_within(
         layout.n_qubits, limits.DIRECT_QUBITS, "qubits for method='direct'", "It synthesises a dense matrix; use 'qsp'."
     )
+    if tolerance.unitary < _SYNTHESIS_ROUNDING * 2**layout.n_qubits:
+        raise LimitError("method='direct' cannot reach this epsilon at this size in double precision. Use 'qsp'.")
     matrix = hamiltonian.matrix()
 
     def make() -> list[Composite]:

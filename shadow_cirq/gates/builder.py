@@ -13,6 +13,9 @@ Wires = Sequence[int]
 _ROUNDING = 2e-15
 
 
+ROTATIONS: dict[str, type[cirq.EigenGate]] = {"x": cirq.XPowGate, "y": cirq.YPowGate, "z": cirq.ZPowGate}
+
+
 class Step(NamedTuple):
     """`gate` on `wires`, free to use the wires from `free` upwards as work space.
 
@@ -58,10 +61,10 @@ class Builder:
         self.free = mark.free
 
     def rotate(self, axis: str, angle: float, wire: int) -> None:
-        """exp(-i angle P/2) for the Pauli operator P named by `axis`: "y" or "z"."""
+        """exp(-i angle P/2) for the Pauli operator P named by `axis`."""
         exponent = _half_turns(angle, period=4)
         if exponent:
-            self.add((cirq.YPowGate if axis == "y" else cirq.ZPowGate)(exponent=exponent, global_shift=-0.5), wire)
+            self.add(ROTATIONS[axis](exponent=exponent, global_shift=-0.5), wire)
 
     def phase(self, angle: float, wire: int | None = None) -> None:
         """exp(i angle) where `wire` is 1, or everywhere."""

@@ -8,7 +8,7 @@ import cirq
 from shadow_cirq.gates.base import Adjoint, Composite, Outline, Series, outline_of_calls, steps_of
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.logic import And, conjunction, matching
-from shadow_cirq.gates.synthesis import euler_angles
+from shadow_cirq.gates.synthesis.small import euler_angles
 
 
 class Controlled(Composite):

@@ -10,7 +10,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled, plain_control_values
-from shadow_cirq.gates.synthesis import synthesise
+from shadow_cirq.gates.synthesis.shannon import synthesise
 
 _LARGEST_MATRIX = 6
 

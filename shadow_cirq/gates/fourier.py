@@ -15,7 +15,7 @@ from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.multiplexers import parity_rotations, walsh
-from shadow_cirq.gates.synthesis import synthesise
+from shadow_cirq.gates.synthesis.shannon import synthesise
 
 _MAX_TERMS = 2**18
 _MAX_TABLE = 2**17

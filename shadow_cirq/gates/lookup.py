@@ -10,7 +10,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import bits_for, integers
 from shadow_cirq.gates.base import Composite, Outline
-from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.builder import ROTATIONS, Builder, Wires
 from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.logic import AND, UNDO_AND
 from shadow_cirq.gates.multiplexers import multiplexed_rotation
@@ -131,11 +131,12 @@ class TableRotation(Composite):
         mark = b.mark()
         stored = b.work(width)
         b.add(Lookup.of(len(x), width, words >> (self.bits - width)), *x, *stored)
-        rotation = cirq.YPowGate if self.axis == "y" else cirq.ZPowGate
         with b.undoing(mark):
             for place, wire in enumerate(stored):
                 if place:
-                    add_controlled(b, rotation(exponent=2.0 ** (1 - place), global_shift=-0.5), wire, target)
+                    add_controlled(
+                        b, ROTATIONS[self.axis](exponent=2.0 ** (1 - place), global_shift=-0.5), wire, target
+                    )
                 else:
                     b.add(cirq.Z, wire)
 

@@ -1,6 +1,6 @@
 """Rotations whose angle depends on other qubits, as rotations about parities of those qubits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import cirq
 import numpy as np
@@ -9,13 +9,19 @@ from shadow_cirq.gates.builder import Builder, Wires
 
 
 def walsh(table: np.ndarray) -> np.ndarray:
-    """The weights with table[x] = sum over masks of weights[mask] (-1)^(bits in mask & x)."""
+    """Along the last axis, the weights with table[x] = sum over masks of weights[mask] (-1)^(bits in mask & x)."""
     weights, half = np.array(table, float), 1
-    while half < len(weights):
+    while half < weights.shape[-1]:
         low, high = weights.reshape(-1, 2, half).transpose(1, 0, 2)
-        weights = np.stack([low + high, low - high], axis=1).ravel() / 2
+        weights = np.stack([low + high, low - high], axis=1).reshape(weights.shape) / 2
         half *= 2
     return weights
+
+
+def gray_terms(weights: list[float]) -> Iterator[tuple[int, float]]:
+    """The (mask, weight) pairs that are not zero, in the order that changes one bit at a time."""
+    masks = (k ^ k >> 1 for k in range(len(weights)))
+    return ((mask, weights[mask]) for mask in masks if abs(weights[mask]) > 1e-15)
 
 
 def parity_rotations(b: Builder, axis: str, terms: Iterable[tuple[int, float]], controls: Wires, target: int) -> None:
@@ -32,10 +38,7 @@ def parity_rotations(b: Builder, axis: str, terms: Iterable[tuple[int, float]], 
 
 def multiplexed_rotation(b: Builder, axis: str, angles: np.ndarray, controls: Wires, target: int) -> None:
     """A rotation of `target` by angles[x] where the controls hold x."""
-    weights = walsh(angles)
-    gray = np.arange(len(weights)) ^ (np.arange(len(weights)) >> 1)
-    masks = gray[np.abs(weights[gray]) > 1e-15]
-    parity_rotations(b, axis, zip(masks.tolist(), weights[masks].tolist()), controls, target)
+    parity_rotations(b, axis, gray_terms(walsh(angles).tolist()), controls, target)
 
 
 def diagonal(b: Builder, phases: np.ndarray, wires: Wires) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.synthesis import synthesise
+from shadow_cirq.gates.synthesis.shannon import synthesise
 
 
 class Unitary(Composite):

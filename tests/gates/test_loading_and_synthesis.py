@@ -1,3 +1,4 @@
+import cirq
 import numpy as np
 import pytest
 import scipy.linalg
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.gates.loading import Load, Uniform
-from shadow_cirq.gates.synthesis import two_qubit_gates
+from shadow_cirq.gates.synthesis.shannon import two_qubit_gates
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.gates.unitary import Unitary
 from tests.truth import gate_block, gate_columns
@@ -52,7 +53,27 @@ CHAIN = np.eye(16, k=1) + np.eye(16, k=-1)
 def test_synthesis_is_exact_with_its_phase(matrix):
     gate = Unitary.of(matrix)
     np.testing.assert_allclose(gate_block(gate, range(len(matrix))), matrix, atol=1e-13)
-    assert tally(gate).two_qubit <= two_qubit_gates(len(matrix).bit_length() - 1)
+
+
+@pytest.mark.parametrize(("qubits", "count"), [(1, 0), (2, 3), (3, 21), (4, 105)])
+def test_synthesis_cost(qubits, count):
+    gate = Unitary.of(scipy.stats.unitary_group.rvs(2**qubits, random_state=0))
+    assert tally(gate).two_qubit == two_qubit_gates(qubits) == count
+
+
+@given(
+    st.lists(st.sampled_from([0, 1e-14, 1e-9, 1e-5, 0.3, np.pi / 4, np.pi / 2]), min_size=3, max_size=3),
+    st.integers(0, 3),
+)
+def test_two_qubit_gates_at_and_near_special_angles(angles, controls):
+    pairs = [np.kron(*[cirq.unitary(pauli)] * 2) for pauli in (cirq.X, cirq.Y, cirq.Z)]
+    core = scipy.linalg.expm(1j * np.tensordot(angles, pairs, 1))
+    local = scipy.stats.unitary_group.rvs(2, size=4, random_state=1)
+    matrices = [
+        np.linalg.matrix_power(np.kron(*local[:2]) @ core @ np.kron(*local[2:]), k + 1) for k in range(2**controls)
+    ]
+    expected = scipy.linalg.block_diag(*matrices)
+    np.testing.assert_allclose(gate_block(Unitary.of(*matrices), range(len(expected)), False), expected, atol=3e-13)
 
 
 def test_a_control_keeps_the_phase():

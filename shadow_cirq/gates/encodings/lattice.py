@@ -15,7 +15,7 @@ from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.bond_phases import BondPhase
 from shadow_cirq.gates.logic import equals
 from shadow_cirq.gates.lookup import Lookup
-from shadow_cirq.gates.synthesis import isometry
+from shadow_cirq.gates.synthesis.shannon import isometry
 
 
 class _Slot(NamedTuple):

@@ -1,0 +1,1 @@
+"""Exact circuits for small unitaries and isometries, global phase included."""
