@@ -60,7 +60,7 @@ def crossing(classical, quantum):
 def crossing_row(name, classical, quantum):
     t = crossing(classical, quantum)
     if t is None:
-        return [name, f"not between {COUNTED[0]} and {COUNTED[-1]}", ""]
+        return [name, f"beyond {COUNTED[-1]}" if classical[-1] < quantum[-1] else f"below {COUNTED[0]}", ""]
     return [name, f"{float(f'{t:.2g}'):g}", f"{light_cone_sites(t):.1e}"]
 
 
@@ -80,7 +80,7 @@ def plot(operations, gates, seconds, extrapolations, quantum_seconds):
         xlabel="t", ylabel="seconds", title=f"Wall time for a standard error of {ERROR}", xlim=(TIMED[0] / 2, None)
     )
     left.legend()
-    right.legend()
+    right.legend(loc="lower right", fontsize="x-small")
     PLOT.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(PLOT, dpi=110)
 
