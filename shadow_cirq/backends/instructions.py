@@ -51,20 +51,22 @@ class Writer:
 
     def elementary(self, gate: cirq.Gate, wires: Sequence[int]) -> None:
         """One of the gates that a `Composite` may hold."""
-        if not wires:
+        count, matrix = len(wires), -1
+        if not count:
             self._phase *= complex(gate.coefficient)  # type: ignore[attr-defined]
-        elif id(gate) in _NOTS:
-            self.instruction(wires, -1)
-        else:
-            self.instruction(wires, self.matrix(matrix_of(gate)))
-
-    def matrix(self, entries: Matrix) -> int:
-        self._matrices.append(entries)
-        return len(self._matrices) - 1
-
-    def instruction(self, wires: Sequence[int], matrix: int) -> None:
-        count = len(wires)
+            return
+        if id(gate) not in _NOTS:
+            matrix = len(self._matrices)
+            self._matrices.append(matrix_of(gate))
         self._rows += (wires[-1], wires[0] if count > 1 else -1, wires[1] if count > 2 else -1, matrix)
+
+    def sequence(self, distinct: Sequence[tuple[cirq.Gate, Sequence[int]]], order: Sequence[int]) -> None:
+        """Elementary gates that each act on some qubit, as positions in a list of the `distinct` ones."""
+        self._close()
+        used, places = np.unique(order, return_inverse=True)
+        for k in used.tolist():
+            self.elementary(*distinct[k])
+        self._close(places)
 
     def composite(self, gate: Composite, wires: Sequence[int], free: int) -> None:
         places = [*wires, *range(free, free + outline_of(gate).work)]
@@ -83,10 +85,10 @@ class Writer:
             else:
                 self.elementary(step.gate, wires)
 
-    def _close(self) -> None:
+    def _close(self, order: np.ndarray | slice = slice(None)) -> None:
         if self._rows or self._phase != 1:
             rows, matrices = np.array(self._rows, np.int32), np.array(self._matrices, complex)
-            self._program.append(Code(rows.reshape(-1, 4), matrices.reshape(-1, 4), self._phase))
+            self._program.append(Code(rows.reshape(-1, 4)[order], matrices.reshape(-1, 4), self._phase))
             self._rows, self._matrices, self._phase = [], [], 1 + 0j
 
     def finish(self) -> Program:

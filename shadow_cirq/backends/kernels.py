@@ -7,7 +7,7 @@
 import numba
 import numpy as np
 
-LANES = 16
+LANES = 32
 BLOCK = 64 * LANES
 
 # An amplitude below 1e-15 is what rounding leaves of a cancellation.
@@ -15,12 +15,14 @@ _NEGLIGIBLE = 1e-30
 _FUSED_CONTROLS = 12
 _ONE = np.uint64(1)
 
-_compiled = numba.njit(cache=True, nogil=True)
+_compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+# An unsigned index needs no test for a negative one, which lets the loops vectorise.
+_at = numba.uint64
 
 
 @_compiled
 def _bit(keys: np.ndarray, state: int, wire: int) -> np.int64:
-    return np.int64((keys[wire >> 6, state] >> np.uint64(wire & 63)) & _ONE)
+    return np.int64((keys[_at(wire >> 6), _at(state)] >> np.uint64(wire & 63)) & _ONE)
 
 
 @_compiled
@@ -28,14 +30,13 @@ def _transpose(planes: np.ndarray, first: int) -> None:
     """Transposes 64 × 64 bits in every lane."""
     span, mask = 32, np.uint64(0xFFFFFFFF)
     while span:
-        shift = np.uint64(span)
-        for row in range(64):
-            if not row & span:
-                low, high = planes[first + row], planes[first + row + span]
-                for lane in range(LANES):
-                    moved = ((low[lane] >> shift) ^ high[lane]) & mask
-                    low[lane] ^= moved << shift
-                    high[lane] ^= moved
+        shift, length = np.uint64(span), span * LANES
+        for start in range(first, first + BLOCK, 2 * length):
+            for k in range(length):
+                low, high = _at(start + k), _at(start + length + k)
+                moved = ((planes[low] >> shift) ^ planes[high]) & mask
+                planes[low] ^= moved << shift
+                planes[high] ^= moved
         span >>= 1
         mask ^= mask << np.uint64(span)
 
@@ -45,62 +46,67 @@ def _permute(
     keys: np.ndarray, amplitudes: np.ndarray, count: int, code: np.ndarray, matrices: np.ndarray, planes: np.ndarray
 ) -> None:
     """NOTs and phases. With one qubit of 64 states in a machine word, a Toffoli is one AND and one XOR."""
-    # Index -1 is the last plane, so an absent control reads as 1.
+    # The first plane stands for an absent control, so it is all ones.
     for lane in range(LANES):
-        planes[-1, lane] = ~np.uint64(0)
-    flat = planes.reshape(-1)
+        planes[lane] = ~np.uint64(0)
     for base in range(0, count, BLOCK):
         for word in range(len(keys)):
             for k in range(BLOCK):
-                flat[word * BLOCK + k] = keys[word, base + k]
-            _transpose(planes, 64 * word)
+                planes[_at(LANES + word * BLOCK + k)] = keys[_at(word), _at(base + k)]
+            _transpose(planes, LANES + word * BLOCK)
         for i in range(len(code)):
-            target, first, second, matrix = planes[code[i, 0]], planes[code[i, 1]], planes[code[i, 2]], code[i, 3]
-            if matrix < 0:
+            target, first, second = (code[i, 0] + 1) * LANES, (code[i, 1] + 1) * LANES, (code[i, 2] + 1) * LANES
+            if code[i, 3] < 0:
                 for lane in range(LANES):
-                    target[lane] ^= first[lane] & second[lane]
+                    planes[_at(target + lane)] ^= planes[_at(first + lane)] & planes[_at(second + lane)]
                 continue
-            for k in range(min(BLOCK, count - base)):
-                lane, place = k & (LANES - 1), np.uint64(k // LANES)
-                if ((first[lane] & second[lane]) >> place) & _ONE:
-                    amplitudes[base + k] *= matrices[matrix, 3 * np.int64((target[lane] >> place) & _ONE)]
+            on_zero, on_one = matrices[code[i, 3], 0], matrices[code[i, 3], 3]
+            for place in range(min(64, (count - base + LANES - 1) // LANES)):
+                bit = _ONE << np.uint64(place)
+                for lane in range(LANES):
+                    factor = on_one if planes[_at(target + lane)] & bit else on_zero
+                    acts = planes[_at(first + lane)] & planes[_at(second + lane)] & bit
+                    amplitudes[_at(base + place * LANES + lane)] *= factor if acts else 1 + 0j
         for word in range(len(keys)):
-            _transpose(planes, 64 * word)
+            _transpose(planes, LANES + word * BLOCK)
             for k in range(BLOCK):
-                keys[word, base + k] = flat[word * BLOCK + k]
+                keys[_at(word), _at(base + k)] = planes[_at(LANES + word * BLOCK + k)]
 
 
 @_compiled
-def _pair_up(keys: np.ndarray, count: int, target: int, table: np.ndarray, partners: np.ndarray) -> int:
+def _pair_up(
+    keys: np.ndarray, count: int, target: int, table: np.ndarray, partners: np.ndarray, hashes: np.ndarray
+) -> int:
     """Finds states that differ only in `target`. The later of two gets -2, and a lone state -1."""
     bits = 1
-    while 1 << bits < 2 * count:
+    while 1 << bits < 4 * count:
         bits += 1
     for slot in range(1 << bits):
         table[slot] = -1
-    target_word, target_bit = target >> 6, _ONE << np.uint64(target & 63)
-    groups = count
+    # On one word this hash is a bijection, so only the words after the first need comparing.
+    for word in range(len(keys) - 1, -1, -1):
+        ignored = _ONE << np.uint64(target & 63) if word == target >> 6 else np.uint64(0)
+        carried = np.uint64(0) if word == len(keys) - 1 else ~np.uint64(0)
+        for state in range(count):
+            mixed = ((hashes[state] & carried) ^ (keys[_at(word), state] | ignored)) * np.uint64(0x9E3779B97F4A7C15)
+            hashes[state] = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    groups, last = count, np.uint64((1 << bits) - 1)
     for state in range(count):
-        mixed = np.uint64(0)
-        for word in range(len(keys)):
-            key = keys[word, state] | target_bit if word == target_word else keys[word, state]
-            mixed = (mixed ^ key) * np.uint64(0x9E3779B97F4A7C15)
-            mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-        slot = numba.int64(mixed >> np.uint64(64 - bits))
-        partners[state] = -1
-        while table[slot] >= 0:
-            other, difference = table[slot], np.uint64(0)
-            for word in range(len(keys)):
-                difference |= (
-                    keys[word, state] ^ keys[word, other] ^ (target_bit if word == target_word else np.uint64(0))
-                )
-            if not difference:
-                partners[other], partners[state] = state, -2
+        place = hashes[state] >> np.uint64(64 - bits)
+        while True:
+            other = table[place]
+            if other < 0:
+                table[place], partners[state] = state, -1
+                break
+            same = hashes[_at(other)] == hashes[state]
+            for word in range(1, len(keys)):
+                difference = keys[word, state] ^ keys[word, _at(other)]
+                same &= difference == (_ONE << np.uint64(target & 63) if word == target >> 6 else np.uint64(0))
+            if same:
+                partners[_at(other)], partners[state] = state, -2
                 groups -= 1
                 break
-            slot = (slot + 1) & ((1 << bits) - 1)
-        if partners[state] == -1:
-            table[slot] = state
+            place = (place + _ONE) & last
     return groups
 
 
@@ -127,36 +133,37 @@ def _mix(
     matrices: np.ndarray,
     controls: np.ndarray,
     partners: np.ndarray,
+    sources: np.ndarray,
     new_keys: np.ndarray,
     new_amplitudes: np.ndarray,
 ) -> int:
     """Applies instructions with one target to each pair of states, as a single 2 × 2 matrix."""
     target = code[0, 0]
-    target_word, target_bit = target >> 6, _ONE << np.uint64(target & 63)
     products = np.empty((1 << len(controls), 4), np.complex128)
     known = np.zeros(1 << len(controls), np.bool_)
     written = 0
     for state in range(count):
-        if partners[state] == -2:
+        partner = partners[state]
+        if partner == -2:
             continue
-        pattern = 0
+        pattern = np.uint64(0)
         for k in range(len(controls)):
-            pattern |= _bit(keys, state, controls[k]) << k
+            pattern |= np.uint64(_bit(keys, state, controls[k]) << k)
         if not known[pattern]:
             _fuse(keys, state, code, matrices, products[pattern])
             known[pattern] = True
         own = _bit(keys, state, target)
-        other = amplitudes[partners[state]] if partners[state] >= 0 else 0j
-        for value in range(2):
-            amplitude = products[pattern, 2 * value + own] * amplitudes[state]
-            amplitude += products[pattern, 2 * value + 1 - own] * other
-            if amplitude.real * amplitude.real + amplitude.imag * amplitude.imag > _NEGLIGIBLE:
-                for word in range(len(keys)):
-                    new_keys[word, written] = keys[word, state]
-                if value != own:
-                    new_keys[target_word, written] ^= target_bit
-                new_amplitudes[written] = amplitude
-                written += 1
+        mine, other = amplitudes[state], amplitudes[_at(partner)] if partner >= 0 else 0j
+        for flip in range(2):
+            row = 2 * (own ^ flip)
+            amplitude = products[pattern, _at(row + own)] * mine + products[pattern, _at(row + 1 - own)] * other
+            # Writing first and keeping later avoids a branch that cannot be predicted.
+            new_amplitudes[_at(written)], sources[_at(written)] = amplitude, 2 * state + flip
+            written += amplitude.real * amplitude.real + amplitude.imag * amplitude.imag > _NEGLIGIBLE
+    for word in range(len(keys)):
+        flipped = _ONE << np.uint64(target & 63) if word == target >> 6 else np.uint64(0)
+        for k in range(written):
+            new_keys[_at(word), k] = keys[_at(word), _at(sources[k] >> 1)] ^ flipped * np.uint64(sources[k] & 1)
     return written
 
 
@@ -198,7 +205,7 @@ def run(
 
     Returns the new side and count, the instructions done, and the room needed if it had to stop for more.
     """
-    planes = np.empty((64 * keys.shape[1] + 1, LANES), np.uint64)
+    planes = np.empty(LANES + BLOCK * keys.shape[1], np.uint64)
     controls = np.empty(_FUSED_CONTROLS + 2, np.int64)
     done = position = 0
     while done < len(code):
@@ -211,21 +218,12 @@ def run(
         if done < position:
             _permute(keys[side], amplitudes[side], count, code[done:position], matrices, planes)
         if as_matrix:
-            groups = _pair_up(keys[side], count, code[position, 0], table, partners)
+            new_keys, new_amplitudes = keys[1 - side], amplitudes[1 - side]
+            groups = _pair_up(keys[side], count, code[position, 0], table, partners, new_keys[0])
             if 2 * groups > amplitudes.shape[1]:
                 return side, count, position, 2 * groups
-            fused, other = code[position:stop], 1 - side
-            count = _mix(
-                keys[side],
-                amplitudes[side],
-                count,
-                fused,
-                matrices,
-                controls[:held],
-                partners,
-                keys[other],
-                amplitudes[other],
-            )
-            side = other
+            fused = (code[position:stop], matrices, controls[:held])
+            count = _mix(keys[side], amplitudes[side], count, *fused, partners, table, new_keys, new_amplitudes)
+            side = 1 - side
         done = position = stop
     return side, count, done, 0

@@ -23,12 +23,12 @@ class SparseState:
     def _allocate(self, capacity: int) -> None:
         self._keys = np.zeros((2, self._words, capacity), np.uint64)
         self._amplitudes = np.zeros((2, capacity), complex)
-        self._table = np.empty(2 << (capacity - 1).bit_length(), np.int32)
+        self._table = np.empty(4 << (capacity - 1).bit_length(), np.int32)
         self._partners = np.empty(capacity, np.int32)
 
     def _grow(self, needed: int) -> None:
         # Two sides, the old state while it is copied, the hash table and the partners.
-        most = min(self._max_bytes // (3 * (8 * self._words + 16) + 20), 2**30) // kernels.BLOCK * kernels.BLOCK
+        most = min(self._max_bytes // (3 * (8 * self._words + 16) + 36), 2**29) // kernels.BLOCK * kernels.BLOCK
         if needed > most:
             raise LimitError(
                 f"The state is about to hold {needed:,} amplitudes, and only {most:,} fit in the simulator's "

@@ -1,7 +1,8 @@
 """A Cirq circuit as stages for the sparse simulator."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import cirq
@@ -41,73 +42,100 @@ class Translation:
     size: int
 
 
+class _Run(NamedTuple):
+    """Gates in a row, as positions in the list of distinct ones."""
+
+    order: list[int]
+    conditions: frozenset[cirq.Condition] = frozenset()
+
+
+class _Reader:
+    """Flat circuits repeat the same objects, so Cirq's protocols are asked about each only once."""
+
+    def __init__(self) -> None:
+        self.wire_of: dict[cirq.Qid, int] = {}
+        self.distinct: list[tuple[cirq.Gate, list[int]]] = []
+        self.items: list[_Run | Measurement] = []
+        self._order: list[int] = []
+        self._positions: dict[int, int] = {}
+        self._gates: dict[int, cirq.Gate | None] = {}
+        self._alive: list[object] = []
+
+    def read(self, operations: Iterable[cirq.Operation]) -> None:
+        for operation in operations:
+            position = self._positions.get(id(operation))
+            if position is None:
+                self._read_new(operation)
+            else:
+                self._order.append(position)
+
+    def end_run(self) -> None:
+        self.items += [_Run(self._order)] if self._order else []
+        self._order = []
+
+    def _read_new(self, operation: cirq.Operation) -> None:
+        # An id stays unique only while its object lives.
+        self._alive.append(operation)
+        plain = operation.gate
+        gate = operation.without_classical_controls().gate if plain is None else plain
+        if gate is None or type(gate) is cirq.PauliMeasurementGate:
+            self.read(cirq.decompose_once(operation))
+            return
+        if id(gate) not in self._gates:
+            self._gates[id(gate)] = _unitary_gate(gate)
+            self._alive.append(gate)
+        unitary = self._gates[id(gate)]
+        wires = [self.wire_of.setdefault(qubit, len(self.wire_of)) for qubit in operation.qubits]
+        if unitary is not None and plain is not None:
+            self._positions[id(operation)] = len(self.distinct)
+            self._order.append(len(self.distinct))
+            self.distinct.append((unitary, wires))
+            return
+        self.end_run()
+        if unitary is not None:
+            self.items.append(_Run([len(self.distinct)], operation.classical_controls))
+            self.distinct.append((unitary, wires))
+        elif plain is None:
+            raise InputError(f"SparseSimulator cannot run the conditional reset {operation}.")
+        else:
+            self.items.append(
+                Measurement(gate if isinstance(gate, cirq.MeasurementGate) else None, wires, len(self.items))
+            )
+
+
 def translate(circuit: cirq.AbstractCircuit) -> Translation:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"Expected a cirq.Circuit, not {checks.brief(circuit)}.")
-    wire_of: dict[cirq.Qid, int] = {}
-    runs: list[tuple[list[tuple[cirq.Gate, list[int]]], frozenset[cirq.Condition]] | Measurement] = []
-    run: list[tuple[cirq.Gate, list[int]]] = []
-    # Flat circuits repeat the same gate objects, so this saves asking Cirq's protocols about each operation.
-    known: dict[int, tuple[cirq.Gate, cirq.Gate | None]] = {}
-    for operation in _operations(circuit.all_operations()):
-        wires = [wire_of.setdefault(qubit, len(wire_of)) for qubit in operation.qubits]
-        gate = operation.gate if operation.gate is not None else operation.without_classical_controls().gate
-        assert gate is not None
-        if id(gate) not in known:
-            known[id(gate)] = gate, _unitary_gate(gate)
-        unitary = known[id(gate)][1]
-        if unitary is not None and operation.gate is not None:
-            run.append((unitary, wires))
-            continue
-        runs.append((run, frozenset()))
-        run = []
-        if unitary is not None:
-            runs.append(([(unitary, wires)], operation.classical_controls))
-        elif operation.gate is None:
-            raise InputError(f"SparseSimulator cannot run the conditional reset {operation}.")
-        else:
-            runs.append(Measurement(gate if isinstance(gate, cirq.MeasurementGate) else None, wires, len(runs)))
-    runs.append((run, frozenset()))
-    composites = [gate for _, gate in known.values() if isinstance(gate, Composite)]
-    work = max((outline_of(gate).work for gate in composites), default=0)
-    result = Translation(wire_of, len(wire_of) + work, [], [], 0)
-    _sort_into_stages(runs, result)
-    return result
-
-
-def _sort_into_stages(runs: list, result: Translation) -> None:
+    reader = _Reader()
+    reader.read(itertools.chain.from_iterable(moment.operations for moment in circuit))
+    reader.end_run()
+    distinct, own = reader.distinct, len(reader.wire_of)
+    composites = {k: gate for k, (gate, _) in enumerate(distinct) if isinstance(gate, Composite)}
+    work = max((outline_of(gate).work for gate in composites.values()), default=0)
+    result = Translation(reader.wire_of, own + work, [], [], 0)
     used_later: set[int] = set()
     is_read_later = False
-    for position, item in reversed(list(enumerate(runs))):
+    for item in reversed(reader.items):
         if isinstance(item, Measurement):
-            is_final = item.gate is not None and not is_read_later and used_later.isdisjoint(item.wires)
-            (result.final if is_final else result.stages).insert(0, item)  # type: ignore[attr-defined]
-            used_later.update(() if is_final else item.wires)
-            continue
-        gates, conditions = item
-        is_read_later |= bool(conditions)
-        writer = Writer()
-        for gate, wires in gates:
-            if isinstance(gate, Composite):
-                writer.composite(gate, wires, len(result.wire_of))
-                result.size += tally(gate).operations - 1
+            if item.gate is not None and not is_read_later and used_later.isdisjoint(item.wires):
+                result.final.insert(0, item)
             else:
-                writer.elementary(gate, wires)
-            if position:
-                used_later.update(wires)
-        result.size += len(gates)
-        if gates:
-            result.stages.insert(0, Gates(writer.finish(), conditions))
-
-
-def _operations(operations: Iterable[cirq.Operation]) -> Iterator[cirq.Operation]:
-    for operation in operations:
-        if type(operation) is cirq.GateOperation and type(operation.gate) is not cirq.PauliMeasurementGate:
-            yield operation
-        elif isinstance(operation.without_classical_controls().gate, cirq.PauliMeasurementGate | None):
-            yield from _operations(cirq.decompose_once(operation))
-        else:
-            yield operation
+                result.stages.insert(0, item)
+                used_later.update(item.wires)
+            continue
+        writer = Writer()
+        for is_composite, group in itertools.groupby(item.order, composites.__contains__):
+            order = list(group)
+            for k in order if is_composite else ():
+                writer.composite(composites[k], distinct[k][1], own)
+                result.size += tally(composites[k]).operations
+            if not is_composite:
+                writer.sequence(distinct, order)
+                result.size += len(order)
+        result.stages.insert(0, Gates(writer.finish(), item.conditions))
+        used_later.update(wire for k in set(item.order) for wire in distinct[k][1])
+        is_read_later |= bool(item.conditions)
+    return result
 
 
 def _unitary_gate(gate: cirq.Gate) -> cirq.Gate | None:

@@ -42,9 +42,9 @@ def chebyshev_step(
     stop: int,
 ) -> None:
     """In one pass: previous = gain (H - centre) current - previous, and total += weight * previous."""
-    for row in range(first, stop):
+    for row in range(np.uint64(first), np.uint64(stop)):
         value = -centre * current[row]
-        for entry in range(indptr[row], indptr[row + 1]):
+        for entry in range(indptr[row], indptr[row + np.uint64(1)]):
             value += data[entry] * current[columns[entry]]
         value = gain * value - previous[row]
         previous[row] = value

@@ -1,11 +1,12 @@
 """The overlaps of a plan, computed classically."""
 
 import functools
+from collections import defaultdict
 
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
-from shadow_cirq.core.factors import Evolution, Factor
+from shadow_cirq.core.factors import Evolution, Factor, Signs, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
 from shadow_cirq.core.progress import progress_bar
@@ -16,21 +17,25 @@ Column = tuple[tuple[int, ...], tuple[complex, ...]]
 
 def overlap_values(plan: Plan) -> np.ndarray:
     """One row for each time and one column for each variable."""
+    values = dict.fromkeys((overlap for row in plan.overlaps for overlap in row), 0.0)
+    sharing: dict[tuple[Branch, Branch, int], list[tuple[Overlap, tuple[Signs, ...]]]] = defaultdict(list)
+    for overlap in values:
+        left, signs, right = overlap.halves()
+        sharing[left, right, _width(overlap)].append((overlap, signs))
     # Neighbouring overlaps often evolve the same vector, but a light cone is too large to keep many.
-    evolved = functools.lru_cache(maxsize=16)(_evolved)
-    distinct = dict.fromkeys(overlap for row in plan.overlaps for overlap in row)
-    values = {}
-    with progress_bar(sum(len(_columns(o.right, _width(o))) for o in distinct), "reference", "vector") as bar:
-        for overlap in distinct:
-            left, signs, right = overlap.halves()
-            width, total = _width(overlap), 0.0
+    evolved = functools.lru_cache(maxsize=8)(_evolved)
+    with progress_bar(
+        sum(len(_columns(right.vector, width)) for _, right, width in sharing), "reference", "vector"
+    ) as bar:
+        for (left, right, width), members in sharing.items():
             bras = _columns(left.vector, width)
             for label, column in _columns(right.vector, width).items():
                 if label in bras:
-                    ket = apply_all(signs, evolved(column, right.factors, width), width)
-                    total += _inner(evolved(bras[label], left.factors, width), ket).real
+                    terms = _products(evolved(bras[label], left.factors, width), evolved(column, right.factors, width))
+                    total = terms[1].sum()
+                    for overlap, signs in members:
+                        values[overlap] += total - 2 * _negated(terms, signs, width)
                 bar.update()
-            values[overlap] = total
     return np.array([[values[overlap] for overlap in row] for row in plan.overlaps]).reshape(len(plan.overlaps), -1)
 
 
@@ -58,8 +63,20 @@ def _evolved(column: Column, factors: tuple[Factor, ...], width: int) -> Entries
     return apply_all(factors, (integers(column[0], width), np.array(column[1], complex)), width)
 
 
-def _inner(bra: Entries, ket: Entries) -> complex:
+def _products(bra: Entries, ket: Entries) -> Entries:
+    """The real terms of an inner product, by ascending index."""
     if np.array_equal(bra[0], ket[0]):
-        return complex(np.vdot(bra[1], ket[1]))
-    _, in_bra, in_ket = np.intersect1d(bra[0], ket[0], assume_unique=True, return_indices=True)
-    return complex(np.vdot(bra[1][in_bra], ket[1][in_ket]))
+        in_bra = in_ket = np.argsort(ket[0], kind="stable")
+    else:
+        _, in_bra, in_ket = np.intersect1d(bra[0], ket[0], assume_unique=True, return_indices=True)
+    return ket[0][in_ket], (bra[1][in_bra].conj() * ket[1][in_ket]).real
+
+
+def _negated(terms: Entries, signs: tuple[Signs, ...], width: int) -> float:
+    """The sum of the terms on which the signs multiply to -1."""
+    indices, values = terms
+    if len(signs) == 1 and signs[0].n_qubits == width and signs[0].subset.size < len(indices) // 16:
+        wanted = signs[0].layout.index(integers(signs[0].subset.members(), width))
+        places = np.searchsorted(indices, wanted).clip(max=len(indices) - 1)
+        return float(values[places][indices[places] == wanted].sum())
+    return float(values[signs_at(signs, indices, width) < 0].sum())

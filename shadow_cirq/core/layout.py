@@ -38,7 +38,7 @@ class Layout(Record):
     def widths(self) -> tuple[int, ...]:
         return tuple(bits_for(side) for side in self.shape)
 
-    @property
+    @cached_property
     def n_qubits(self) -> int:
         return sum(self.widths)
 
@@ -50,7 +50,7 @@ class Layout(Record):
     def _padded(self) -> tuple[int, ...]:
         return tuple(1 << width for width in self.widths)
 
-    @property
+    @cached_property
     def is_binary(self) -> bool:
         """Whether every index equals its number."""
         inner = [side for side in self.shape if side > 1][1:]

@@ -3,12 +3,13 @@
 import abc
 import dataclasses
 import enum
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Signs, adjoint
+from shadow_cirq.core.factors import Factor, Signs
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
@@ -37,18 +38,14 @@ class Overlap(Record):
 
     def halves(self) -> tuple[Branch, tuple[Signs, ...], Branch]:
         """The same overlap as <L| signs |R>, cut where the two sides have the most factors in common."""
-        best, cut = -1, (0, 0)
-        for start in range(len(self.factors)):
-            stop = start
-            while stop < len(self.factors) and isinstance(self.factors[stop], Signs):
-                stop += 1
-            shared = common_tail(adjoint(self.factors[:start])[::-1], self.factors[stop:][::-1])
-            if stop > start and shared > best:
-                best, cut = shared, (start, stop)
-        start, stop = cut
+        backwards = tuple(factor.adjoint() for factor in self.factors)
+        best, start, stop, position = -1, 0, 0, 0
+        for are_signs, run in itertools.groupby(self.factors, lambda factor: isinstance(factor, Signs)):
+            first, position = position, position + len(list(run))
+            if are_signs and (shared := common_tail(backwards[:first], self.factors[position:][::-1])) > best:
+                best, start, stop = shared, first, position
         signs = tuple(factor for factor in self.factors[start:stop] if isinstance(factor, Signs))
-        left = Branch(self.left, adjoint(self.factors[:start])[::-1])
-        return left, signs, Branch(self.right, self.factors[stop:][::-1])
+        return Branch(self.left, backwards[:start]), signs, Branch(self.right, self.factors[stop:][::-1])
 
 
 def common_tail(first: Sequence[Factor], second: Sequence[Factor]) -> int:

@@ -115,7 +115,7 @@ class Experiment:
         return self._result(*protocol.combine(outcomes))
 
     def reference(self) -> Result:
-        """The values computed classically, with no circuit, to 1e-10 whatever epsilon is."""
+        """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
         plans = [self._plan]
         with contextlib.suppress(LimitError):
             plans.append(next(self._plans(Route.SAMPLING)))

@@ -1,6 +1,7 @@
 """A Gaussian state as a product state and a change of basis."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Reflection
-from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Subset, fitted, listed
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.models.fermions.forms import Form
@@ -61,6 +62,7 @@ def gaussian_of(state: Any, layout: Layout) -> Gaussian:
     return dataclasses.replace(before, evolutions=(*before.evolutions, (form.on(layout), state._time)))
 
 
+@functools.lru_cache(maxsize=1)
 def _householder(state: SlaterState, layout: Layout) -> Gaussian:
     """One reflection for each orbital, which takes a single mode to it."""
     if state._n_modes != layout.size:
@@ -69,7 +71,7 @@ def _householder(state: SlaterState, layout: Layout) -> Gaussian:
             "Give a row for each mode and a column for each particle."
         )
     columns = state._orbitals.copy()
-    indices = [layout.index(mode) for mode in state._modes.tolist()]
+    indices = layout.index(integers(state._modes, layout.n_qubits))
     pivots: list[int] = []
     normals = []
     for k in range(columns.shape[1]):
@@ -79,6 +81,6 @@ def _householder(state: SlaterState, layout: Layout) -> Gaussian:
         if np.count_nonzero(normal) > 1:
             normal[pivots[-1]] *= 1 + 1 / abs(normal[pivots[-1]])
             normal /= np.linalg.norm(normal)
-            columns[:, k:] -= 2 * np.outer(normal, normal.conj() @ columns[:, k:])
-            normals.append(Amplitudes.normalised(layout.n_qubits, dict(zip(indices, normal))))
+            columns[:, k + 1 :] -= 2 * np.outer(normal, normal.conj() @ columns[:, k + 1 :])
+            normals.append(Amplitudes(layout.n_qubits, indices[normal != 0].tolist(), normal[normal != 0]))
     return Gaussian(layout, listed(sorted(state._modes[pivots].tolist())), tuple(normals))
