@@ -38,13 +38,15 @@ class SparseSimulator(cirq.Sampler):
         ]
 
     def amplitudes(
-        self, circuit: cirq.AbstractCircuit, *, qubit_order: Sequence[cirq.Qid] | None = None
+        self, circuit: cirq.AbstractCircuit, *, qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT
     ) -> dict[int, complex]:
         """The final state of a circuit without measurements, as {big-endian basis state: amplitude}."""
         translation = translate(circuit)
-        order = sorted(translation.wire_of) if qubit_order is None else list(qubit_order)
-        if translation.final or not set(translation.wire_of) <= set(order):
-            raise InputError("amplitudes needs a circuit without measurements, and all its qubits in qubit_order.")
+        order = list(
+            qubit_order.order_for(translation.wire_of) if isinstance(qubit_order, cirq.QubitOrder) else qubit_order
+        )
+        if translation.final or not set(translation.wire_of) <= set(order) or len(set(order)) < len(order):
+            raise InputError("amplitudes needs a circuit without measurements, and each qubit once in qubit_order.")
         # A qubit that the circuit never touches reads as one more wire, which stays 0.
         wires = [translation.wire_of.get(qubit, translation.n_wires) for qubit in order]
         translation.n_wires += 1

@@ -12,7 +12,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, outline_of
 from shadow_cirq.gates.builder import ELEMENTARY
-from shadow_cirq.gates.foreign import adopted
+from shadow_cirq.gates.foreign import adopted, unrolled
 from shadow_cirq.gates.tally import tally
 
 
@@ -79,7 +79,7 @@ class _Reader:
         plain = operation.gate
         gate = operation.without_classical_controls().gate if plain is None else plain
         if gate is None or type(gate) is cirq.PauliMeasurementGate:
-            self.read(cirq.decompose_once(operation))
+            self.read(unrolled(operation))
             return
         if id(gate) not in self._gates:
             self._gates[id(gate)] = _unitary_gate(gate)
@@ -141,7 +141,7 @@ def translate(circuit: cirq.AbstractCircuit) -> Translation:
 def _unitary_gate(gate: cirq.Gate) -> cirq.Gate | None:
     """The gate as an elementary or composite one; None for a measurement or a reset."""
     is_rotation = isinstance(gate, cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate) and gate is not cirq.X
-    if isinstance(gate, Composite) or (is_rotation and gate._qid_shape_() == (2,) and not gate._is_parameterized_()):
+    if isinstance(gate, Composite) or (is_rotation and gate._qid_shape_() == (2,) and not cirq.is_parameterized(gate)):
         return gate
     if set(cirq.qid_shape(gate)) - {2}:
         raise InputError(f"SparseSimulator takes only qubits, and {gate} acts on qudits.")

@@ -55,11 +55,12 @@ class Assembly:
             gate, wires = Controlled(gate, control[1:]), (control[0], *wires)
         self.gates.append((gate, wires))
 
-    def _add_with_ancillas(self, gate: Composite, wires: Wires, control: Control) -> None:
+    def _add_with_ancillas(self, gate: Composite, wires: Wires, control: Control, idle: Wires = ()) -> None:
         """Adds a gate that returns its leading ancillas to 0, within the tolerance, so they can be shared."""
         needed = gate._num_qubits_() - len(wires)
         self._shared += self.wires(max(needed - len(self._shared), 0))
-        self.add(gate, *self._shared[:needed], *wires, control=control)
+        gate = Controlled(gate, (0,) * len(idle)) if idle else gate
+        self.add(gate, *idle, *self._shared[:needed], *wires, control=control)
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
         gate = LoadWedge(vector) if isinstance(vector, Wedge) and vector.copies > 1 else Load(vector)
@@ -72,7 +73,7 @@ class Assembly:
             if isinstance(factor, Evolution):
                 self.realisations.append(self._realiser(factor, self._tolerance))
                 for gate in self.realisations[-1].gates:
-                    self._add_with_ancillas(gate, wires, control)
+                    self._add_with_ancillas(gate, wires[factor.idle :], control, wires[: factor.idle])
             elif isinstance(factor, Generator):
                 encoding = encode(factor.hamiltonian, self._tolerance.leaky / 16, centred=False)
                 self.add(encoding, *self.wires(encoding.n_ancilla), *wires, control=control)

@@ -1,5 +1,6 @@
 """Factors applied to sparse vectors."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 
@@ -44,6 +45,11 @@ def _apply(factor: Factor, entries: Entries, n_qubits: int) -> Entries:
         )
     if isinstance(factor, Evolution):
         factor.require_resolved(REFERENCE_ACCURACY)
+        if factor.idle:
+            outside = (indices >> (n_qubits - factor.at - factor.idle)) & ((1 << factor.idle) - 1) != 0
+            alone = dataclasses.replace(factor, at=factor.at + factor.idle, idle=0)
+            moved, changed = apply_all([alone], (indices[~outside], values[~outside]), n_qubits)
+            return np.concatenate([indices[outside], moved]), np.concatenate([values[outside], changed])
     below, size = n_qubits - factor.at - factor.n_qubits, 1 << factor.n_qubits
     own = (indices >> below) & (size - 1)
     rest, own = indices ^ (own << below), integers(own, factor.n_qubits)

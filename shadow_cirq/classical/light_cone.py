@@ -14,6 +14,11 @@ from shadow_cirq.core.stencil import Stencil
 Intervals = tuple[tuple[int, int], ...]
 
 
+# Windows are rounded out to blocks of about this many cells, so that neighbouring questions share one.
+_SHARED_CELLS = 256
+
+
+@functools.lru_cache(maxsize=64)
 def reach(stencil: Stencil, axis: int, time: float) -> int:
     """How far along an axis the lattice matters, to within `ACCURACY`.
 
@@ -33,25 +38,25 @@ def reach(stencil: Stencil, axis: int, time: float) -> int:
 
 def window(stencil: Stencil, numbers: np.ndarray, time: float) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     """The ascending numbers of the rows that matter when `numbers` evolve for `time`, and H_S on them."""
-    coordinates = stencil.layout.coordinates(numbers)
+    coordinates, grain = stencil.layout.coordinates(numbers), round(_SHARED_CELLS ** (1 / len(stencil.cells)))
     axes = [
-        _widened(np.unique(x).tolist(), reach(stencil, axis, time), side, wraps)
+        _widened(np.unique(x).tolist(), reach(stencil, axis, time), grain, side, wraps)
         for axis, (x, side, wraps) in enumerate(zip(coordinates, stencil.cells, stencil.periodic))
     ]
     return _restricted(stencil, (*axes, *(((0, side),) for side in stencil.inner)))
 
 
-def _widened(points: list[int], radius: int, side: int, wraps: bool) -> Intervals:
+def _widened(points: list[int], radius: int, grain: int, side: int, wraps: bool) -> Intervals:
     copies = (-side, 0, side) if wraps else (0,)
     merged: list[tuple[int, int]] = []
     for centre in (point + copy for copy in copies for point in points):
-        start, stop = max(centre - radius, 0), min(centre + radius + 1, side)
+        start, stop = max((centre - radius) // grain * grain, 0), min(((centre + radius) // grain + 1) * grain, side)
         if start < stop:
             merged.append((merged.pop()[0] if merged and start <= merged[-1][1] else start, stop))
     return tuple(merged)
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=2)
 def _restricted(stencil: Stencil, axes: tuple[Intervals, ...]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     limits.require_within(
         math.prod(sum(stop - start for start, stop in axis) for axis in axes),

@@ -42,9 +42,14 @@ class OfHamiltonian(Factor):
 
 
 class Evolution(OfHamiltonian):
-    """exp(-i H_S time)."""
+    """exp(-i H_S time), on the first rows of a larger register: where its `idle` leading qubits are 0."""
 
     time: float
+    idle: int = 0
+
+    @property
+    def n_qubits(self) -> int:
+        return self.idle + super().n_qubits
 
     def adjoint(self) -> Self:
         return dataclasses.replace(self, time=-self.time)

@@ -98,10 +98,15 @@ class Stencil(Record, ShadowHamiltonian):
             total += (left * singular) @ left.conj().T + (right.conj().T * singular) @ right
         return total
 
+    def bounds_about(self, energy: float) -> tuple[float, float]:
+        """The spectral bounds less `energy`, free of the rounding that a large constant would bring."""
+        onsite = self.onsite - energy * np.eye(len(self.onsite))
+        low = np.linalg.eigvalsh(onsite - self.row_weight)[0]
+        return float(low), float(np.linalg.eigvalsh(onsite + self.row_weight)[-1])
+
     @cached_property
     def spectral_bounds(self) -> tuple[float, float]:
-        low = np.linalg.eigvalsh(self.onsite - self.row_weight)[0]
-        return float(low), float(np.linalg.eigvalsh(self.onsite + self.row_weight)[-1])
+        return self.bounds_about(0)
 
     def unwrapped(self, offset: Sequence[int], whole_registers: bool) -> Iterator[tuple[tuple[int, ...], Box]]:
         """An offset's bonds as moves that stay inside the lattice, each with the cells it starts from.

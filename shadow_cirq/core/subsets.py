@@ -191,7 +191,7 @@ def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     if subset.span[1] >= layout.size:
         raise InputError(
             f"{what} names mode {subset.span[1]}, but the system has only modes 0 to {layout.size - 1}. "
-            "If its last modes are idle, give n_modes when you build it."
+            "Modes count from 0. A system from an operator whose last modes are idle needs n_modes."
         )
     if isinstance(subset, Box) and subset.layout != layout:
         return listed(subset.members().tolist())

@@ -75,7 +75,7 @@ class Resources:
         """The shots per circuit that bring every standard error down to `error`, whatever the values are."""
         error = checks.real_number(error, "error")
         if not error >= 1e-100:
-            raise InputError(f"error must be positive, not {error}.")
+            raise InputError(f"error must be positive and at least 1e-100, not {error}.")
         # With fewer shots than this, amplitude estimation often cannot tell the fringes apart.
         low = high = 49 if self.estimator == "amplitude" else 0
         while self._protocol.worst_error(high := 2 * low + 1) > error:

@@ -9,7 +9,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
-from shadow_cirq.gates.control import Controlled, add_controlled, plain_control_values
+from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.synthesis.shannon import synthesise
 
 _LARGEST_MATRIX = 6
@@ -34,8 +34,9 @@ class Foreign(Composite):
             b.add(Controlled(Foreign(cirq.SWAP)), *wires)
         elif gate == cirq.CCZ:
             add_controlled(b, cirq.CZ, *wires)
-        elif isinstance(gate, cirq.ControlledGate) and (values := plain_control_values(gate)):
-            b.add(Controlled(adopted(gate.sub_gate), values), *wires)
+        elif isinstance(gate, cirq.ControlledGate):
+            for values in sorted(set(gate.control_values.expand())):
+                b.add(Controlled(adopted(gate.sub_gate), tuple(values)), *wires)
         elif not isinstance(gate, cirq.IdentityGate):
             self._build_generic(b, wires)
 
@@ -70,11 +71,17 @@ def adopted(gate: cirq.Gate) -> Composite:
     return Foreign(gate)
 
 
+def unrolled(operation: cirq.Operation) -> list[cirq.Operation]:
+    if getattr(operation.untagged, "repeat_until", None):
+        raise InputError("A subcircuit with repeat_until has no fixed length. Give it a number of repetitions.")
+    return cirq.decompose_once(operation)
+
+
 def gate_operations(operations: Iterable[cirq.Operation]) -> Iterable[cirq.Operation]:
     """The operations with any subcircuits unrolled."""
     for operation in operations:
         if isinstance(operation.untagged, cirq.CircuitOperation):
-            yield from gate_operations(cirq.decompose_once(operation))
+            yield from gate_operations(unrolled(operation))
         else:
             yield operation
 

@@ -149,9 +149,10 @@ def require_diagonalisable(hamiltonian: object) -> Stencil:
         raise LimitError("method='fourier' needs a uniform lattice, with no potential, region or flux. Use 'qsp'.")
     for axis in _moving_axes(hamiltonian):
         if not hamiltonian.periodic[axis] or hamiltonian.cells[axis].bit_count() != 1:
+            fault = "is not a power of two long" if hamiltonian.periodic[axis] else "is open"
             raise LimitError(
-                f"method='fourier' needs periodic axes whose sides are powers of two, and axis {axis} "
-                f"({hamiltonian.cells[axis]} cells) is not one. Use 'qsp'."
+                "method='fourier' needs periodic axes whose sides are powers of two. This Hamiltonian is a lattice "
+                f"of shape {hamiltonian.cells}, and its axis {axis} {fault}. Use 'qsp'."
             )
     return hamiltonian
 

@@ -1,5 +1,6 @@
 """The cells, orbitals and bonds of a lattice, as users describe them."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -29,6 +30,11 @@ class Geometry:
                 raise InputError(f"{name} must be a dict such as {{{example}: -1.0}}, not {checks.brief(table)}.")
         values = [("onsite", onsite), *((name, value) for name, table in tables.items() for value in table.values())]
         arrays = [checks.finite_array(value, name) for name, value in values]
+        if arrays[0].ndim == 1:
+            raise InputError(
+                "onsite must be a number or an orbitals × orbitals matrix. For energies that differ from site to "
+                "site, use potential=dict(enumerate(energies))."
+            )
         self.orbitals = next((len(array) for array in arrays if array.ndim), 0) or 1
         limits.require_within(self.orbitals, limits.ORBITALS, "orbitals in a cell", "Use from_matrices.")
         self.layout = Layout((*self.shape, self.orbitals))
@@ -46,6 +52,17 @@ class Geometry:
     def bonds(self, table: Mapping[Any, Any], what: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
         for offset, value in table.items():
             yield self._point(offset, f"The offset {offset!r} in {what}"), self.block(value, f"{what}[{offset!r}]")
+
+    def warn_of_doubled_bonds(self, table: Mapping[Any, Any], what: str) -> None:
+        bonds = dict(self.bonds(table, what))
+        for offset, matrix in bonds.items():
+            opposite = tuple(-d for d in offset)
+            if offset > opposite and matrix.any() and np.array_equal(bonds.get(opposite, ()), matrix.conj().T):
+                warnings.warn(
+                    f"{what} has both {offset} and its conjugate {opposite}. Each implies the other, so this bond "
+                    "counts twice. Give only one, unless that is what you mean.",
+                    stacklevel=3,
+                )
 
     def _point(self, point: Any, what: str) -> tuple[int, ...]:
         coordinates = tuple(checks.whole_number(x, what, minimum=None) for x in _as_tuple(point))

@@ -20,6 +20,7 @@ GATES = [
     cirq.QuantumFourierTransformGate(4),
     cirq.ry(0.4).controlled(control_values=[0, 1, 0]),
     cirq.X.controlled(control_values=cirq.SumOfProducts([[0, 1], [1, 0]])),
+    cirq.ry(0).controlled(control_values=cirq.SumOfProducts([[0, 1], [1, 1]])),
     cirq.GlobalPhaseGate(1j),
 ]
 operations = st.builds(

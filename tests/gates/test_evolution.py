@@ -104,7 +104,7 @@ def assert_pieces_add_up(hamiltonian):
     rows, total = rows_of(hamiltonian), 0
     for piece in pieces_of(hamiltonian):
         generator = 10j * scipy.linalg.logm(gate_block(piece.lasting(0.1), rows))
-        assert np.linalg.norm(generator, 2) <= piece.norm + 1e-10
+        assert np.ptp(np.linalg.eigvalsh(generator)) / 2 <= piece.norm + 1e-10
         np.testing.assert_allclose(
             gate_block(piece.lasting(-1.7), rows), scipy.linalg.expm(1.7j * generator), atol=1e-10
         )

@@ -231,6 +231,47 @@ def test_an_imperfect_lattice_keeps_its_flaws(flaw):
     assert_matches(sc.FermionSystem.from_matrices(h), h, delta, [0, 1], [(17, 1)], 0.5, ["qsp"])
 
 
+@pytest.mark.parametrize(
+    "operator", [of.mean_field_dwave(8, 4, 1.0, 0.7), of.fermi_hubbard(8, 2, 1.0, 0.0, magnetic_field=0.1)]
+)
+def test_recognised_tori_take_the_fourier_method(operator):
+    system, tensor = sc.FermionSystem.from_openfermion(operator), of.get_quadratic_hamiltonian(operator)
+    h, delta = tensor.combined_hermitian_part, tensor.antisymmetric_part
+    assert_matches(system, h, delta, range(1, 20, 3), [(4, 6), (0, 3)], 7.0, ["fourier"])
+    assert sc.Experiment(system, sc.FockState([0]), [number(1)], [20]).resources().method == "fourier"
+
+
+@pytest.mark.parametrize("pairing", [False, True])
+@pytest.mark.parametrize("side", [12, 2**70])
+def test_a_small_system_prepares_the_first_sites(side, pairing):
+    h, delta = truth.random_matrices(3, 5, pairing)
+    state = sc.EvolvedState(sc.FockState([1, 3]), sc.FermionSystem.from_matrices(h, pairing=delta), 0.8)
+    observables = [number(3), F("0^ 2"), F("1^ 3^")]
+    small = sc.FermionLattice((7,), {(1,): 1j}, periodic=False)
+    prepared = truth.evolve(truth.operator_of(h, delta), truth.fock_vector([1, 3], 7), 0.8)
+    chain = truth.operator_of(small.shadow_hamiltonian(basis="modes").toarray())
+    lattice = sc.FermionLattice((side,), {(1,): 1j}, periodic=False)
+    for method in ("qsp", "auto"):
+        experiment = sc.Experiment(lattice, state, observables, [0.2], method=method)
+        for result in (experiment.run(), experiment.reference()):
+            np.testing.assert_allclose(
+                result.values, truth.expectations(chain, prepared, observables, [0.2]), atol=2e-6
+            )
+
+
+@pytest.mark.parametrize("method", ["qsp", "trotter"])
+def test_a_constant_energy_costs_nothing(method):
+    lattices = [sc.FermionLattice((12,), {(1,): 0.5 + 0.3j}, onsite=energy) for energy in (0, 1000)]
+    experiments = [sc.Experiment(x, sc.FockState([0]), [number(1)], [1], method=method) for x in lattices]
+    assert experiments[0].resources().two_qubit == experiments[1].resources().two_qubit
+    assert experiments[1].run().values == pytest.approx(experiments[0].reference().values, abs=1e-6)
+
+
+def test_a_bond_given_both_ways_warns():
+    with pytest.warns(UserWarning, match="counts twice"):
+        sc.FermionLattice((4,), {(1,): 1j, (-1,): -1j})
+
+
 LATTICE = sc.FermionLattice((4, 6), {(1, 0): np.eye(2)}, periodic=(True, False))
 
 

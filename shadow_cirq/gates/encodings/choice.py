@@ -23,11 +23,20 @@ def encode(hamiltonian: ShadowHamiltonian, error: float, centred: bool) -> Block
         if hamiltonian.encoding.shift and not centred:
             raise InputError("An Energy needs a block encoding with shift 0. Build it with centred=False.")
         return hamiltonian.encoding
-    low, high = hamiltonian.spectral_bounds
-    centre = (low + high) / 2 if centred and abs(low + high) > 1e-14 * (high - low) else 0.0
+    centre = _centre(hamiltonian) if centred else 0.0
     if isinstance(hamiltonian, Stencil):
         return LatticeEncoding(hamiltonian, centre, angle_bits(error / 2))
     return TableEncoding.of(hamiltonian.matrix(), hamiltonian.layout, centre, error)
+
+
+def _centre(hamiltonian: ShadowHamiltonian) -> float:
+    """The middle of the spectral bounds. It is exact for a constant on-site energy, which then costs no gates."""
+    mean, (low, high) = 0.0, hamiltonian.spectral_bounds
+    if isinstance(hamiltonian, Stencil):
+        energies = hamiltonian.onsite.diagonal().real
+        mean = float(energies.min() + energies.max()) / 2
+        low, high = hamiltonian.bounds_about(mean)
+    return mean + (low + high) / 2 if abs(low + high) > 1e-14 * (high - low) else mean
 
 
 def block_encoding(

@@ -43,9 +43,9 @@ class LatticeEncoding(BlockEncoding):
     def shift(self) -> float:
         return self.centre
 
-    @property
+    @cached_property
     def alpha(self) -> float:
-        return max(abs(bound - self.centre) for bound in self.stencil.spectral_bounds)
+        return max(map(abs, self.stencil.bounds_about(self.centre)))
 
     @property
     def n_system(self) -> int:

@@ -62,6 +62,7 @@ def _word_errors(order: int, weights: tuple[float, ...], depth: int) -> list[np.
 
 def steps_needed(order: int, norms: list[float], time: float, epsilon: float) -> int:
     """The fewest steps for which the bound on the whole evolution is within epsilon."""
+    norms = [norm for norm in norms if norm]
     if len(norms) < 2:
         return 1
     series, phase = _error_series(order, tuple(norm / sum(norms) for norm in norms)), sum(norms) * abs(time)

@@ -37,10 +37,13 @@ class TrotterStep(Series):
 
 def trotter_evolution(hamiltonian: ShadowHamiltonian, time: float, epsilon: float) -> Repeat:
     """exp(-i H time) within epsilon, by the order that needs the fewest exponentials."""
-    pieces = tuple(pieces_of(hamiltonian))
+    # Neighbouring stages merge at the two ends of the list, so a constant is kept away from both.
+    pieces = sorted(pieces_of(hamiltonian), key=lambda piece: piece.norm > 0)
+    if len(pieces) > 2 and not pieces[0].norm:
+        pieces[:2] = pieces[1::-1]
     norms = [piece.norm for piece in pieces]
     steps = {order: steps_needed(order, norms, time, 0.9 * epsilon) for order in ORDERS}
     exponentials, order = min((steps[order] * len(stages(order, len(pieces))), order) for order in ORDERS)
     if exponentials * _ROUNDING_PER_EXPONENTIAL > epsilon:
         raise LimitError("method='trotter' would need so many steps that rounding exceeds epsilon. Use 'qsp'.")
-    return Repeat(TrotterStep(pieces, order, time / steps[order]), steps[order])
+    return Repeat(TrotterStep(tuple(pieces), order, time / steps[order]), steps[order])

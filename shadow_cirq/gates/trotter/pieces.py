@@ -32,7 +32,8 @@ class Piece(Composite):
 
     @property
     @abc.abstractmethod
-    def norm(self) -> float: ...
+    def norm(self) -> float:
+        """The norm of P less a constant. A constant commutes with everything, so it adds no error."""
 
     @property
     def registers(self) -> dict[str, int]:
@@ -50,7 +51,9 @@ class XorPiece(Piece):
 
     @property
     def norm(self) -> float:
-        return float(np.abs(self.values).max())
+        if self.mask:
+            return float(np.abs(self.values).max())
+        return float(np.ptp(self.values.real[self.layout.index(np.arange(self.layout.size))])) / 2
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (system,) = registers
@@ -93,7 +96,9 @@ class BondPiece(Piece):
 
     @property
     def norm(self) -> float:
-        return float(np.linalg.norm(self._block, 2))
+        if any(self.term.offset) or self.term.profile is not None:
+            return float(np.linalg.norm(self._block, 2))
+        return float(np.ptp(np.linalg.eigvalsh(self.term.matrix + self.term.matrix.conj().T))) / 2
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (system,) = registers

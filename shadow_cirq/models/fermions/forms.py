@@ -1,16 +1,18 @@
 """The ways a quadratic Hamiltonian is held: as matrices, as a stencil or as oracles."""
 
 import abc
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.core import limits
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Evolution, Factor, Local
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
-from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA, majorana_matrix, nambu_matrix
 
@@ -19,6 +21,8 @@ class Form(abc.ABC):
     """H = constant + a† h a + (a† Δ a† + h.c.)/2, on the modes of `layout`."""
 
     layout: Layout
+    idle = 0
+    """The leading qubits of a larger register, whose first modes these are."""
     conserves_number: bool
     has_mode_energies: bool
     """Whether the energy of some modes needs tr(h) over them, which a traceless H_S does not hold."""
@@ -32,7 +36,7 @@ class Form(abc.ABC):
         return (factor,)
 
     def evolution(self, time: float, paired: bool) -> tuple[Factor, ...]:
-        return self.in_ladder_basis(Evolution(self.generator(paired), time), paired) if time else ()
+        return self.in_ladder_basis(Evolution(self.generator(paired), time, self.idle), paired) if time else ()
 
     def constant_within(self, modes: Subset) -> float:
         """The constant of the normal-ordered terms that lie within `modes`."""
@@ -52,19 +56,31 @@ class Form(abc.ABC):
 
     def on(self, layout: Layout) -> "Form":
         """The same Hamiltonian on the given register, as a lattice if possible, with any extra modes idle."""
-        for form in (self.as_lattice, self) if self.layout.size == layout.size else ():
-            if form and (form.layout == layout or (form.layout.is_binary and layout.is_binary)):
+        for form in (*self.as_lattices, self) if self.layout.size == layout.size else ():
+            if form.layout == layout or (form.layout.is_binary and layout.is_binary):
                 return form
+        qubits, last = max(bits_for(self.layout.size), 1), self.layout.size - 1
+        if qubits < layout.n_qubits and layout.index(last) == last:
+            return MatrixForm(*self._padded(1 << qubits), idle=layout.n_qubits - qubits)
+        limits.require_within(
+            layout.size,
+            limits.TABLE_ENTRIES // 4,
+            "modes to lay an EvolvedState's system on",
+            "Use a lattice of the experiment's shape, a system within its first row, or a sparse SlaterState.",
+        )
+        return MatrixForm(*self._padded(layout.size), layout=layout)
+
+    def _padded(self, size: int) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array | None]:
         hopping, pairing = (None if matrix is None else matrix.copy() for matrix in self.matrices())
         for matrix in (hopping, pairing):
             if matrix is not None:
-                matrix.resize((layout.size, layout.size))
-        return MatrixForm(hopping, pairing, layout=layout)
+                matrix.resize((size, size))
+        return hopping, pairing
 
     @property
-    def as_lattice(self) -> "Form | None":
-        """The lattice that an explicit Hamiltonian turns out to be."""
-        return None
+    def as_lattices(self) -> Sequence["Form"]:
+        """The lattices that an explicit Hamiltonian turns out to be."""
+        return ()
 
 
 class MatrixForm(Form):
@@ -77,8 +93,9 @@ class MatrixForm(Form):
         constant: float = 0.0,
         mode_constants: np.ndarray | None = None,
         layout: Layout | None = None,
+        idle: int = 0,
     ) -> None:
-        self.layout = layout or Layout((hopping.shape[0],))
+        self.layout, self.idle = layout or Layout((hopping.shape[0],)), idle
         self.conserves_number = pairing is None or not pairing.count_nonzero()
         self.has_mode_energies = bool(hopping.diagonal().any())
         self._hopping, self._pairing = hopping, None if self.conserves_number else pairing
@@ -93,7 +110,7 @@ class MatrixForm(Form):
         return MatrixHamiltonian(nambu_matrix(self._hopping, self._pairing), Layout((*self.layout.shape, 2)))
 
     @cached_property
-    def as_lattice(self) -> Form | None:
+    def as_lattices(self) -> Sequence[Form]:
         from shadow_cirq.models.fermions.recognition import recognised
 
         return recognised(self)

@@ -57,6 +57,7 @@ class FermionLattice(FermionSystem):
         regional = {f"regional_hopping[{key}]": key for key in regional_hopping or {}}
         tables |= dict(zip(regional, (regional_hopping or {}).values()))
         self._geometry = geometry = Geometry(shape, periodic, onsite, tables)
+        geometry.warn_of_doubled_bonds(hopping, "hopping")
         identity = np.eye(geometry.orbitals)
         by_offset: dict[Offset, list[tuple[Subset | None, np.ndarray]]] = defaultdict(list)
         for name in ("hopping", *regional):

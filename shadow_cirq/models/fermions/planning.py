@@ -44,6 +44,7 @@ def plan(form: Form, state: Any, observables: Mapping[str, Any], times: Sequence
     number_is_fixed = form.conserves_number and gaussian.conserves_number
     # A single mode would leave the n × n form with no qubit.
     paired = route is Route.SHADOW or not number_is_fixed or form.layout.size == 1
+    route = Route.HEISENBERG if route is Route.SAMPLING and form.layout.size == 1 else route
     read = [_read(observable, name, form, not number_is_fixed) for name, observable in observables.items()]
     expansions = [item.expansion for item in read if isinstance(item, _Listed)]
     if route is Route.SAMPLING and any(expansion.products for expansion in expansions):

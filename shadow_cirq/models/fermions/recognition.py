@@ -36,25 +36,32 @@ class _Pattern(NamedTuple):
     values: np.ndarray
 
 
-def recognised(form: Form) -> StencilForm | None:
-    """The same Hamiltonian as a lattice with a potential, entry for entry, if there is one."""
+def recognised(form: Form) -> list[StencilForm]:
+    """The same Hamiltonian as lattices, entry for entry.
+
+    The first is uniform and periodic, which the Fourier method needs. The second has the fewest kinds of bond,
+    and may have open axes and a potential. Either may be missing.
+    """
     hopping, pairing = form.matrices()
-    entries = _entries(hopping, pairing)
+    entries, diagonal = _entries(hopping, pairing), hopping.diagonal().real
     if not len(entries.rows):
-        return None
+        return []
     # Strides of the golden ratio sample the entries evenly without sharing a period with the lattice.
     picks = (np.arange(_SAMPLED_ENTRIES) * 0.6180339887498949 % 1 * len(entries.rows)).astype(int)
     sample = _Entries(*(part[np.unique(picks)] for part in entries))
-    fits = [
-        (len(pattern.keys), k, layout)
-        for k, layout in enumerate(_layouts(form.layout.size))
-        if (pattern := _pattern(sample, layout))
-    ]
-    for size, _, layout in sorted(fits)[:_LAYOUTS_CHECKED]:
-        pattern = _pattern(entries, layout) if size < len(sample.rows) else None
-        if pattern and _count(pattern, layout) == len(entries.rows):
-            return _form(pattern, layout, hopping.diagonal().real, form)
-    return None
+    layouts = list(_layouts(form.layout.size))
+    repeating = {size for size in range(1, _MAX_ORBITALS + 1) if np.array_equal(diagonal[size:], diagonal[:-size])}
+    found: dict[tuple[Layout, tuple[bool, ...]], StencilForm] = {}
+    for wrap_all in (True, False):
+        tried = [layout for layout in layouts if not wrap_all or layout.shape[-1] in repeating]
+        patterns = [_pattern(sample, layout, wrap_all) for layout in tried]
+        fits = [(len(p.keys), k) for k, p in enumerate(patterns) if p and _count(p, tried[k]) <= len(entries.rows)]
+        for size, k in sorted(fits)[:_LAYOUTS_CHECKED]:
+            pattern = _pattern(entries, tried[k], wrap_all) if size < len(sample.rows) else None
+            if pattern and _count(pattern, tried[k]) == len(entries.rows):
+                found[tried[k], pattern.periodic] = _form(pattern, tried[k], diagonal, form)
+                break
+    return list(found.values())
 
 
 def _entries(hopping: scipy.sparse.csr_array, pairing: scipy.sparse.csr_array | None) -> _Entries:
@@ -83,12 +90,12 @@ def _layouts(n: int) -> Iterator[Layout]:
             yield from (Layout((*shape, orbitals)) for shape in shapes(n // orbitals, axes))
 
 
-def _pattern(entries: _Entries, layout: Layout) -> _Pattern | None:
+def _pattern(entries: _Entries, layout: Layout, wrap_all: bool) -> _Pattern | None:
     """None if entries with the same key differ."""
     (*here, row_orbital), (*there, column_orbital) = (layout.coordinates(part.astype(np.int64)) for part in entries[:2])
     sides, offsets, periodic = layout.shape[:-1], [], []
     for x, y, side in zip(here, there, sides):
-        periodic.append(bool(np.abs(y - x).max() > side // 2))
+        periodic.append(wrap_all or bool(np.abs(y - x).max() > side // 2))
         offsets.append(side // 2 - (side // 2 - (y - x)) % side if periodic[-1] else y - x)
     digits = [entries.is_pairing, row_orbital, column_orbital, *(d + side for d, side in zip(offsets, sides))]
     codes = Layout((2, layout.shape[-1], layout.shape[-1], *(2 * side for side in sides))).number_at(digits)

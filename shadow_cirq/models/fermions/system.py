@@ -115,8 +115,8 @@ class FermionSystem(System):
         self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
     ) -> Iterator[Plan]:
         yield plan(self._form, state, observables, times, route)
-        if self._form.as_lattice:
-            yield plan(self._form.as_lattice, state, observables, times, route)
+        for lattice in self._form.as_lattices:
+            yield plan(lattice, state, observables, times, route)
 
     def _shadow_(self, state: Any, degree: int | None) -> ShadowState:
         degree = 2 if degree is None else checks.whole_number(degree, "degree", minimum=1)
