@@ -1,0 +1,230 @@
+"""Reaching a processor: requests that back off and reveal no credential, and the description they fetch."""
+
+import copy
+import dataclasses
+import math
+import random
+import re
+import time
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import cirq_google
+from cirq_google.api import v2
+from google.auth.exceptions import GoogleAuthError
+from google.protobuf import json_format
+
+from shadow_cirq.backends.engine.store import JobStore, digest
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+
+BACKOFF_SECONDS: tuple[float, ...] = (1, 2, 4, 8, 16, 32, 60, 60)
+
+_TRANSIENT = (429, 503, 504)
+_MEANINGS = {401: "not signed in", 403: "not permitted", 429: "out of quota", 503: "unreachable", 504: "timed out"}
+_SECRETS = re.compile(
+    r"-----BEGIN.*?(?:-----END[^-]*-----|$)"
+    r"|\b(?:bearer|basic)\s+[\w.~+/=-]{8,}"
+    r"|(?:token|secret|password|authorization|assertion|(?:api|private)[_-]?key|[?&]key)"
+    r"[\"']?\s*[:=]\s*[\"']?(?:(?:bearer|basic)\s+)?[^\s\"',&]+"
+    r"|(?<=://)[^/\s@]+(?=@)"
+    r"|\b(?:ya29\.|AIza|GOCSPX-|eyJ|1//)[\w./+=-]+",
+    re.IGNORECASE | re.DOTALL,
+)
+
+T = TypeVar("T")
+
+
+@dataclasses.dataclass(frozen=True)
+class Processor:
+    """One configuration of a chip, for placing qubits and for submitting. Empty names mean the default."""
+
+    id: str
+    device: cirq_google.GridDevice
+    calibration: cirq_google.Calibration | None
+    device_config_name: str
+    run_name: str
+    snapshot_id: str
+
+
+class ServiceError(RuntimeError):
+    """A request that Quantum Engine refused or never answered. `code` is the HTTP status, if there is one."""
+
+    def __init__(self, message: str, code: int | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class Connection:
+    """Unary requests through a private copy of the user's client, which keeps its own settings."""
+
+    def __init__(self, engine: cirq_google.Engine, deadline: float = math.inf) -> None:
+        self.deadline = deadline
+        self.project = engine.project_id
+        self.client = engine.context.client
+        # Opened before copying, so that the copy shares the channel.
+        self.request(lambda: self.client.grpc_client)
+        self.client = copy.copy(self.client)
+        # The client's own retries last for hours and print the server's text as it comes.
+        self.client.verbose, self.client.max_retry_delay_seconds = False, 0
+
+    def request(self, send: Callable[[], T], also_retry: Collection[int] = ()) -> T:
+        delays = iter(BACKOFF_SECONDS)
+        while True:
+            code: int | None
+            try:
+                return send()
+            except cirq_google.engine.EngineException as error:
+                code, text = error.code, str(error)
+            except TimeoutError as error:
+                code, text = 503, str(error).removeprefix("Reached max retry attempts for error: ")
+            except GoogleAuthError:
+                code, text = 401, ""
+            delay = next(delays, None) if code in _TRANSIENT or code in also_retry else None
+            # Raised outside the handlers, so that the original and its text are not chained to it.
+            if delay is None or time.monotonic() >= self.deadline:
+                raise ServiceError(self._explained(code, text), code)
+            self.wait(delay * random.SystemRandom().uniform(0.75, 1))
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(max(0, min(seconds, self.deadline - time.monotonic())))
+
+    def redacted(self, text: str) -> str:
+        """The server's words on one line, without anything that is or looks like a credential."""
+        arguments = getattr(self.client, "_service_args", {})
+        for name in ("token", "refresh_token", "client_secret"):
+            secret = getattr(arguments.get("credentials"), name, None)
+            if secret and isinstance(secret, str):
+                text = text.replace(secret, "[hidden]")
+        text = "".join(letter if letter.isprintable() else " " for letter in _SECRETS.sub("[hidden]", text))
+        return " ".join(text.split())[:500]
+
+    def _explained(self, code: int | None, text: str) -> str:
+        # A refusal to sign in is the likeliest to quote the credential, so its text is dropped whole.
+        detail = "check the Engine's credentials" if code == 401 else self.redacted(text).rstrip(".")
+        status = f"status {int(code)}" if code else "no status"
+        return f"{_MEANINGS.get(code or 0, 'refused')} ({status}): {detail}"
+
+
+def describe_processor(
+    engine: Any,
+    processor_id: str,
+    *,
+    store: JobStore | None,
+    label: str,
+    device_config_name: str = "",
+    run_name: str = "",
+    snapshot_id: str = "",
+) -> Processor:
+    """A store pins the first answer, so that a resumed call compiles the same circuits after a recalibration."""
+    asked = {"device_config_name": device_config_name, "run_name": run_name, "snapshot_id": snapshot_id}
+    for what, value in {"processor_id": processor_id, "label": label, **asked}.items():
+        require_text(value, what)
+    if run_name and snapshot_id:
+        raise InputError("Give run_name or snapshot_id, not both.")
+    simulated = is_simulated(engine)
+    name = digest(processor_id, label, asked)[:32]
+    record = store.read("processors", name) if store else None
+    if record is None:
+        if engine is None:
+            where = f"{store.path} has no" if store else "there is no store with a"
+            raise InputError(
+                f"There is no engine, and {where} description of {processor_id!r} under the label {label!r}. "
+                "Give an engine, or the store, label and configuration of the earlier run."
+            )
+        processor = (_virtual if simulated else _real)(engine, processor_id, **asked)
+        if store is None:
+            return processor
+        record = store.keep("processors", name, {"label": label, "simulated": simulated, **_encoded(processor)})
+    require_same_source(record, engine)
+    return _decoded(record)
+
+
+def require_text(value: Any, what: str) -> None:
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be a string, not {checks.brief(value)}.")
+
+
+def is_simulated(engine: Any) -> bool:
+    if engine is not None and not isinstance(engine, cirq_google.engine.AbstractEngine):
+        # Only the type is named: a credential passed here by mistake must not be printed.
+        raise InputError(f"engine must be a cirq_google.Engine or a virtual engine, not a {type(engine).__name__}.")
+    return engine is not None and not isinstance(engine, cirq_google.Engine)
+
+
+def require_same_source(record: dict[str, Any], engine: Any) -> None:
+    """A rehearsal has the same processor id as the chip, and its shots must never pass for the chip's."""
+    if engine is not None and record["simulated"] != is_simulated(engine):
+        source = "virtual" if record["simulated"] else "real"
+        raise InputError(
+            f"The store holds a run on a {source} engine under the label {record['label']!r}. "
+            "Use another label or store for this engine."
+        )
+
+
+def _virtual(engine: Any, processor_id: str, **asked: str) -> Processor:
+    known = [processor.processor_id for processor in engine.list_processors()]
+    found = engine.get_processor(checks.one_of(processor_id, known, "The processor"))
+    return Processor(processor_id, found.get_device(), found.get_current_calibration(), **asked)
+
+
+def _real(engine: Any, processor_id: str, device_config_name: str, run_name: str, snapshot_id: str) -> Processor:
+    try:
+        connection = Connection(engine)
+        context = cirq_google.engine.engine.EngineContext(client=connection.client, enable_streaming=False)
+        found = cirq_google.Engine(connection.project, context=context).get_processor(processor_id)
+        specification = connection.request(found.get_device_specification)
+        config = _config(connection, found, device_config_name, run_name, snapshot_id)
+        if config is not None:
+            # A run such as "current" moves on to newer snapshots, so the snapshot is the better name.
+            snapshot_id = config.snapshot_id or snapshot_id
+            run_name = "" if snapshot_id else config.run_name
+            name = config.config_name if snapshot_id or run_name else ""
+            calibration = config.calibration or connection.request(found.get_current_calibration)
+            return Processor(processor_id, config.effective_device, calibration or None, name, run_name, snapshot_id)
+        if bool(device_config_name) != bool(run_name or snapshot_id):
+            raise InputError(
+                f"{processor_id!r} has no such configuration. Give device_config_name together with run_name or "
+                "snapshot_id, or leave out all three."
+            )
+        if specification is None:
+            raise InputError(f"{processor_id!r} does not describe its qubits and gates. Choose another processor.")
+        device = cirq_google.GridDevice.from_proto(specification)
+        calibration = connection.request(found.get_current_calibration)
+        return Processor(processor_id, device, calibration or None, device_config_name, run_name, snapshot_id)
+    except ServiceError as error:
+        message = f"Cannot look up the processor {processor_id!r} in the project {engine.project_id!r}: {error}."
+        if error.code in (400, 401, 403, 404):
+            raise InputError(f"{message} engine.list_processors() shows the ones you can use.") from None
+        raise ServiceError(message, error.code) from None
+
+
+def _config(connection: Connection, found: Any, name: str, run_name: str, snapshot_id: str) -> Any:
+    revision = cirq_google.Snapshot(snapshot_id) if snapshot_id else cirq_google.Run(run_name) if run_name else None
+    try:
+        return connection.request(lambda: found.get_config(revision, name))
+    except ServiceError as error:
+        # A processor that publishes no configurations can still be used.
+        if error.code in (400, 403, 501):
+            return None
+        raise
+
+
+def _encoded(processor: Processor) -> dict[str, Any]:
+    calibration = None
+    if processor.calibration is not None:
+        metrics = processor.calibration.to_proto()
+        metrics.timestamp_ms = processor.calibration.timestamp
+        calibration = json_format.MessageToDict(metrics)
+    device = json_format.MessageToDict(processor.device.to_proto())
+    return {**vars(processor), "device": device, "calibration": calibration}
+
+
+def _decoded(record: dict[str, Any]) -> Processor:
+    device = json_format.ParseDict(record["device"], v2.device_pb2.DeviceSpecification(), ignore_unknown_fields=True)
+    calibration = record["calibration"]
+    if calibration is not None:
+        metrics = json_format.ParseDict(calibration, v2.metrics_pb2.MetricsSnapshot(), ignore_unknown_fields=True)
+        calibration = cirq_google.Calibration(metrics)
+    names = (record["device_config_name"], record["run_name"], record["snapshot_id"])
+    return Processor(record["id"], cirq_google.GridDevice.from_proto(device), calibration, *names)

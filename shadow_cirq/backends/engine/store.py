@@ -1,0 +1,147 @@
+"""A folder of records that are written once and never changed. docs/job-store.md describes the format."""
+
+import functools
+import hashlib
+import importlib.metadata
+import json
+import os
+import pathlib
+import uuid
+from typing import Any
+
+import shadow_cirq
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+
+FORMAT = "shadow_cirq job store"
+VERSION = 1
+
+_MARKER = "store.json"
+_UNFINISHED = ".unfinished-"
+_FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+class JobStore:
+    """Keeps what was sent to Quantum Engine and what came back. The folder is made at the first write."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
+            raise InputError(f"store must be the path of a folder, not {checks.brief(path)}.")
+        self.path = pathlib.Path(os.path.expanduser(path)).absolute()
+        self._check_format()
+
+    def __repr__(self) -> str:
+        return f"JobStore({str(self.path)!r})"
+
+    def read(self, kind: str, name: str) -> dict[str, Any] | None:
+        file = self._file(kind, name)
+        document = _load(file)
+        if document is None:
+            return None
+        record = document.get("record")
+        # The name is under the checksum too, so that one job's file cannot stand in for another's.
+        if not isinstance(record, dict) or document.get("sha256") != digest(kind, name, record):
+            raise _damaged(file, "its checksum does not match")
+        return record
+
+    def keep(self, kind: str, name: str, record: dict[str, Any]) -> dict[str, Any]:
+        """Saves the record unless one has that name already, and returns the one that is stored."""
+        if (stored := self.read(kind, name)) is not None:
+            return stored
+        if not self._check_format():
+            _save(self.path / _MARKER, {"format": FORMAT, "version": VERSION})
+        record = {**record, "versions": _versions()}
+        _save(self._file(kind, name), {"sha256": digest(kind, name, record), "record": record})
+        return record
+
+    def _file(self, kind: str, name: str) -> pathlib.Path:
+        if not name.replace("-", "").isalnum():
+            raise _damaged(self.path, f"it refers to a record named {checks.brief(name)}")
+        return self.path / kind / f"{name}.json"
+
+    def _check_format(self) -> bool:
+        """Whether the folder is a store already. Refuses one that is neither that nor empty."""
+        try:
+            names = set(os.listdir(self.path)) - _FILE_BROWSER_LITTER
+        except FileNotFoundError:
+            return False
+        except OSError as error:
+            raise InputError(f"Cannot open {self.path} as a job store: {error.strerror}. Give a folder.") from None
+        if all(name.startswith(_UNFINISHED) for name in names):
+            return False
+        marker = _load(self.path / _MARKER)
+        if marker is None or marker.get("format") != FORMAT:
+            raise InputError(
+                f"{self.path} is not empty and is not a job store: it has no {_MARKER} of ours. "
+                "Give a new or empty folder."
+            )
+        version = marker.get("version")
+        if type(version) is not int or version < 1:
+            raise _damaged(self.path / _MARKER, f"its version is {checks.brief(version)}")
+        if version > VERSION:
+            raise InputError(
+                f"The job store {self.path} has format version {version}, and this shadow_cirq reads up to "
+                f"{VERSION}. Upgrade shadow_cirq."
+            )
+        return True
+
+
+def digest(*content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("cirq-core", "cirq-google", "numpy")}
+    return {"shadow_cirq": shadow_cirq.__version__, **libraries}
+
+
+def _damaged(file: pathlib.Path, why: str) -> InputError:
+    return InputError(
+        f"{file} is damaged: {why}. Nothing was changed. Restore it from a copy; "
+        "docs/job-store.md says which files can be fetched again."
+    )
+
+
+def _load(file: pathlib.Path) -> dict[str, Any] | None:
+    try:
+        # Given bytes, json detects the byte order marks that Windows editors add.
+        document = json.loads(file.read_bytes())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        raise _damaged(file, "it is not valid JSON") from None
+    if not isinstance(document, dict):
+        raise _damaged(file, "it is not a JSON object")
+    return document
+
+
+def _save(file: pathlib.Path, document: dict[str, Any]) -> None:
+    unfinished = file.with_name(_UNFINISHED + uuid.uuid4().hex)
+    try:
+        if not file.parent.is_dir():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            _sync_folder(file.parent.parent)
+        try:
+            with unfinished.open("x", encoding="ascii") as stream:
+                stream.write(json.dumps(document, sort_keys=True) + "\n")
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(unfinished, file)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        _sync_folder(file.parent)
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Put that right and repeat the call.") from None
+
+
+def _sync_folder(folder: pathlib.Path) -> None:
+    """A new name survives a power cut only once its folder is synced, which Windows does not offer."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
