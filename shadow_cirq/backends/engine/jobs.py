@@ -19,8 +19,8 @@ import numpy as np
 from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.engine.util import pack_any
-from google.protobuf import json_format
-from google.protobuf.message import DecodeError
+from google.protobuf import json_format  # type: ignore[import-untyped]
+from google.protobuf.message import DecodeError  # type: ignore[import-untyped]
 
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, shot_counts, split
 from shadow_cirq.backends.engine.processor import (
@@ -62,7 +62,8 @@ class _Job:
     # Planned by this call, yet perhaps on the server already, from a call that had no store or another one.
     newly_planned: bool
     was_there: bool = False
-    found_failed: bool = False
+    # An earlier call ran it to its end, so a failure is old news and this call is the retry.
+    found_ended: bool = False
 
 
 def run_circuits(
@@ -229,7 +230,7 @@ class _Run:
     def _settle(self, job: _Job, outcome: _Outcome) -> None:
         outcome = self._kept("results", job.id, outcome)
         rest = self._count(job, outcome)
-        if outcome["failure"] and not job.found_failed:
+        if outcome["failure"] and not job.found_ended:
             self.failures.append(f"{self._name(job)} {outcome['failure']}")
         elif rest and job.top_ups == TOP_UPS and not job.was_there:
             self.failures.append(f"{self._name(job)} came back short, as did the {TOP_UPS} jobs that it follows")
@@ -281,7 +282,7 @@ class _Service:
             self.connection.request(lambda: self._create(job, program), also_retry=[404])
         else:
             job.was_there = True
-            job.found_failed = job.newly_planned and state in (_State.FAILURE, _State.CANCELLED)
+            job.found_ended = job.newly_planned and state in (_State.SUCCESS, _State.FAILURE, _State.CANCELLED)
 
     def outcome(self, job: _Job, measured: list[tuple[cirq.Qid, ...]]) -> _Outcome | None:
         """None while the job is queued or running."""

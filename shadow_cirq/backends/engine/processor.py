@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import cirq_google
 from cirq_google.api import v2
 from google.auth.exceptions import GoogleAuthError
-from google.protobuf import json_format
+from google.protobuf import json_format  # type: ignore[import-untyped]
 
 from shadow_cirq.backends.engine.store import JobStore, digest
 from shadow_cirq.core import checks
