@@ -5,9 +5,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("TQDM_DISABLE", "1")
 
+import google.auth  # noqa: E402
 import hypothesis  # noqa: E402
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, phases=["generate"]
 )
 hypothesis.settings.load_profile("quick")
+
+
+def refuse_default_credentials(*args, **kwargs):
+    raise AssertionError("A test asked for Google's default credentials. Use tests/backends/engine_fake.py.")
+
+
+# The real function reads the developer's own account and probes a metadata server.
+google.auth.default = refuse_default_credentials
