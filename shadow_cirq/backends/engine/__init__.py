@@ -1,0 +1,1 @@
+"""Google hardware through Quantum Engine: compile, mitigate, submit and resume."""

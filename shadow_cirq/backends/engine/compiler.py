@@ -1,0 +1,88 @@
+"""From a circuit to a skeleton on the device's couplers."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cirq
+import networkx as nx
+
+from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_network
+from shadow_cirq.backends.engine.placement import Chip
+from shadow_cirq.backends.engine.rotations import as_rotations, truncated
+from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
+from shadow_cirq.core import limits
+from shadow_cirq.gates.base import Composite, elementary_steps
+from shadow_cirq.gates.tally import tally
+
+Gate = tuple[cirq.Gate, tuple[int, ...]]
+
+_T_INVERSE = cirq.T**-1
+
+
+class Compiled(NamedTuple):
+    """A skeleton, and the device's qubit for each of its wires."""
+
+    skeleton: Skeleton
+    qubits: list[cirq.Qid]
+
+
+def compile_gate(gate: Composite, measured: Sequence[int], chip: Chip, distance: float = 0.0) -> Compiled:
+    """`gate` on |0> and a measurement. The state before it may move by `distance`, in trace distance."""
+    limits.require_within(
+        tally(gate).two_qubit,
+        limits.DEVICE_GATES,
+        "two-qubit gates to compile for a device",
+        "No device holds a signal that long. Use fewer modes, a shorter time or a larger epsilon.",
+    )
+    own = gate._num_qubits_()
+    gates = [part for step in elementary_steps(gate, range(own), own) for part in _without_toffolis(*step)]
+    used = sorted({*measured, *(wire for _, wires in gates for wire in wires)})
+    gates = [(part, tuple(map(used.index, wires))) for part, wires in gates]
+    measured, qubits = list(map(used.index, measured)), chip.patch(len(used))
+    graph = nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
+    sketch = Sketch(len(used))
+    for part, wires in gates:
+        sketch.gate(part, wires)
+    best = tidied(_with_swaps(tidied(sketch.finish(measured)), graph))
+    if best.pairs and len(used) <= MAX_WIRES and tally(gate).rotations <= 5 * MAX_ROTATIONS:
+        rotations = truncated(as_rotations(len(used), gates, measured), distance)
+        if len(rotations.strings) <= MAX_ROTATIONS:
+            edges = tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
+            network = pauli_network(rotations, edges, len(best.pairs) - 1)
+            best = best if network is None else tidied(network)
+    return Compiled(best, qubits)
+
+
+def _without_toffolis(gate: cirq.Gate, wires: tuple[int, ...]) -> Iterator[Gate]:
+    if len(wires) < 3:
+        yield from [(gate, wires)] if wires else []
+        return
+    a, b, target = wires
+    yield cirq.H, (target,)
+    for control, phase in zip((b, a, b, a), (_T_INVERSE, cirq.T, _T_INVERSE, cirq.T)):
+        yield from ((cirq.CNOT, (control, target)), (phase, (target,)))
+    yield from ((cirq.H, (target,)), (cirq.T, (a,)), (cirq.T, (b,)))
+    yield from ((cirq.CNOT, (a, b)), (_T_INVERSE, (b,)), (cirq.CNOT, (a, b)))
+
+
+def _with_swaps(skeleton: Skeleton, graph: nx.Graph) -> Skeleton:
+    """Cirq's router, on the CZs alone. A tag finds each one's one-qubit gates again."""
+    wires = cirq.LineQubit.range(len(skeleton.last))
+    circuit = cirq.Circuit(cirq.I.on_each(wires))
+    circuit += cirq.Circuit(cirq.CZ(wires[a], wires[b]).with_tags(k) for k, (a, b) in enumerate(skeleton.pairs))
+    device = nx.Graph()
+    device.add_nodes_from(wires)
+    device.add_edges_from(sorted((wires[min(edge)], wires[max(edge)]) for edge in graph.edges))
+    routed, initial, swaps = cirq.RouteCQC(device).route_circuit(circuit)
+    sketch = Sketch(len(wires))
+    for operation in routed.all_operations():
+        places = [wires.index(qubit) for qubit in operation.qubits]  # type: ignore[arg-type]
+        if operation.gate == cirq.SWAP:
+            for order in (1, -1, 1):
+                sketch.gate(cirq.CNOT, places[::order])
+        elif operation.tags:
+            sketch.cz(places[0], places[1], skeleton.before[operation.tags[0]])  # type: ignore[index]
+    final = [wires.index(swaps[initial[wire]]) for wire in wires]  # type: ignore[arg-type]
+    for place, matrix in zip(final, skeleton.last):
+        sketch.one(matrix, place)
+    return sketch.finish([final[wire] for wire in skeleton.measured])
