@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from shadow_cirq import gates
+    from shadow_cirq.backends.engine.backend import EngineBackend
     from shadow_cirq.backends.sparse_simulator import SparseSimulator
     from shadow_cirq.circuits.flatten import flatten
     from shadow_cirq.core.errors import InputError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Disorder",
     "Energy",
+    "EngineBackend",
     "EvolvedState",
     "Experiment",
     "FermionLattice",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Disorder": "models.potentials",
     "Energy": "models.observables",
+    "EngineBackend": "backends.engine.backend",
     "EvolvedState": "models.states",
     "Experiment": "experiment.experiment",
     "FermionLattice": "models.fermions.lattice",

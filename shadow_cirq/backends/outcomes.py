@@ -13,19 +13,29 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
 
 
+class Mitigation(NamedTuple):
+    """The frequencies of each twirl, the outcomes that can occur, and the fraction of a signal that survives."""
+
+    twirls: np.ndarray
+    valid: np.ndarray
+    decay: float
+    decay_error: float
+
+
 class Outcomes(NamedTuple):
     """Distinct big-endian outcomes and their frequencies, which are exact probabilities if `shots` is None."""
 
     values: np.ndarray
     frequencies: np.ndarray
     shots: int | None
+    mitigation: Mitigation | None = None
 
 
 def keeps_states_sparse(backend: Any) -> bool:
     """Whether the backend is our simulator. Refuses anything that is not a sampler."""
     if backend is not None and not isinstance(backend, cirq.Sampler):
         raise InputError(
-            f"backend must be a cirq.Sampler, such as cirq.Simulator(), not {checks.brief(backend)}. "
+            f"backend must be a cirq.Sampler, such as cirq.Simulator(), or for an Experiment an EngineBackend, not {checks.brief(backend)}. "
             "shots and seed are keyword arguments."
         )
     return backend is None or isinstance(backend, SparseSimulator)
@@ -55,7 +65,7 @@ def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSeque
     if shots is None:
         return _exact_outcomes(circuit, job, backend)
     limits.require_within(shots * len(job.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots.")
-    return outcomes_of(backend.run(circuit, repetitions=shots), job, "The backend's result")
+    return outcomes_of(backend.run(circuit, repetitions=shots), len(job.measured), "The backend's result")
 
 
 def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
@@ -64,18 +74,18 @@ def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequenc
     return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)
 
 
-def outcomes_of(result: Any, job: Job, what: str) -> Outcomes:
+def outcomes_of(result: Any, bits: int, what: str) -> Outcomes:
     records = result.records.get(MEASUREMENT_KEY) if isinstance(result, cirq.Result) else None
-    if records is None or records.shape[1:] != (1, len(job.measured)) or not len(records):
+    if records is None or records.shape[1:] != (1, bits) or not len(records):
         raise InputError(
-            f"{what} must be a cirq.Result with at least one shot of {len(job.measured)} bits under the key "
+            f"{what} must be a cirq.Result with at least one shot of {bits} bits under the key "
             f"{MEASUREMENT_KEY!r}. Pass one result for each of circuits(), in the same order."
         )
     if not np.isin(records, (0, 1)).all():
         raise InputError(f"{what} holds outcomes other than 0 and 1.")
     packed, counts = np.unique(np.packbits(records[:, 0].astype(bool), axis=1), axis=0, return_counts=True)
-    values = (int.from_bytes(row.tobytes()) >> (-len(job.measured) % 8) for row in packed)
-    return Outcomes(integers(values, len(job.measured)), counts / len(records), len(records))
+    values = (int.from_bytes(row.tobytes()) >> (-bits % 8) for row in packed)
+    return Outcomes(integers(values, bits), counts / len(records), len(records))
 
 
 def _exact_outcomes(circuit: cirq.Circuit, job: Job, backend: Any) -> Outcomes:

@@ -20,16 +20,20 @@ MEASUREMENT_KEY = "m"
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times."""
+    """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times.
+
+    A compiler may move the final state by `slack`, in trace distance.
+    """
 
     block: Block
     measured: tuple[int, ...]
     realisations: tuple[Realisation, ...] = dataclasses.field(compare=False)
     repeats: int = 1
+    slack: float = 0.0
 
     def __reduce__(self) -> tuple[type, tuple]:
         # A worker process needs only the gates.
-        return Job, (self.block, self.measured, (), self.repeats)
+        return Job, (self.block, self.measured, (), self.repeats, self.slack)
 
     def circuit(self) -> cirq.Circuit:
         circuit = circuit_of(self.block)
@@ -54,6 +58,12 @@ class Reading:
     parity_bits: int
     signs: tuple[Signs, ...]
     scale: float
+
+    def can_occur(self, outcomes: np.ndarray) -> np.ndarray:
+        """False for outcomes in the padding of a register, which only noise can reach."""
+        register_bits = len(self.jobs[0].measured) - self.parity_bits
+        inside = (sign.layout.holds(sign.own_indices(outcomes, register_bits)) for sign in self.signs)
+        return np.logical_and.reduce([np.ones(len(outcomes), bool), *inside])
 
     def signs_of(self, outcomes: np.ndarray) -> np.ndarray:
         register_bits = len(self.jobs[0].measured) - self.parity_bits

@@ -101,10 +101,14 @@ class OfSubset(Factor):
     def n_qubits(self) -> int:
         return self.layout.n_qubits
 
+    def own_indices(self, indices: np.ndarray, register_qubits: int) -> np.ndarray:
+        """This factor's part of basis states of the whole register."""
+        own = (indices >> (register_qubits - self.at - self.n_qubits)) & ((1 << self.n_qubits) - 1)
+        return integers(own, self.n_qubits)
+
     def marks(self, indices: np.ndarray, register_qubits: int) -> np.ndarray:
         """Which basis states of the whole register lie in the subset."""
-        own = (indices >> (register_qubits - self.at - self.n_qubits)) & ((1 << self.n_qubits) - 1)
-        own = integers(own, self.n_qubits)
+        own = self.own_indices(indices, register_qubits)
         return self.layout.holds(own) & self.subset.contains(self.layout.number(own))
 
 

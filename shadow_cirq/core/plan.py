@@ -25,12 +25,16 @@ class Branch(NamedTuple):
 
 
 class Overlap(Record):
-    """The real part of <left| F_1 ... F_k |right>, which is known to be at least `at_least`."""
+    """The real part of <left| F_1 ... F_k |right>, which is known to be at least `at_least`.
+
+    `anchor`, if known, is a vector that the factors leave fixed and that is orthogonal to both the others.
+    """
 
     left: Vector
     factors: tuple[Factor, ...]
     right: Vector
     at_least: float = -1.0
+    anchor: Vector | None = None
 
     @property
     def n_qubits(self) -> int:

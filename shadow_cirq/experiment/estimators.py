@@ -1,19 +1,26 @@
 """A plan with a circuit for each overlap, and the choice of the cheapest."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import cached_property
+from typing import Any
 
+import cirq
 import numpy as np
 
-from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, swap_test
-from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Generator
 from shadow_cirq.core.plan import Overlap, Plan, Route
+from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.gates.base import outline_of
+from shadow_cirq.gates.tally import tally
 
 ROUTES = {
     "heisenberg": Route.HEISENBERG,
@@ -45,11 +52,15 @@ class Protocol:
     settings: Settings
 
     @cached_property
+    def overlap_error(self) -> float:
+        """The algorithmic error allowed to each overlap, relative to its range."""
+        ranges = np.array([overlap_range(overlap) for overlap in self.plan.overlaps[0]])
+        sensitivity = max(formula.sensitivity(ranges) for formula in self.plan.formulas)
+        return min(self.settings.epsilon / max(sensitivity, 0.5), 0.5)
+
+    @cached_property
     def _measure(self) -> Callable[[Overlap], Reading]:
-        plan, settings = self.plan, self.settings
-        ranges = np.array([_range(overlap) for overlap in plan.overlaps[0]])
-        sensitivity = max(formula.sensitivity(ranges) for formula in plan.formulas)
-        error = min(settings.epsilon / max(sensitivity, 0.5), 0.5)
+        plan, settings, error = self.plan, self.settings, self.overlap_error
         widest = max((overlap.n_qubits for overlap in plan.overlaps[0]), default=0)
         realiser = Realiser(settings.method, not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE)
 
@@ -78,6 +89,33 @@ class Protocol:
         gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
         return gates * self.worst_error(10**12) ** 2
 
+    def size_of(self, job: Job) -> tuple[int, int, int]:
+        """The circuits that a job is run as, and the qubits and two-qubit gates of each."""
+        return 1, job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
+
+    def circuits(self, backend: Any) -> list[cirq.Circuit]:
+        return [circuit_for(job, backend) for job in self.jobs]
+
+    def outcomes(self, results: Sequence[Any]) -> dict[Job, Outcomes]:
+        """From one result for each circuit."""
+        return {job: outcomes_of(results[k], len(job.measured), f"results[{k}]") for k, job in enumerate(self.jobs)}
+
+    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
+        if executor is not None and not (isinstance(executor, Executor) and keeps_states_sparse(backend)):
+            raise InputError(
+                "executor must be a concurrent.futures.Executor, and needs the sparse simulator: copies of another "
+                "sampler would repeat the same random numbers."
+            )
+        # Amplified circuits add nothing to exact probabilities.
+        jobs = [job for job in self.jobs if shots or job.repeats == 1]
+        arguments = jobs, itertools.repeat(backend), itertools.repeat(shots), job_seeds(seed, backend, len(jobs))
+        outcomes = {}
+        with progress_bar(len(jobs), "running", "circuit") as bar:
+            for job, outcome in zip(jobs, (executor.map if executor else map)(run_job, *arguments)):
+                outcomes[job] = outcome
+                bar.update()
+        return outcomes
+
     def combine(self, outcomes: Mapping[Job, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
         """Values and standard errors, by time and observable."""
         table = []
@@ -88,7 +126,7 @@ class Protocol:
         return values, errors
 
 
-def _range(overlap: Overlap) -> float:
+def overlap_range(overlap: Overlap) -> float:
     return math.prod(f.hamiltonian.norm_bound for f in overlap.factors if isinstance(f, Generator))
 
 

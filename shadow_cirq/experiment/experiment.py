@@ -2,26 +2,30 @@
 
 import concurrent.futures
 import contextlib
+import dataclasses
 import functools
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.outcomes import circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
+from shadow_cirq.backends.device import DeviceBackend, DryRun
+from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
 from shadow_cirq.circuits.methods import METHODS
+from shadow_cirq.circuits.readout import Job
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import Plan, Route, System, require_system
-from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, cheapest_protocol
+from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.result import Result
+
+Backend = cirq.Sampler | DeviceBackend | None
 
 _DEFAULT_AMPLIFICATION = 32
 
@@ -66,7 +70,7 @@ class Experiment:
         rounds = checks.whole_number(amplification, "amplification", minimum=1)
         limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
         self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
-        self._protocols: dict[bool, Protocol] = {}
+        self._protocols: dict[bool | DeviceBackend, Protocol] = {}
         # Planning now refuses bad input at once.
         self._plan = next(self._plans(Route.HEISENBERG))
 
@@ -74,6 +78,11 @@ class Experiment:
         return self._system._plans_(self._state, self._observables, self._times, route)
 
     def _protocol(self, backend: Any) -> Protocol:
+        if isinstance(backend, DeviceBackend):
+            if backend not in self._protocols:
+                ideal = cheapest_protocol(self._plans, self._settings(False))
+                self._protocols[backend] = DeviceProtocol(ideal.plan, ideal.settings, backend)
+            return self._protocols[backend]
         sparse = keeps_states_sparse(backend)
         if sparse not in self._protocols:
             self._protocols[sparse] = cheapest_protocol(self._plans, self._settings(sparse))
@@ -81,38 +90,27 @@ class Experiment:
 
     def run(
         self,
-        backend: cirq.Sampler | None = None,
+        backend: Backend = None,
         *,
         shots: int | None = None,
         seed: Any = None,
         executor: concurrent.futures.Executor | None = None,
     ) -> Result:
-        """Runs the circuits, by default on a `SparseSimulator`.
+        """Runs the circuits, on a `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
 
         `shots` is per circuit; None reads exact probabilities from simulating the same gates. `seed` fixes the
-        samples of the sparse simulator; give any other sampler its own. `executor` runs circuits side by side.
+        samples of the sparse simulator; give any other backend its own. `executor` runs circuits side by side.
         """
         shots = None if shots is None else checks.shot_count(shots)
         protocol = self._protocol(backend)
-        # Amplified circuits add nothing to exact probabilities.
-        jobs = [job for job in protocol.jobs if shots or job.repeats == 1]
-        seeds = job_seeds(seed, backend, len(jobs))
-        if executor is not None and not (
-            isinstance(executor, concurrent.futures.Executor) and keeps_states_sparse(backend)
-        ):
-            raise InputError(
-                "executor must be a concurrent.futures.Executor, and needs the sparse simulator: copies of another "
-                "sampler would repeat the same random numbers."
-            )
-        runs = (executor.map if executor else map)(
-            run_job, jobs, itertools.repeat(backend), itertools.repeat(shots), seeds
-        )
-        outcomes = {}
-        with progress_bar(len(jobs), "running", "circuit") as bar:
-            for job, outcome in zip(jobs, runs):
-                outcomes[job] = outcome
-                bar.update()
-        return self._result(*protocol.combine(outcomes))
+        return self._combined(protocol, protocol.run(backend, shots, seed, executor))
+
+    def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
+        """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
+        protocol = self._protocol(backend)
+        if not isinstance(protocol, DeviceProtocol):
+            raise InputError("dry_run needs an EngineBackend. For other backends see resources().")
+        return protocol.dry_run(checks.shot_count(shots))
 
     def reference(self) -> Result:
         """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
@@ -123,26 +121,31 @@ class Experiment:
         values = np.array([[formula.value(row) for formula in plan.formulas] for row in overlap_values(plan)])
         return self._result(values, np.zeros_like(values))
 
-    def circuits(self, backend: cirq.Sampler | None = None) -> list[cirq.Circuit]:
+    def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
-        return [circuit_for(job, backend) for job in self._protocol(backend).jobs]
+        return self._protocol(backend).circuits(backend)
 
-    def estimate(self, results: Sequence[cirq.Result], backend: cirq.Sampler | None = None) -> Result:
+    def estimate(self, results: Sequence[cirq.Result], backend: Backend = None) -> Result:
         """The values from one result for each of `circuits(backend)`, in order, wherever they were run."""
         protocol = self._protocol(backend)
         listed = list(results) if isinstance(results, Iterable) else [results]
         # run_batch gives a list of one result for each circuit.
         listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
-        if len(listed) != len(protocol.jobs):
-            raise InputError(f"There are {len(protocol.jobs)} circuits but {len(listed)} results. Give one for each.")
-        pairs = enumerate(zip(protocol.jobs, listed))
-        return self._result(
-            *protocol.combine({job: outcomes_of(item, job, f"results[{k}]") for k, (job, item) in pairs})
-        )
+        circuits = sum(protocol.size_of(job)[0] for job in protocol.jobs)
+        if len(listed) != circuits:
+            raise InputError(f"There are {circuits} circuits but {len(listed)} results. Give one for each.")
+        return self._combined(protocol, protocol.outcomes(listed))
 
-    def resources(self, backend: cirq.Sampler | None = None) -> Resources:
+    def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
         return Resources(self._protocol(backend))
+
+    def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:
+        result = self._result(*protocol.combine(outcomes))
+        if not isinstance(protocol, DeviceProtocol):
+            return result
+        unmitigated = {job: seen._replace(mitigation=None) for job, seen in outcomes.items()}
+        return dataclasses.replace(result, raw=self._result(*protocol.combine(unmitigated)))
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
         if all(formula.is_real for formula in self._plan.formulas):

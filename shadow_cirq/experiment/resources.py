@@ -36,6 +36,9 @@ class Cost:
 class Resources:
     """The cost of an experiment's largest circuit, counted without flattening it.
 
+    For an `EngineBackend`, `circuits`, `qubits` and `two_qubit` are those sent to the device, and the other
+    counts are from before compilation.
+
     Attributes:
         circuits: How many circuits the experiment has.
         qubits: The most that any of them needs, work qubits included.
@@ -52,11 +55,13 @@ class Resources:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         nothing = Job(Block(0, ()), (), ())
-        self._largest = max(protocol.jobs, key=lambda job: (tally(job.block).two_qubit, _walks(job)), default=nothing)
+        self._sizes = sizes = {job: protocol.size_of(job) for job in protocol.jobs}
+        self._largest = max(sizes, key=lambda job: (sizes[job][2], _walks(job)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
-        self.circuits = len(protocol.jobs)
-        self.qubits = max((job.block.width + outline_of(job.block).work for job in protocol.jobs), default=0)
-        self.toffoli, self.rotations, self.two_qubit = counts.toffoli, counts.rotations, counts.two_qubit
+        self.circuits = sum(circuits for circuits, _, _ in sizes.values())
+        self.qubits = max((qubits for _, qubits, _ in sizes.values()), default=0)
+        self.two_qubit = max((gates for _, _, gates in sizes.values()), default=0)
+        self.toffoli, self.rotations = counts.toffoli, counts.rotations
         self.t_count = self._t_count(counts)
         self.walk_calls = _walks(self._largest)
         signals = [[gate for gate in r.gates if isinstance(gate, QSPEvolution)] for r in realisations]
@@ -87,16 +92,12 @@ class Resources:
 
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`."""
-        shots, jobs = self.shots(error), self._protocol.jobs
-        counts = [tally(job.block) for job in jobs]
-        return Cost(
-            shots=shots * len(jobs),
-            toffoli=shots * sum(count.toffoli for count in counts),
-            rotations=shots * sum(count.rotations for count in counts),
-            two_qubit=shots * sum(count.two_qubit for count in counts),
-            t_count=shots * sum(map(self._t_count, counts)),
-            walk_calls=shots * sum(map(_walks, jobs)),
-        )
+        shots, totals = self.shots(error), [0] * len(dataclasses.fields(Cost))
+        for job, (circuits, _, two_qubit) in self._sizes.items():
+            counts = tally(job.block)
+            each = (1, counts.toffoli, counts.rotations, two_qubit, self._t_count(counts), _walks(job))
+            totals = [total + shots * circuits * count for total, count in zip(totals, each)]
+        return Cost(*totals)
 
     def breakdown(self) -> "pandas.DataFrame":
         """The largest circuit by kind of gate: its calls, and its own gates, which add up to the totals."""

@@ -17,19 +17,22 @@ class Result:
 
     The arrays are real when every observable is Hermitian. Otherwise the real and imaginary parts of `stderr`
     belong to those of the value. `stderr` is the sampling error alone, and 0 where nothing was sampled.
+    From an `EngineBackend` it includes what mitigation adds, and `raw` is the result before mitigation.
     """
 
     times: np.ndarray
     names: list[str]
     values: np.ndarray
     stderr: np.ndarray
+    raw: "Result | None" = None
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """One row for each time and observable, with the columns time, observable, value and stderr."""
+        """One row for each time and observable, with the columns time, observable, value, stderr and perhaps raw."""
         import pandas
 
         columns = {"time": np.repeat(self.times, len(self.names)), "observable": self.names * len(self.times)}
-        return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()})
+        raw = {} if self.raw is None else {"raw": self.raw.values.ravel()}
+        return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()} | raw)
 
     def plot(
         self, *, reference: "Result | None" = None, ax: Any = None, path: str | os.PathLike[str] | None = None

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.backends.outcomes import Mitigation, Outcomes
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.amplitude import estimate_mean
@@ -35,11 +35,13 @@ class Estimate:
 
 
 def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Estimate:
-    values, frequencies, shots = outcomes[reading.jobs[0]]
+    values, frequencies, shots, mitigation = outcomes[reading.jobs[0]]
     signs = reading.signs_of(values)
     mean = float(frequencies @ signs)
     if shots is None:
         return Estimate(reading.scale * mean)
+    if mitigation:
+        return _mitigated(reading, signs, mitigation, shots)
     if len(reading.jobs) > 1:
         runs = [outcomes[job] for job in reading.jobs]
         negatives = [float(run.frequencies[reading.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
@@ -47,6 +49,21 @@ def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Esti
         return Estimate(reading.scale * mean, (reading.scale * error) ** 2)
     spread = reading.scale * (signs - mean) * np.sqrt(frequencies / shots)
     return Estimate(reading.scale * mean, _variance(reading.scale, mean, shots), reading.jobs[0], spread, shots)
+
+
+def _mitigated(reading: Reading, signs: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+    """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
+    twirls, valid, decay, decay_error = mitigation
+    centre = signs[valid].mean()
+    deviations, frequencies = valid * (signs - centre), twirls.mean(axis=0)
+    signal, count = frequencies @ deviations, len(twirls)
+    by_shot = (deviations - signal) * np.sqrt(frequencies / shots)
+    by_twirl = (twirls @ deviations - signal) / math.sqrt(count * (count - 1))
+    # The twirls scatter by their shots too, so only the excess is new.
+    by_twirl *= math.sqrt(max(1 - by_shot @ by_shot / (by_twirl @ by_twirl or 1), 0))
+    spread = reading.scale / decay * np.r_[by_shot, by_twirl, signal * decay_error / decay]
+    variance = float(spread @ spread) + _variance(reading.scale / decay, 1, shots)
+    return Estimate(reading.scale * float(centre + signal / decay), variance, reading.jobs[0], spread, shots)
 
 
 def _variance(scale: float, mean: float, shots: int) -> float:

@@ -14,7 +14,7 @@ def repeated(experiment, shots, runs):
     draws = (
         {
             job: Outcomes(values, rng.multinomial(shots, chances) / shots, shots)
-            for job, (values, chances, _) in exact.items()
+            for job, (values, chances, *_) in exact.items()
         }
         for _ in range(runs)
     )

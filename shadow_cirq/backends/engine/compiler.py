@@ -10,8 +10,12 @@ from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.rotations import as_rotations, truncated
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
-from shadow_cirq.core import limits
+from shadow_cirq.circuits.readout import MEASUREMENT_KEY
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, elementary_steps
+from shadow_cirq.gates.block import Block, Placed
+from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
 
 Gate = tuple[cirq.Gate, tuple[int, ...]]
@@ -24,6 +28,35 @@ class Compiled(NamedTuple):
 
     skeleton: Skeleton
     qubits: list[cirq.Qid]
+
+
+def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
+    """A user's circuit in native gates, with its measurements in the last moment."""
+    if not isinstance(circuit, cirq.AbstractCircuit) or not circuit.all_qubits():
+        raise InputError(f"compile takes one cirq.Circuit that acts on some qubit, not {checks.brief(circuit)}.")
+    qubits = sorted(circuit.all_qubits())
+    gates: list[Placed] = []
+    measurements: list[cirq.Operation] = []
+    measured: list[cirq.Qid] = []
+    for operation in gate_operations(circuit.all_operations()):
+        gate = operation.gate
+        is_measurement = isinstance(gate, cirq.MeasurementGate) and not gate.confusion_map
+        is_unitary = gate is not None and (cirq.is_parameterized(gate) or cirq.has_unitary(gate))
+        if set(operation.qubits) & set(measured) or gate is None or not (is_measurement or is_unitary):
+            raise InputError(
+                f"A device takes unitary gates and then measures each qubit once, so not {operation} here."
+            )
+        if is_measurement:
+            measurements.append(operation)
+            measured += operation.qubits
+        else:
+            gates.append((adopted(gate), tuple(map(qubits.index, operation.qubits))))
+    if not measurements:
+        measurements, measured = [cirq.measure(qubits, key=MEASUREMENT_KEY)], qubits
+    skeleton, patch = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
+    ends = {qubit: patch[wire] for qubit, wire in zip(measured, skeleton.measured)}
+    last = cirq.Moment(operation.untagged.transform_qubits(ends) for operation in measurements)
+    return cirq.Circuit.from_moments(*skeleton.moments(patch, chip.entangler), last)
 
 
 def compile_gate(gate: Composite, measured: Sequence[int], chip: Chip, distance: float = 0.0) -> Compiled:

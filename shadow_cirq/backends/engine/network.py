@@ -102,7 +102,13 @@ def _settle(strings: np.ndarray, done: np.ndarray, ready: np.ndarray, rotations:
 
 @numba.njit(cache=True, nogil=True)
 def _search(
-    starts: np.ndarray, rotations: int, waits: np.ndarray, weights: np.ndarray, costs: np.ndarray, moves: np.ndarray, most: int
+    starts: np.ndarray,
+    rotations: int,
+    waits: np.ndarray,
+    weights: np.ndarray,
+    costs: np.ndarray,
+    moves: np.ndarray,
+    most: int,
 ) -> tuple[int, np.ndarray]:
     width, size = starts.shape[:2]
     beam, done, ready = starts.copy(), np.zeros((width, size), np.bool_), np.zeros((width, size), np.bool_)
@@ -131,7 +137,9 @@ def _search(
                 continue
             s, m = divmod(choice, len(moves))
             for i in range(size):
-                x, z = _conjugated(parents[s, i, 0], parents[s, i, 1], moves[m, 0], moves[m, 1], moves[m, 2], moves[m, 3])
+                x, z = _conjugated(
+                    parents[s, i, 0], parents[s, i, 1], moves[m, 0], moves[m, 1], moves[m, 2], moves[m, 3]
+                )
                 beam[count, i, 0], beam[count, i, 1], done[count, i] = x, z, parents_done[s, i]
             history[step, count], last = choice, scores[choice]
             count += 1
@@ -143,7 +151,9 @@ def signed_images(p: int, q: int) -> dict[tuple[int, int], tuple[int, int, int]]
     turn = np.kron(TO_Z[p], TO_Z[q])
     gate = turn.conj().T @ np.diag([1, 1, 1, -1]) @ turn
     pairs = {(a, b): np.kron(PAULIS[a], PAULIS[b]) for a, b in itertools.product(range(4), repeat=2)}
-    overlaps = {(old, new): round(np.vdot(pairs[new], gate @ pairs[old] @ gate).real / 4) for old in pairs for new in pairs}
+    overlaps = {
+        (old, new): round(np.vdot(pairs[new], gate @ pairs[old] @ gate).real / 4) for old in pairs for new in pairs
+    }
     return {old: (*new, sign) for (old, new), sign in overlaps.items() if sign}
 
 

@@ -30,7 +30,9 @@ class Chip:
         self.gates_per_cz = 1 + by_halves
         prefix = f"two_qubit_parallel_{'sqrt_iswap' if by_halves else 'cz'}_gate_xeb_"
         pauli = self._metric(prefix + "pauli_error_per_cycle", self.graph.edges, _TYPICAL_PAIR)
-        theta, phi = (self._metric(f"{prefix}entangler_{a}_error_per_cycle", self.graph.edges, 0) for a in ("theta", "phi"))
+        theta, phi = (
+            self._metric(f"{prefix}entangler_{a}_error_per_cycle", self.graph.edges, 0) for a in ("theta", "phi")
+        )
         self._pair = {key: pauli[key] + theta[key] ** 2 / 2 + 3 * phi[key] ** 2 / 16 for key in pauli}
         singles = [(qubit,) for qubit in self.graph]
         self._gate = self._metric("single_qubit_rb_pauli_error_per_gate", singles, _TYPICAL_GATE)
@@ -40,7 +42,10 @@ class Chip:
         durations = device.metadata.gate_durations or {}
         self._layer_ns = sum(
             max((time.total_nanos() for family, time in durations.items() if gate in family), default=0) or typical
-            for gate, typical in ((self.entangler, _TWO_QUBIT_NS), (cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)), _ONE_QUBIT_NS))
+            for gate, typical in (
+                (self.entangler, _TWO_QUBIT_NS),
+                (cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)), _ONE_QUBIT_NS),
+            )
         )
         self._patches: dict[int, list[cirq.Qid]] = {}
 
@@ -48,7 +53,9 @@ class Chip:
         known = {frozenset(key): float(value[0]) for key, value in self._metrics.get(name, {}).items() if value}
         known = {key: value for key, value in known.items() if math.isfinite(value)}
         # A place that the calibration skips is more likely broken than good.
-        missing = 3 * statistics.median(known.values()) if known and name.endswith(("error", "cycle", "gate")) else typical
+        missing = (
+            3 * statistics.median(known.values()) if known and name.endswith(("error", "cycle", "gate")) else typical
+        )
         return {frozenset(place): known.get(frozenset(place), missing) for place in places}
 
     def _cz_error(self, a: cirq.Qid, b: cirq.Qid) -> float:
@@ -60,7 +67,9 @@ class Chip:
         if size not in self._patches:
             grown = [patch for start in sorted(self.graph) if len(patch := self._grown(start, size)) == size]
             if not grown:
-                raise LimitError(f"The circuit needs {size} connected qubits, and the device has {len(self.graph)} in all.")
+                raise LimitError(
+                    f"The circuit needs {size} connected qubits, and the device has {len(self.graph)} in all."
+                )
             self._patches[size] = sorted(min(grown, key=self._badness))
         return self._patches[size]
 
@@ -69,7 +78,12 @@ class Chip:
         while len(patch) < size and (border := sorted(nx.node_boundary(self.graph, patch))):
             # Past a dozen qubits the search is not worth its time, and the most connected neighbour will do.
             by_links = len(patch) > 12
-            patch.append(min(border, key=lambda q: -len(set(self.graph[q]) & set(patch)) if by_links else self._badness([*patch, q])))
+            patch.append(
+                min(
+                    border,
+                    key=lambda q: -len(set(self.graph[q]) & set(patch)) if by_links else self._badness([*patch, q]),
+                )
+            )
         return patch
 
     def _badness(self, patch: Sequence[Any]) -> float:

@@ -5,11 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import cirq
 import numpy as np
 
 from shadow_cirq.gates.synthesis.small import euler_angles
-
-import cirq
 
 
 class Pauli(NamedTuple):
@@ -96,7 +95,9 @@ def truncated(circuit: Rotations, distance: float) -> Rotations:
     That bounds the error of every observable alike. The distance is checked by simulating both circuits.
     """
     basis = np.arange(1 << circuit.n_wires)
-    actions = [(basis ^ s.x, 1j**s.power * (1 - 2.0 * (np.bitwise_count((basis ^ s.x) & s.z) & 1))) for s in circuit.strings]
+    actions = [
+        (basis ^ s.x, 1j**s.power * (1 - 2.0 * (np.bitwise_count((basis ^ s.x) & s.z) & 1))) for s in circuit.strings
+    ]
 
     def final_state(angles: np.ndarray) -> np.ndarray:
         state = (basis == 0).astype(complex)
@@ -113,4 +114,6 @@ def truncated(circuit: Rotations, distance: float) -> Rotations:
             state = final_state(trial)
             angles = trial if np.linalg.norm(state - np.vdot(exact, state) * exact) <= distance else angles
     kept = np.flatnonzero(angles)
-    return simplified(dataclasses.replace(circuit, strings=[circuit.strings[k] for k in kept], angles=angles[kept].tolist()))
+    return simplified(
+        dataclasses.replace(circuit, strings=[circuit.strings[k] for k in kept], angles=angles[kept].tolist())
+    )

@@ -4,6 +4,7 @@ import abc
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -137,11 +138,19 @@ class SamplingRoute(HeisenbergRoute):
 class ShadowRoute(FermionRoute):
     """Overlaps with the pair shadow, whose amplitude on |p>|q> is X[p, q ^ 1]/sqrt(2n)."""
 
+    @cached_property
+    def _anchor(self) -> Amplitudes | None:
+        """The anticommutators, which no evolution changes. Only devices use them, so only small ones are listed."""
+        if self.modes.size > 64:
+            return None
+        pairs = ((self._index(p), self._index(p ^ 1)) for p in range(self.register.size))
+        return Amplitudes.normalised(2 * self.register.n_qubits, {p << self.register.n_qubits | q: 1 for p, q in pairs})
+
     def _with_shadow(self, left: Amplitudes | Paired, before: tuple[Factor, ...], slope: float) -> Probe:
         shadow = Wedge(Paired(Box.whole(self.modes), self.state.occupied), 1)
-        width = self.register.n_qubits
+        width, anchor = self.register.n_qubits, None if before else self._anchor
         return Probe(
-            lambda t: Overlap(left, before + on_each_register(self.evolution(t), width, 2), shadow),
+            lambda t: Overlap(left, before + on_each_register(self.evolution(t), width, 2), shadow, anchor=anchor),
             slope * math.sqrt(self.register.size),
         )
 

@@ -1,0 +1,202 @@
+"""The backend for Google's processors and their virtual twins."""
+
+import os
+import uuid
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import cirq
+import cirq_google
+
+from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun
+from shadow_cirq.backends.engine.batches import JobLimits, serialized, split
+from shadow_cirq.backends.engine.compiler import Compiled, compile_circuit, compile_gate
+from shadow_cirq.backends.engine.jobs import run_circuits
+from shadow_cirq.backends.engine.mitigation import MitigatedRun, Readout, readout_of
+from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
+from shadow_cirq.backends.engine.placement import Chip
+from shadow_cirq.backends.engine.processor import Processor, describe_processor
+from shadow_cirq.backends.engine.store import JobStore
+from shadow_cirq.backends.sparse_simulator import SparseSimulator
+from shadow_cirq.circuits.readout import Job, Reading
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError, LimitError
+
+_SHALLOWER = "Use fewer modes, a shorter time or a larger epsilon, such as 5e-3"
+
+
+class EngineBackend(DeviceBackend):
+    """Runs experiments on a processor of a `cirq_google.Engine`. It has never been tried on a real device.
+
+    Args:
+        engine: The engine, or None to redo the analysis of a finished `store` offline.
+        processor_id: The processor's name.
+        store: A folder that keeps every job, so that the same call resumes and pays for nothing twice.
+        mitigate: Whether to twirl, correct the readout, post-select and rescale.
+        label: Names the run within a store. A new label gives new shots.
+        twirls: An even number. Each circuit is sent as this many twirls and as many reference circuits.
+        min_signal: Circuits expected to keep less of their signal are refused. 0 sends them anyway.
+        max_duration: The longest circuit, in seconds before its measurement.
+        max_shots_per_job, max_seconds_per_job: Work is split into jobs within these.
+        timeout: Seconds to wait for results. The jobs go on after it, and a store can resume them.
+        device_config_name, run_name, snapshot_id: The processor's configuration, as in `cirq_google`.
+    """
+
+    def __init__(
+        self,
+        engine: Any,
+        processor_id: str,
+        *,
+        store: str | os.PathLike[str] | None = None,
+        mitigate: bool = True,
+        label: str = "",
+        twirls: int = 8,
+        min_signal: float = 0.1,
+        max_duration: float = 40e-6,
+        max_shots_per_job: int = JobLimits.max_shots_per_job,
+        max_seconds_per_job: float = JobLimits.max_seconds_per_job,
+        timeout: float | None = None,
+        device_config_name: str = "",
+        run_name: str = "",
+        snapshot_id: str = "",
+    ) -> None:
+        if not hasattr(engine, "get_processor") and (engine is not None or store is None):
+            raise InputError(
+                f"engine must be a cirq_google.Engine, not {checks.brief(engine)}. "
+                "Without an account, use EngineBackend.virtual('willow_pink')."
+            )
+        if checks.whole_number(twirls, "twirls", minimum=4) % 2 or twirls > limits.TWIRLS:
+            raise InputError(f"twirls must be even and at most {limits.TWIRLS}, not {twirls}.")
+        self._engine, self._processor_id, self._label = engine, processor_id, label
+        self._store = None if store is None else JobStore(store)
+        self._twirls = int(twirls) if mitigate else 0
+        self._min_signal = checks.real_number(min_signal, "min_signal")
+        self._max_duration = checks.real_number(max_duration, "max_duration")
+        self._limits = JobLimits(max_shots_per_job, max_seconds_per_job)
+        self._timeout = None if timeout is None else checks.real_number(timeout, "timeout")
+        self._configuration = {
+            "device_config_name": device_config_name,
+            "run_name": run_name,
+            "snapshot_id": snapshot_id,
+        }
+        self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
+        self._is_noisy, self._most_qubits = True, None
+
+    @classmethod
+    def virtual(
+        cls,
+        processor_id: str = "willow_pink",
+        *,
+        noisy: bool = True,
+        seed: Any = None,
+        mitigate: bool = True,
+        **options: Any,
+    ) -> "EngineBackend":
+        """Google's virtual machine for "willow_pink", "weber" or "rainbow", which needs no account.
+
+        `seed` fixes its samples. The other options are those of `EngineBackend`.
+        """
+        checks.one_of(processor_id, sorted(cirq_google.engine.list_virtual_processors()), "processor_id")
+
+        def sampler(noise: cirq.NoiseModel) -> cirq.Sampler:
+            return NoisySampler(noise, seed) if noisy else SparseSimulator(seed=seed)
+
+        engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, sampler)  # type: ignore[arg-type]
+        # The machine is part of the label, so that a store never answers for one with the shots of another.
+        label = f"virtual, {'noisy' if noisy else 'noiseless'}: {options.pop('label', '')}"
+        backend = cls(engine, processor_id, mitigate=mitigate, label=label, **options)
+        backend._is_noisy, backend._most_qubits = noisy, limits.NOISY_QUBITS if noisy else None
+        return backend
+
+    @cached_property
+    def _processor(self) -> Processor:
+        return describe_processor(
+            self._engine, self._processor_id, store=self._store, label=self._label, **self._configuration
+        )
+
+    @cached_property
+    def _chip(self) -> Chip:
+        return Chip(self._processor.device, self._processor.calibration)
+
+    def compile(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
+        """The circuit in native gates on the best patch, with the same measurement keys and outcomes.
+
+        Measurements must be terminal; a circuit with none measures all its qubits, in order, under "m".
+        However noisy the result would be, it is not refused here.
+        """
+        native = compile_circuit(circuit, self._chip)
+        self._processor.device.validate_circuit(native)
+        serialized(native, 0)
+        return native
+
+    def _compile_job(self, job: Job, readout: Readout) -> Compiled:
+        if (job, readout.wires) not in self._compiled:
+            self._compiled[job, readout.wires] = compile_gate(job.block, readout.wires, self._chip, job.slack)
+        return self._compiled[job, readout.wires]
+
+    def _routed_gates(self, reading: Reading) -> int:
+        return len(self._compile_job(reading.jobs[0], readout_of([reading])).skeleton.pairs)
+
+    def _prepare(self, readings: Sequence[Reading], number: int) -> DeviceRun:
+        readout = readout_of(readings)
+        run = MitigatedRun(self._compile_job(readings[0].jobs[0], readout), readout, self._chip, self._twirls, number)
+        run.signal = run.signal if self._is_noisy else 1.0
+        return run
+
+    def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun:
+        circuits = [circuit for run in runs for circuit in run.circuits]
+        qubits, gates = (max((getattr(run, name) for run in runs), default=0) for name in ("qubits", "two_qubit"))
+        seconds, signal = (
+            max((run.seconds for run in runs), default=0.0),
+            min((run.signal for run in runs), default=1.0),
+        )
+        problems = []
+        if signal < self._min_signal:
+            problems.append(
+                f"A circuit of {gates:,} two-qubit gates would return mostly noise: about {signal:.1%} of its signal "
+                f"would survive. {_SHALLOWER}, or pass min_signal=0 to the backend to run it anyway."
+            )
+        if seconds > self._max_duration:
+            problems.append(
+                f"A circuit lasts {seconds * 1e6:.0f} microseconds, and the limit is {self._max_duration * 1e6:g}. {_SHALLOWER}."
+            )
+        if self._most_qubits and qubits > self._most_qubits:
+            problems.append(
+                f"A circuit has {qubits} qubits, and the virtual machine simulates noise on at most "
+                f"{self._most_qubits}. Use fewer modes, or noisy=False."
+            )
+        try:
+            batches = split(circuits, [shots] * len(circuits), self._limits)
+        except LimitError as refusal:
+            batches = []
+            problems.append(str(refusal))
+        run_time = sum(batch.seconds for batch in batches)
+        return DryRun(
+            len(circuits),
+            qubits,
+            gates,
+            seconds,
+            shots * len(circuits),
+            len(batches),
+            run_time,
+            signal,
+            tuple(problems),
+        )
+
+    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int) -> list[cirq.Result]:
+        # Job ids are content hashes, so without a store a second run needs a label of its own to get new shots.
+        label = self._label if self._store else f"{self._label} {uuid.uuid4().hex}"
+        return run_circuits(
+            self._engine,
+            self._processor,
+            circuits,
+            [shots] * len(circuits),
+            store=self._store,
+            label=label,
+            limits=self._limits,
+            timeout=self._timeout,
+        )
+
+    def __repr__(self) -> str:
+        return f"<EngineBackend on {self._processor_id!r}>"

@@ -1,0 +1,116 @@
+"""One job on a device: which bits to measure, which circuits to send, and what their results say."""
+
+import math
+import random
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from shadow_cirq.backends.device import DeviceRun
+from shadow_cirq.backends.engine.compiler import Compiled
+from shadow_cirq.backends.engine.placement import Chip
+from shadow_cirq.backends.engine.skeleton import Skeleton
+from shadow_cirq.backends.engine.variants import twin, twirled
+from shadow_cirq.backends.outcomes import Mitigation, Outcomes, outcomes_of
+from shadow_cirq.circuits.readout import MEASUREMENT_KEY, Reading
+from shadow_cirq.core import limits
+from shadow_cirq.gates.multiplexers import walsh
+
+# The twins imitate the real circuit only on average. This fraction of their decay exponent counts as error.
+_IMITATION_ERROR = 0.1
+
+
+class Readout(NamedTuple):
+    """The wires that matter. For each of their outcomes: the job's outcome, and whether it can occur without noise.
+
+    `weights` says how much of the readings lies in the parity of each set of those wires.
+    """
+
+    wires: tuple[int, ...]
+    values: np.ndarray
+    valid: np.ndarray
+    weights: np.ndarray
+
+
+def readout_of(readings: Sequence[Reading]) -> Readout:
+    measured = readings[0].jobs[0].measured
+    limits.require_within(
+        len(measured), limits.DEVICE_MEASURED_BITS, "qubits to measure on a device", "Use fewer modes."
+    )
+    values = np.arange(1 << len(measured))
+    valid = np.logical_and.reduce([reading.can_occur(values) for reading in readings])
+    tables = np.array([valid, *(valid * reading.signs_of(values) for reading in readings)])
+    places = [k for k in range(len(measured)) if (tables != tables[:, values ^ 1 << k]).any()] or [0]
+    kept = values & ~sum(1 << k for k in places) == 0
+    centred = [valid[kept] * (table - table[valid[kept]].mean()) for table in tables[1:, kept]]
+    weights = (walsh(np.array(centred)) ** 2).sum(axis=0).round(12)
+    return Readout(tuple(measured[-1 - k] for k in places[::-1]), values[kept], valid[kept], weights)
+
+
+class _Variant(NamedTuple):
+    """For a twin, `mask` and `sign` give its known answer."""
+
+    skeleton: Skeleton
+    flips: int = 0
+    mask: int = 0
+    sign: int = 1
+
+
+class MitigatedRun(DeviceRun):
+    """`twirls` twirls of the circuit, then as many twins. With 0 twirls, the bare circuit alone."""
+
+    def __init__(self, compiled: Compiled, readout: Readout, chip: Chip, twirls: int, seed: int) -> None:
+        self._compiled, self._readout, self._chip, self._seed = compiled, readout, chip, seed
+        skeleton, self.twirls = compiled.skeleton, twirls
+        self.qubits = len({*skeleton.measured, *(wire for pair in skeleton.pairs for wire in pair)})
+        self.two_qubit = chip.gates_per_cz * len(skeleton.pairs)
+        self.seconds, self.signal = chip.seconds(skeleton), chip.signal(*compiled)
+
+    @cached_property
+    def _variants(self) -> list[_Variant]:
+        # The draws depend on nothing but the job's number, so a resumed call makes the very same circuits.
+        skeleton, draw, size = self._compiled.skeleton, random.Random(self._seed), len(self._readout.values)
+        words = [int(size * draw.random()) for _ in range(self.twirls // 2)]
+        flips = [flip for word in words for flip in (word, word ^ (size - 1))]
+        variants = [_Variant(twirled(skeleton, flip, draw), flip) for flip in flips]
+        weights = self._readout.weights if self._readout.weights.any() else np.arange(size) == 1
+        for flip in flips:
+            (mask,) = draw.choices(range(size), weights.tolist())
+            known, sign = twin(skeleton, mask, draw)
+            variants.append(_Variant(twirled(known, flip, draw), flip, mask, sign))
+        return variants or [_Variant(skeleton)]
+
+    @cached_property
+    def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]
+        skeleton, qubits = self._compiled
+        measurement = cirq.Moment(cirq.measure([qubits[wire] for wire in skeleton.measured], key=MEASUREMENT_KEY))
+        return [
+            cirq.Circuit.from_moments(*variant.skeleton.moments(qubits, self._chip.entangler), measurement)
+            for variant in self._variants
+        ]
+
+    def outcomes(self, results: Sequence[cirq.Result], first: int) -> Outcomes:
+        readout, count = self._readout, max(self.twirls, 1)
+        frequencies, shots = np.zeros((len(results), len(readout.values))), []
+        for k, (variant, result) in enumerate(zip(self._variants, results)):
+            seen = outcomes_of(result, len(readout.wires), f"results[{first + k}]")
+            frequencies[k, seen.values ^ variant.flips] = seen.frequencies
+            shots.append(seen.shots or 0)
+        mitigation = None
+        if self.twirls:
+            twins = zip(self._variants[count:], walsh(frequencies[count:]) * len(readout.values))
+            decays = np.array([variant.sign * parities[variant.mask] for variant, parities in twins])
+            decay, variance = (
+                decays.mean(),
+                max(decays.var(ddof=1) / count, (1 - decays.mean() ** 2) / sum(shots[count:])),
+            )
+            # A decay that the twins cannot tell from zero must not flip or blow up the value unnoticed.
+            decay = max(decay, math.sqrt(variance))
+            error = math.sqrt(variance + (_IMITATION_ERROR * decay * math.log(decay)) ** 2)
+            mitigation = Mitigation(frequencies[:count], readout.valid, float(decay), error)
+        # The twirls count equally, so unequal shots are worth their harmonic mean.
+        effective = round(count**2 / sum(1 / number for number in shots[:count]))
+        return Outcomes(readout.values, frequencies[:count].mean(axis=0), effective, mitigation)
