@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from shadow_cirq import gates
     from shadow_cirq.backends.engine.backend import EngineBackend
+    from shadow_cirq.backends.engine.jobs import JobError
     from shadow_cirq.backends.sparse_simulator import SparseSimulator
     from shadow_cirq.circuits.flatten import flatten
     from shadow_cirq.core.errors import InputError
@@ -30,6 +31,7 @@ __all__ = [
     "FermionSystem",
     "FockState",
     "InputError",
+    "JobError",
     "Result",
     "Shadow",
     "SlaterState",
@@ -49,6 +51,7 @@ _HOMES = {
     "FermionSystem": "models.fermions.system",
     "FockState": "models.states",
     "InputError": "core.errors",
+    "JobError": "backends.engine.jobs",
     "Result": "experiment.result",
     "Shadow": "experiment.shadow",
     "SlaterState": "models.states",

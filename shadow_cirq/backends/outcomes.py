@@ -35,8 +35,8 @@ def keeps_states_sparse(backend: Any) -> bool:
     """Whether the backend is our simulator. Refuses anything that is not a sampler."""
     if backend is not None and not isinstance(backend, cirq.Sampler):
         raise InputError(
-            f"backend must be a cirq.Sampler, such as cirq.Simulator(), or for an Experiment an EngineBackend, not {checks.brief(backend)}. "
-            "shots and seed are keyword arguments."
+            f"backend must be a cirq.Sampler, such as cirq.Simulator(), or for an Experiment an EngineBackend, "
+            f"not {checks.brief(backend)}. shots and seed are keyword arguments."
         )
     return backend is None or isinstance(backend, SparseSimulator)
 

@@ -11,6 +11,7 @@ from shadow_cirq.backends.outcomes import Mitigation, Outcomes
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.amplitude import estimate_mean
+from shadow_cirq.gates.multiplexers import walsh
 
 # Variances are taken as if each sign had come up this many more times. That keeps 95% intervals valid near
 # certainty, where the plain estimate is zero.
@@ -62,7 +63,10 @@ def _mitigated(reading: Reading, signs: np.ndarray, mitigation: Mitigation, shot
     # The twirls scatter by their shots too, so only the excess is new.
     by_twirl *= math.sqrt(max(1 - by_shot @ by_shot / (by_twirl @ by_twirl or 1), 0))
     spread = reading.scale / decay * np.r_[by_shot, by_twirl, signal * decay_error / decay]
-    variance = float(spread @ spread) + _variance(reading.scale / decay, 1, shots)
+    # The signal is a sum over parities of the bits, which need not decay alike, so they may fail to cancel.
+    parities = walsh(deviations) * walsh(frequencies) * len(signs)
+    uneven = max(parities @ parities - signal**2, 0) * (reading.scale * decay_error / decay**2) ** 2
+    variance = float(spread @ spread + uneven) + _variance(reading.scale / decay, 1, shots)
     return Estimate(reading.scale * float(centre + signal / decay), variance, reading.jobs[0], spread, shots)
 
 

@@ -16,7 +16,7 @@ import pytest
 import sympy
 from cirq_google.api import v2
 
-from shadow_cirq.backends.engine import batches, jobs, processor
+from shadow_cirq.backends.engine import batches, connection, jobs
 from shadow_cirq.backends.engine.batches import JobLimits, split
 from shadow_cirq.backends.engine.jobs import JobError, run_circuits
 from shadow_cirq.backends.engine.processor import describe_processor
@@ -50,7 +50,7 @@ CIRCUITS, SHOTS = [KNOWN, COINS, COINS], [100, 100, 100]
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    monkeypatch.setattr(processor, "BACKOFF_SECONDS", (0.001,) * 3)
+    monkeypatch.setattr(connection, "BACKOFF_SECONDS", (0.001,) * 3)
     monkeypatch.setattr(jobs, "POLL_SECONDS", 0.001)
 
 

@@ -23,6 +23,8 @@ from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 
+# The methods whose gates become the identity when their rotations outside frames are left out.
+_FRAMED = ("fourier", "trotter")
 _SHALLOWER = "Use fewer modes, a shorter time or a larger epsilon, such as 5e-3"
 
 
@@ -80,6 +82,7 @@ class EngineBackend(DeviceBackend):
             "run_name": run_name,
             "snapshot_id": snapshot_id,
         }
+        self._attempt = uuid.uuid4().hex
         self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
         self._is_noisy, self._most_qubits = True, None
 
@@ -104,7 +107,7 @@ class EngineBackend(DeviceBackend):
 
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, sampler)  # type: ignore[arg-type]
         # The machine is part of the label, so that a store never answers for one with the shots of another.
-        label = f"virtual, {'noisy' if noisy else 'noiseless'}: {options.pop('label', '')}"
+        label = f"virtual, {'noisy' if noisy else 'noiseless'}, seed {seed if isinstance(seed, int) else None}: {options.pop('label', '')}"
         backend = cls(engine, processor_id, mitigate=mitigate, label=label, **options)
         backend._is_noisy, backend._most_qubits = noisy, limits.NOISY_QUBITS if noisy else None
         return backend
@@ -132,7 +135,8 @@ class EngineBackend(DeviceBackend):
 
     def _compile_job(self, job: Job, readout: Readout) -> Compiled:
         if (job, readout.wires) not in self._compiled:
-            self._compiled[job, readout.wires] = compile_gate(job.block, readout.wires, self._chip, job.slack)
+            clocks = [gate for part in job.realisations if part.method in _FRAMED for gate in part.gates]
+            self._compiled[job, readout.wires] = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
         return self._compiled[job, readout.wires]
 
     def _routed_gates(self, reading: Reading) -> int:
@@ -159,7 +163,8 @@ class EngineBackend(DeviceBackend):
             )
         if seconds > self._max_duration:
             problems.append(
-                f"A circuit lasts {seconds * 1e6:.0f} microseconds, and the limit is {self._max_duration * 1e6:g}. {_SHALLOWER}."
+                f"A circuit lasts {seconds * 1e6:.0f} microseconds, and the limit is "
+                f"{self._max_duration * 1e6:g}. {_SHALLOWER}."
             )
         if self._most_qubits and qubits > self._most_qubits:
             problems.append(
@@ -185,9 +190,8 @@ class EngineBackend(DeviceBackend):
         )
 
     def _submit(self, circuits: Sequence[cirq.Circuit], shots: int) -> list[cirq.Result]:
-        # Job ids are content hashes, so without a store a second run needs a label of its own to get new shots.
-        label = self._label if self._store else f"{self._label} {uuid.uuid4().hex}"
-        return run_circuits(
+        label = self._label if self._store else f"{self._label} {self._attempt}"
+        results = run_circuits(
             self._engine,
             self._processor,
             circuits,
@@ -197,6 +201,9 @@ class EngineBackend(DeviceBackend):
             limits=self._limits,
             timeout=self._timeout,
         )
+        # Job ids are content hashes. With no store, an interrupted run keeps its ids and a finished one gets new ones.
+        self._attempt = uuid.uuid4().hex
+        return results
 
     def __repr__(self) -> str:
         return f"<EngineBackend on {self._processor_id!r}>"

@@ -1,33 +1,33 @@
 """From a circuit to a skeleton on the device's couplers."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import cirq
 import networkx as nx
 
 from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_network
 from shadow_cirq.backends.engine.placement import Chip
-from shadow_cirq.backends.engine.rotations import as_rotations, truncated
+from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
 from shadow_cirq.circuits.readout import MEASUREMENT_KEY
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.gates.base import Composite, elementary_steps
+from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
 from shadow_cirq.gates.block import Block, Placed
+from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
-
-Gate = tuple[cirq.Gate, tuple[int, ...]]
 
 _T_INVERSE = cirq.T**-1
 
 
 class Compiled(NamedTuple):
-    """A skeleton, and the device's qubit for each of its wires."""
+    """A skeleton, and the device's qubit for each of its wires. `at_rest` has the same CZs, but time zero."""
 
     skeleton: Skeleton
     qubits: list[cirq.Qid]
+    at_rest: Skeleton | None = None
 
 
 def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
@@ -53,40 +53,58 @@ def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
             gates.append((adopted(gate), tuple(map(qubits.index, operation.qubits))))
     if not measurements:
         measurements, measured = [cirq.measure(qubits, key=MEASUREMENT_KEY)], qubits
-    skeleton, patch = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
+    skeleton, patch, _ = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
     ends = {qubit: patch[wire] for qubit, wire in zip(measured, skeleton.measured)}
     last = cirq.Moment(operation.untagged.transform_qubits(ends) for operation in measurements)
     return cirq.Circuit.from_moments(*skeleton.moments(patch, chip.entangler), last)
 
 
-def compile_gate(gate: Composite, measured: Sequence[int], chip: Chip, distance: float = 0.0) -> Compiled:
-    """`gate` on |0> and a measurement. The state before it may move by `distance`, in trace distance."""
+def compile_gate(
+    block: Block, measured: Sequence[int], chip: Chip, distance: float = 0.0, evolutions: Sequence[Composite] = ()
+) -> Compiled:
+    """`block` on |0> and a measurement. The state before it may move by `distance`, in trace distance.
+
+    The rotations outside the frames of `evolutions` are taken to vanish at time zero.
+    """
     limits.require_within(
-        tally(gate).two_qubit,
+        tally(block).two_qubit,
         limits.DEVICE_GATES,
         "two-qubit gates to compile for a device",
         "No device holds a signal that long. Use fewer modes, a shorter time or a larger epsilon.",
     )
-    own = gate._num_qubits_()
-    gates = [part for step in elementary_steps(gate, range(own), own) for part in _without_toffolis(*step)]
-    used = sorted({*measured, *(wire for _, wires in gates for wire in wires)})
-    gates = [(part, tuple(map(used.index, wires))) for part, wires in gates]
+    steps = zip(elementary_steps(block, range(block.width), block.width), _timed(block, evolutions, False))
+    gates = [
+        Gate(*part, is_timed and len(step[1]) == 1) for step, is_timed in steps for part in _without_toffolis(*step)
+    ]
+    used = sorted({*measured, *(wire for gate in gates for wire in gate.wires)})
+    gates = [gate._replace(wires=tuple(map(used.index, gate.wires))) for gate in gates]
     measured, qubits = list(map(used.index, measured)), chip.patch(len(used))
     graph = nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
     sketch = Sketch(len(used))
-    for part, wires in gates:
-        sketch.gate(part, wires)
-    best = tidied(_with_swaps(tidied(sketch.finish(measured)), graph))
-    if best.pairs and len(used) <= MAX_WIRES and tally(gate).rotations <= 5 * MAX_ROTATIONS:
-        rotations = truncated(as_rotations(len(used), gates, measured), distance)
-        if len(rotations.strings) <= MAX_ROTATIONS:
-            edges = tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
-            network = pauli_network(rotations, edges, len(best.pairs) - 1)
-            best = best if network is None else tidied(network)
-    return Compiled(best, qubits)
+    for gate in gates:
+        sketch.gate(gate.gate, gate.wires)
+    swapped = tidied(_with_swaps(tidied(sketch.finish(measured)), graph))
+    if swapped.pairs and len(used) <= MAX_WIRES and tally(block).rotations <= 3 * MAX_ROTATIONS:
+        circuit = truncated(as_rotations(len(used), gates, measured), distance)
+        edges = tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
+        if len(circuit.rotations) <= MAX_ROTATIONS and (network := pauli_network(circuit, edges, len(swapped.pairs))):
+            return Compiled(
+                network, qubits, pauli_network(circuit.at_rest(), edges, len(swapped.pairs)) if evolutions else None
+            )
+    return Compiled(swapped, qubits)
 
 
-def _without_toffolis(gate: cirq.Gate, wires: tuple[int, ...]) -> Iterator[Gate]:
+def _timed(gate: cirq.Gate, evolutions: Sequence[Composite], is_timed: bool) -> Iterator[bool]:
+    """For each elementary gate, whether it lies in one of the evolutions but in none of their frames."""
+    if not isinstance(gate, Composite):
+        yield is_timed
+        return
+    is_timed = is_timed or (gate.gate if isinstance(gate, Controlled) else gate) in evolutions
+    for step in steps_of(gate):
+        yield from _timed(step.gate, evolutions, is_timed and not step.frame)
+
+
+def _without_toffolis(gate: cirq.Gate, wires: tuple[int, ...]) -> Iterator[tuple[cirq.Gate, tuple[int, ...]]]:
     if len(wires) < 3:
         yield from [(gate, wires)] if wires else []
         return
@@ -100,7 +118,7 @@ def _without_toffolis(gate: cirq.Gate, wires: tuple[int, ...]) -> Iterator[Gate]
 
 def _with_swaps(skeleton: Skeleton, graph: nx.Graph) -> Skeleton:
     """Cirq's router, on the CZs alone. A tag finds each one's one-qubit gates again."""
-    wires = cirq.LineQubit.range(len(skeleton.last))
+    wires: list[Any] = cirq.LineQubit.range(len(skeleton.last))
     circuit = cirq.Circuit(cirq.I.on_each(wires))
     circuit += cirq.Circuit(cirq.CZ(wires[a], wires[b]).with_tags(k) for k, (a, b) in enumerate(skeleton.pairs))
     device = nx.Graph()
@@ -109,13 +127,13 @@ def _with_swaps(skeleton: Skeleton, graph: nx.Graph) -> Skeleton:
     routed, initial, swaps = cirq.RouteCQC(device).route_circuit(circuit)
     sketch = Sketch(len(wires))
     for operation in routed.all_operations():
-        places = [wires.index(qubit) for qubit in operation.qubits]  # type: ignore[arg-type]
+        places = [wires.index(qubit) for qubit in operation.qubits]
         if operation.gate == cirq.SWAP:
             for order in (1, -1, 1):
                 sketch.gate(cirq.CNOT, places[::order])
         elif operation.tags:
-            sketch.cz(places[0], places[1], skeleton.before[operation.tags[0]])  # type: ignore[index]
-    final = [wires.index(swaps[initial[wire]]) for wire in wires]  # type: ignore[arg-type]
+            sketch.cz(places[0], places[1], skeleton.before[cast(int, operation.tags[0])])
+    final = [wires.index(swaps[initial[wire]]) for wire in wires]
     for place, matrix in zip(final, skeleton.last):
         sketch.one(matrix, place)
     return sketch.finish([final[wire] for wire in skeleton.measured])

@@ -4,9 +4,7 @@ A call has a plan, which lists its jobs. A job that fails or comes back short ge
 shots it still owes. Every id follows from the id above it, so a repeated call walks the same tree.
 """
 
-import base64
 import collections
-import dataclasses
 import hashlib
 import math
 import time
@@ -16,21 +14,17 @@ from typing import Any
 import cirq
 import cirq_google
 import numpy as np
-from cirq_google.api import v2
-from cirq_google.cloud import quantum
-from cirq_google.engine.util import pack_any
-from google.protobuf import json_format  # type: ignore[import-untyped]
-from google.protobuf.message import DecodeError  # type: ignore[import-untyped]
+from google.protobuf import json_format
 
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, shot_counts, split
+from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.processor import (
-    Connection,
     Processor,
-    ServiceError,
     is_simulated,
     require_same_source,
     require_text,
 )
+from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
 from shadow_cirq.backends.engine.store import JobStore, digest
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
@@ -42,28 +36,10 @@ TOP_UPS = 5
 POLL_SECONDS = 2.0
 
 _RESUME = "Repeat the call to resume: finished jobs are not run again."
-_State = quantum.ExecutionStatus.State
-
-# How a job ended: "counts" for each of its circuits, and "failure", which is None or the cause.
-_Outcome = dict[str, Any]
 
 
 class JobError(RuntimeError):
     """A job that failed, was cancelled or could not be reached. The shots of the other jobs are kept."""
-
-
-@dataclasses.dataclass
-class _Job:
-    id: str
-    program_id: str
-    indices: list[int]
-    repetitions: int
-    top_ups: int
-    # Planned by this call, yet perhaps on the server already, from a call that had no store or another one.
-    newly_planned: bool
-    was_there: bool = False
-    # An earlier call ran it to its end, so a failure is old news and this call is the retry.
-    found_ended: bool = False
 
 
 def run_circuits(
@@ -117,7 +93,7 @@ class _Run:
         self.target = [processor.id, processor.device_config_name, processor.run_name, processor.snapshot_id]
         self.id = digest(label, self.target, [hashlib.sha256(code).hexdigest() for code in codes], shots)[:32]
         self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in circuits]
-        self.waiting: collections.deque[_Job] = collections.deque()
+        self.waiting: collections.deque[Ticket] = collections.deque()
         self.failures: list[str] = []
         self.programs: dict[tuple[int, ...], Any] = {}
 
@@ -144,7 +120,7 @@ class _Run:
             plan = self._kept("plans", parent, self._new_plan(parent, owed))
         require_same_source(plan, self.engine)
         for entry in plan["jobs"]:
-            job = _Job(entry["id"], entry["program_id"], entry["indices"], entry["repetitions"], top_ups, is_new)
+            job = Ticket(entry["id"], entry["program_id"], entry["indices"], entry["repetitions"], top_ups, is_new)
             outcome = self.store.read("results", job.id) if self.store else None
             if outcome is None:
                 self.waiting.append(job)
@@ -169,7 +145,7 @@ class _Run:
         for position, index in enumerate(indices):
             circuit = self.circuits[index].unfreeze()
             (key,) = cirq.measurement_key_names(circuit[-1])
-            circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {key: _key(position)})
+            circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {key: key_at(position)})
             keyed.append(circuit)
         return keyed
 
@@ -190,13 +166,13 @@ class _Run:
                 self._keyed(job.indices), program_id=job.program_id, job_id=job.id, repetitions=job.repetitions
             ).results()
             bits = {key: records[:, 0] for result in results for key, records in result.records.items()}
-            self._settle(job, _outcome(job, bits))
+            self._settle(job, ending_of(job, bits))
 
     def _run_remotely(self) -> None:
-        running: list[_Job] = []
+        running: list[Ticket] = []
         job, window, pause = self.waiting[0], JOBS_IN_FLIGHT, POLL_SECONDS / 32
         try:
-            service = _Service(Connection(self.engine, self.deadline), self.processor)
+            service = Service(Connection(self.engine, self.deadline), self.processor)
             while self.waiting or running:
                 while self.waiting and len(running) < window:
                     job = self.waiting[0]
@@ -206,7 +182,7 @@ class _Run:
                         running.append(self.waiting.popleft())
                     except ServiceError as error:
                         if error.code == 400:
-                            self._settle(self.waiting.popleft(), _failure(job, f"was {error}"))
+                            self._settle(self.waiting.popleft(), failure(job, f"was {error}"))
                         elif error.code == 429 and running:
                             # The quota may be on jobs in the queue, so ours are left to finish first.
                             window = len(running)
@@ -227,7 +203,7 @@ class _Run:
             self._require_time(job)
             raise JobError(f"{self._name(job)} is held up by Quantum Engine, {error}. {_RESUME}") from None
 
-    def _settle(self, job: _Job, outcome: _Outcome) -> None:
+    def _settle(self, job: Ticket, outcome: Ending) -> None:
         outcome = self._kept("results", job.id, outcome)
         rest = self._count(job, outcome)
         if outcome["failure"] and not job.found_ended:
@@ -237,7 +213,7 @@ class _Run:
         elif rest:
             self._plan(job.id, rest, job.top_ups + (not job.was_there))
 
-    def _count(self, job: _Job, outcome: _Outcome) -> dict[int, int]:
+    def _count(self, job: Ticket, outcome: Ending) -> dict[int, int]:
         """Takes a job's shots, and returns those it still owes to each circuit."""
         owed = {}
         for index, counts in zip(job.indices, outcome["counts"], strict=True):
@@ -251,10 +227,10 @@ class _Run:
     def _kept(self, kind: str, name: str, record: dict[str, Any]) -> dict[str, Any]:
         return self.store.keep(kind, name, record) if self.store else record
 
-    def _name(self, job: _Job) -> str:
+    def _name(self, job: Ticket) -> str:
         return f"Job {job.id} (program {job.program_id}) on {self.processor.id}"
 
-    def _require_time(self, job: _Job) -> None:
+    def _require_time(self, job: Ticket) -> None:
         if time.monotonic() >= self.deadline:
             raise TimeoutError(f"{self._name(job)} did not finish within the timeout. Sent jobs go on. {_RESUME}")
 
@@ -263,79 +239,6 @@ class _Run:
             f"There is no engine, and the store lacks shots of these circuits under the label {self.label!r}. "
             "Give an engine to finish the run, or repeat the earlier call's arguments exactly."
         )
-
-
-class _Service:
-    """The requests behind one job. Engine.run_sweep would stream, and Ctrl-C would then cancel the job."""
-
-    def __init__(self, connection: Connection, processor: Processor) -> None:
-        self.connection, self.client, self.processor = connection, connection.client, processor
-
-    def submit(self, job: _Job, program: Any) -> None:
-        """Returns once the job exists. Looking first spends no quota on a job that is there already."""
-        try:
-            state = self._status(job).state
-        except ServiceError as error:
-            if error.code != 404:
-                raise
-            # Status 409 also means "aborted", so it is believed only when the job can then be read.
-            self.connection.request(lambda: self._create(job, program), also_retry=[404])
-        else:
-            job.was_there = True
-            job.found_ended = job.newly_planned and state in (_State.SUCCESS, _State.FAILURE, _State.CANCELLED)
-
-    def outcome(self, job: _Job, measured: list[tuple[cirq.Qid, ...]]) -> _Outcome | None:
-        """None while the job is queued or running."""
-        status = self._status(job, also_retry=[404])
-        if status.state == _State.CANCELLED:
-            return _failure(job, "was cancelled")
-        if status.state == _State.FAILURE:
-            code = getattr(status.failure.error_code, "name", status.failure.error_code)
-            return _failure(job, f"failed with {code}: {self.connection.redacted(status.failure.error_message)}")
-        if status.state != _State.SUCCESS:
-            return None
-        try:
-            reply = self.connection.request(lambda: self.client.get_job_results(*self._ids(job)), also_retry=[404])
-        except ServiceError as error:
-            if error.code != 404 or time.monotonic() >= self.connection.deadline:
-                raise
-            return _failure(job, "finished, but the service no longer has its result")
-        try:
-            return _outcome(job, _bits(reply.result, measured))
-        except (DecodeError, ValueError) as error:
-            cause = f"gave a result that cannot be read: {self.connection.redacted(str(error))}"
-            return {**_failure(job, cause), "reply": base64.b64encode(reply.result.value).decode()}
-
-    def _ids(self, job: _Job) -> tuple[str, str, str]:
-        return self.connection.project, job.program_id, job.id
-
-    def _status(self, job: _Job, also_retry: Sequence[int] = ()) -> Any:
-        return self.connection.request(lambda: self.client.get_job(*self._ids(job), False), also_retry).execution_status
-
-    def _create(self, job: _Job, program: Any) -> None:
-        try:
-            self.client.create_program(self.connection.project, job.program_id, code=pack_any(program))
-        except cirq_google.engine.EngineException as error:
-            # The id is a hash of the program, so one that exists is this one.
-            if error.code != 409:
-                raise
-        try:
-            self.client.create_job(
-                *self._ids(job),
-                processor_id=self.processor.id,
-                run_context=pack_any(v2.run_context_to_proto(None, job.repetitions)),
-                device_config_name=self.processor.device_config_name,
-                run_name="" if self.processor.snapshot_id else self.processor.run_name,
-                snapshot_id=self.processor.snapshot_id,
-            )
-        except cirq_google.engine.EngineException as error:
-            if error.code != 409:
-                raise
-            self.client.get_job(*self._ids(job), False)
-
-
-def _key(position: int) -> str:
-    return f"m{position}"
 
 
 def _measurement(circuit: cirq.AbstractCircuit) -> cirq.Operation:
@@ -356,37 +259,6 @@ def _validated(circuit: Any, index: int, processor: Processor) -> cirq.Operation
     except ValueError as error:
         raise InputError(f"Circuit {index} cannot run on {processor.id}: {error}") from None
     return _measurement(circuit)
-
-
-def _bits(reply: Any, measured: list[tuple[cirq.Qid, ...]]) -> dict[str, np.ndarray]:
-    """Shots by key. The client's own reader leaves the columns in the server's order, so they are matched here."""
-    if not reply.type_url.endswith(".v2.Result"):
-        raise ValueError(f"it is of type {reply.type_url!r}")
-    names = {_key(position): [v2.qubit_to_proto_id(q) for q in qubits] for position, qubits in enumerate(measured)}
-    bits: dict[str, np.ndarray] = {}
-    for sweep in v2.result_pb2.Result.FromString(reply.value).sweep_results:
-        for result in (each for point in sweep.parameterized_results for each in point.measurement_results):
-            columns = {column.qubit.id: column.results for column in result.qubit_measurement_results}
-            if result.key in bits or result.instances > 1 or set(columns) != set(names.get(result.key, [None])):
-                raise ValueError(f"its measurement {result.key!r} is not one that was asked for")
-            ordered = [np.frombuffer(columns[name], np.uint8) for name in names[result.key]]
-            shots = max(0, min(sweep.repetitions, 8 * min(map(len, ordered))))
-            bits[result.key] = np.transpose([np.unpackbits(each, count=shots, bitorder="little") for each in ordered])
-    return bits
-
-
-def _outcome(job: _Job, bits: dict[str, np.ndarray]) -> _Outcome:
-    counts: list[dict[str, int]] = [{} for _ in job.indices]
-    for position in range(len(counts)):
-        if _key(position) in bits:
-            letters = np.ascontiguousarray(bits[_key(position)][: job.repetitions], np.uint8) + np.uint8(ord("0"))
-            strings, numbers = np.unique(letters.view(f"S{letters.shape[1]}"), return_counts=True)
-            counts[position] = {string.decode(): number for string, number in zip(strings.tolist(), numbers.tolist())}
-    return {"counts": counts, "failure": None if any(counts) else "returned no shots"}
-
-
-def _failure(job: _Job, cause: str) -> _Outcome:
-    return {"counts": [{} for _ in job.indices], "failure": cause.rstrip(".")}
 
 
 def _result(measurement: cirq.Operation, counts: dict[str, int], seed: np.random.SeedSequence) -> cirq.Result:

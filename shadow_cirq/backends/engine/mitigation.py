@@ -20,19 +20,21 @@ from shadow_cirq.core import limits
 from shadow_cirq.gates.multiplexers import walsh
 
 # The twins imitate the real circuit only on average. This fraction of their decay exponent counts as error.
-_IMITATION_ERROR = 0.1
+_IMITATION_ERROR = 0.15
+# The circuit at time zero serves as the twin only if it gives at least this signal to measure the decay by.
+_USEFUL_SIGNAL = 0.3
 
 
 class Readout(NamedTuple):
     """The wires that matter. For each of their outcomes: the job's outcome, and whether it can occur without noise.
 
-    `weights` says how much of the readings lies in the parity of each set of those wires.
+    `centred` has a row for each reading: its sign less the even mean of that, and 0 where it cannot occur.
     """
 
     wires: tuple[int, ...]
     values: np.ndarray
     valid: np.ndarray
-    weights: np.ndarray
+    centred: np.ndarray
 
 
 def readout_of(readings: Sequence[Reading]) -> Readout:
@@ -46,17 +48,15 @@ def readout_of(readings: Sequence[Reading]) -> Readout:
     places = [k for k in range(len(measured)) if (tables != tables[:, values ^ 1 << k]).any()] or [0]
     kept = values & ~sum(1 << k for k in places) == 0
     centred = [valid[kept] * (table - table[valid[kept]].mean()) for table in tables[1:, kept]]
-    weights = (walsh(np.array(centred)) ** 2).sum(axis=0).round(12)
-    return Readout(tuple(measured[-1 - k] for k in places[::-1]), values[kept], valid[kept], weights)
+    return Readout(tuple(measured[-1 - k] for k in places[::-1]), values[kept], valid[kept], np.array(centred))
 
 
 class _Variant(NamedTuple):
-    """For a twin, `mask` and `sign` give its known answer."""
+    """For a twin, the mean of `witness` over the outcomes is 1 without noise and 0 with nothing else."""
 
     skeleton: Skeleton
     flips: int = 0
-    mask: int = 0
-    sign: int = 1
+    witness: np.ndarray | None = None
 
 
 class MitigatedRun(DeviceRun):
@@ -67,7 +67,7 @@ class MitigatedRun(DeviceRun):
         skeleton, self.twirls = compiled.skeleton, twirls
         self.qubits = len({*skeleton.measured, *(wire for pair in skeleton.pairs for wire in pair)})
         self.two_qubit = chip.gates_per_cz * len(skeleton.pairs)
-        self.seconds, self.signal = chip.seconds(skeleton), chip.signal(*compiled)
+        self.seconds, self.signal = chip.seconds(skeleton), chip.signal(skeleton, compiled.qubits)
 
     @cached_property
     def _variants(self) -> list[_Variant]:
@@ -76,16 +76,30 @@ class MitigatedRun(DeviceRun):
         words = [int(size * draw.random()) for _ in range(self.twirls // 2)]
         flips = [flip for word in words for flip in (word, word ^ (size - 1))]
         variants = [_Variant(twirled(skeleton, flip, draw), flip) for flip in flips]
-        weights = self._readout.weights if self._readout.weights.any() else np.arange(size) == 1
         for flip in flips:
-            (mask,) = draw.choices(range(size), weights.tolist())
-            known, sign = twin(skeleton, mask, draw)
-            variants.append(_Variant(twirled(known, flip, draw), flip, mask, sign))
+            known, witness = self._twin_at_rest or self._clifford_twin(draw)
+            variants.append(_Variant(twirled(known, flip, draw), flip, witness))
         return variants or [_Variant(skeleton)]
 
     @cached_property
+    def _twin_at_rest(self) -> tuple[Skeleton, np.ndarray] | None:
+        """The closest twin there is: the same state and observable, with the evolution's angles set to zero."""
+        at_rest, centred = self._compiled.at_rest, self._readout.centred
+        signals = np.zeros(1) if at_rest is None else centred @ at_rest.probabilities()
+        if at_rest is None or np.abs(signals).max().round(9) < _USEFUL_SIGNAL:
+            return None
+        return at_rest, signals @ centred / (signals @ signals)
+
+    def _clifford_twin(self, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
+        outcomes = np.arange(len(self._readout.values))
+        weights = (walsh(self._readout.centred) ** 2).sum(axis=0).round(12)
+        (mask,) = draw.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
+        known, sign = twin(self._compiled.skeleton, mask, draw)
+        return known, sign * (1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1))
+
+    @cached_property
     def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]
-        skeleton, qubits = self._compiled
+        skeleton, qubits, _ = self._compiled
         measurement = cirq.Moment(cirq.measure([qubits[wire] for wire in skeleton.measured], key=MEASUREMENT_KEY))
         return [
             cirq.Circuit.from_moments(*variant.skeleton.moments(qubits, self._chip.entangler), measurement)
@@ -101,16 +115,19 @@ class MitigatedRun(DeviceRun):
             shots.append(seen.shots or 0)
         mitigation = None
         if self.twirls:
-            twins = zip(self._variants[count:], walsh(frequencies[count:]) * len(readout.values))
-            decays = np.array([variant.sign * parities[variant.mask] for variant, parities in twins])
-            decay, variance = (
-                decays.mean(),
-                max(decays.var(ddof=1) / count, (1 - decays.mean() ** 2) / sum(shots[count:])),
-            )
+            witnesses = np.array([variant.witness for variant in self._variants[count:]])
+            decays = (witnesses * frequencies[count:]).sum(axis=1)
+            by_shots = np.mean(((witnesses**2 * frequencies[count:]).sum(axis=1) - decays**2) / shots[count:])
+            scatter = max(decays.var(ddof=1), by_shots)
             # A decay that the twins cannot tell from zero must not flip or blow up the value unnoticed.
-            decay = max(decay, math.sqrt(variance))
-            error = math.sqrt(variance + (_IMITATION_ERROR * decay * math.log(decay)) ** 2)
-            mitigation = Mitigation(frequencies[:count], readout.valid, float(decay), error)
+            decay = max(decays.mean(), math.sqrt(scatter / count), 1 / sum(shots[count:]))
+            # Clifford twins differ among themselves, and the real circuit may differ from their mean as much.
+            unlike = max(
+                (_IMITATION_ERROR * decay * math.log(decay)) ** 2, 0 if self._twin_at_rest else scatter - by_shots
+            )
+            mitigation = Mitigation(
+                frequencies[:count], readout.valid, float(decay), math.sqrt(scatter / count + unlike)
+            )
         # The twirls count equally, so unequal shots are worth their harmonic mean.
         effective = round(count**2 / sum(1 / number for number in shots[:count]))
         return Outcomes(readout.values, frequencies[:count].mean(axis=0), effective, mitigation)

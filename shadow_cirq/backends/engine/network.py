@@ -17,22 +17,27 @@ from shadow_cirq.backends.engine.rotations import Pauli, Rotations
 from shadow_cirq.backends.engine.skeleton import PAULIS, TO_Z, Skeleton, Sketch
 
 MAX_WIRES = 12
-MAX_ROTATIONS = 200
+MAX_ROTATIONS = 400
 
 Edges = tuple[tuple[int, int], ...]
 
 _BEAM = 300
 # A rotation counts this much less for each one that must come before it.
-_DECAYS = (0.6, 0.8)
+_DECAYS = (0.7, 0.6, 0.8, 0.9)
 # What a rotation costs just for being undone, beside the square root of the gates it still needs.
 _UNDONE = 1.0
+_PATIENCE = 2
 
 
 def pauli_network(circuit: Rotations, edges: Edges, most: int) -> Skeleton | None:
     """The circuit on wires coupled by `edges`, if a way with at most `most` CZs is found."""
-    strings = tuple((s.x, s.z) for s in (*circuit.strings, *circuit.measured))
-    found = _search_cached(circuit.n_wires, strings, len(circuit.strings), edges, 1 << most.bit_length())
+    strings = tuple((s.x, s.z) for s in _strings(circuit))
+    found = _search_cached(circuit.n_wires, strings, len(circuit.rotations), edges, 1 << most.bit_length())
     return _replay(circuit, *found) if found and len(found[1]) <= most else None
+
+
+def _strings(circuit: Rotations) -> list[Pauli]:
+    return [*(rotation.string for rotation in circuit.rotations), *circuit.measured]
 
 
 @functools.lru_cache(maxsize=256)
@@ -113,7 +118,7 @@ def _search(
     width, size = starts.shape[:2]
     beam, done, ready = starts.copy(), np.zeros((width, size), np.bool_), np.zeros((width, size), np.bool_)
     history = np.zeros((most + 1, width), np.int64)
-    count = width
+    count, most_done, stalled = width, 0, 0
     for step in range(most + 1):
         for s in range(count):
             if _settle(beam[s], done[s], ready[s], rotations, waits):
@@ -121,6 +126,13 @@ def _search(
                 for back in range(step - 1, -1, -1):
                     origin, path[back] = divmod(history[back, origin], len(moves))
                 return origin, path
+        stalled = 0 if done[0].sum() > most_done else stalled + 1
+        most_done, urged = max(most_done, done[0].sum()), weights.copy()
+        # In a local minimum, the next rotation in line counts more and more until it is done.
+        for i in range(size):
+            if not done[0, i] and costs[beam[0, i, 0] | beam[0, i, 1]]:
+                urged[i] *= 3.0 ** min(max(stalled - _PATIENCE, 0), 12)
+                break
         scores = np.zeros(count * len(moves))
         for s in range(count):
             for i in range(size):
@@ -129,7 +141,7 @@ def _search(
                 for m in range(len(moves)):
                     x, z = _conjugated(beam[s, i, 0], beam[s, i, 1], moves[m, 0], moves[m, 1], moves[m, 2], moves[m, 3])
                     if costs[x | z] or not ready[s, i]:
-                        scores[s * len(moves) + m] += weights[i] * (_UNDONE + costs[x | z])
+                        scores[s * len(moves) + m] += urged[i] * (_UNDONE + costs[x | z])
         parents, parents_done, count, last = beam.copy(), done.copy(), 0, -1.0
         for choice in np.argsort(scores, kind="mergesort"):
             # Equal scores are nearly always the same state reached in another order.
@@ -158,16 +170,16 @@ def signed_images(p: int, q: int) -> dict[tuple[int, int], tuple[int, int, int]]
 
 
 def _replay(circuit: Rotations, placement: Sequence[int], moves: list[list[int]]) -> Skeleton:
-    strings = [*circuit.strings, *circuit.measured]
+    strings = _strings(circuit)
     order = np.argsort(placement).tolist()
     letters = [[(s.x >> w & 1) + 2 * (s.z >> w & 1) for w in order] for s in strings]
     signs = [s.sign for s in strings]
-    waiting, sketch = list(range(len(circuit.strings))), Sketch(circuit.n_wires)
+    waiting, sketch = list(range(len(circuit.rotations))), Sketch(circuit.n_wires)
     for move in [*moves, None]:
         for i in list(waiting):
             wires = np.flatnonzero(letters[i])
             if len(wires) == 1 and all(strings[i].commutes(strings[j]) for j in waiting if j < i):
-                half = signs[i] * circuit.angles[i] / 2
+                half = signs[i] * circuit.rotations[i].angle / 2
                 sketch.one(math.cos(half) * PAULIS[0] - 1j * math.sin(half) * PAULIS[letters[i][wires[0]]], wires[0])
                 waiting.remove(i)
         if move:
@@ -179,7 +191,7 @@ def _replay(circuit: Rotations, placement: Sequence[int], moves: list[list[int]]
                 row[a], row[b], sign = signed_images(p, q)[row[a], row[b]]
                 signs[i] *= sign
     measured = []
-    for row, sign in list(zip(letters, signs))[len(circuit.strings) :]:
+    for row, sign in list(zip(letters, signs))[len(circuit.rotations) :]:
         measured.append(int(np.flatnonzero(row)[0]))
         sketch.one(PAULIS[int(sign < 0)] @ TO_Z[row[measured[-1]]], measured[-1])
     return sketch.finish(measured)

@@ -1,6 +1,7 @@
 """A circuit as Pauli rotations of |0>, with its Clifford gates moved into what is measured."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,22 +32,38 @@ class Pauli(NamedTuple):
         return 1 - (self.power - (self.x & self.z).bit_count()) % 4
 
 
+class Rotation(NamedTuple):
+    """exp(-i angle string/2). At time zero the angle would be `at_rest`."""
+
+    string: Pauli
+    angle: float
+    at_rest: float
+
+
+class Gate(NamedTuple):
+    """A one-qubit gate, CNOT or CZ. One that `is_timed` would be left out at time zero."""
+
+    gate: cirq.Gate
+    wires: tuple[int, ...]
+    is_timed: bool = False
+
+
 @dataclasses.dataclass(frozen=True)
 class Rotations:
-    """exp(-i angle P/2) for each string P in turn, and then a measurement of each of `measured`."""
+    """The rotations in turn, and then a measurement of each of `measured`."""
 
     n_wires: int
-    strings: list[Pauli]
-    angles: list[float]
+    rotations: list[Rotation]
     measured: list[Pauli]
 
+    def at_rest(self) -> "Rotations":
+        return dataclasses.replace(self, rotations=[r._replace(angle=r.at_rest) for r in self.rotations])
 
-def as_rotations(n_wires: int, gates: Sequence[tuple[cirq.Gate, Sequence[int]]], measured: Sequence[int]) -> Rotations:
-    """From one-qubit gates, CNOTs and CZs."""
+
+def as_rotations(n_wires: int, gates: Sequence[Gate], measured: Sequence[int]) -> Rotations:
     xs, zs = [Pauli(1 << w, 0) for w in range(n_wires)], [Pauli(0, 1 << w) for w in range(n_wires)]
-    strings: list[Pauli] = []
-    angles: list[float] = []
-    for gate, (*control, w) in gates:
+    rotations = []
+    for gate, (*control, w), is_timed in gates:
         if gate is cirq.CNOT:
             xs[control[0]], zs[w] = xs[control[0]].times(xs[w]), zs[w].times(zs[control[0]])
             continue
@@ -57,36 +74,35 @@ def as_rotations(n_wires: int, gates: Sequence[tuple[cirq.Gate, Sequence[int]]],
             string = zs[w] if axis == "z" else xs[w].times(zs[w], 1)
             quarters = angle / (math.pi / 2)
             if abs(quarters - round(quarters)) > 1e-12:
-                strings.append(string)
-                angles.append(angle)
+                rotations.append(Rotation(string, angle, 0.0 if is_timed else angle))
                 continue
             for _ in range(round(quarters) % 4):
                 xs[w], zs[w] = (p if p.commutes(string) else string.times(p, 1) for p in (xs[w], zs[w]))
-    return simplified(Rotations(n_wires, strings, angles, [zs[w] for w in measured]))
+    return simplified(Rotations(n_wires, rotations, [zs[w] for w in measured]))
 
 
 def simplified(circuit: Rotations) -> Rotations:
     """Uses that untouched wires are |0>, merges equal strings, and drops what the measurement cannot see."""
     touched = 0
-    terms: list[tuple[Pauli, float]] = []
-    for string, angle in zip(circuit.strings, circuit.angles):
+    merged: list[Rotation] = []
+    for string, angle, at_rest in circuit.rotations:
         touched |= string.x
         plain = Pauli(string.x, string.z & touched, (string.x & string.z).bit_count() % 4)
-        for k in reversed(range(len(terms))):
-            if terms[k][0] == plain:
-                terms[k] = plain, terms[k][1] + string.sign * angle
-                break
-            if not terms[k][0].commutes(plain):
-                terms.append((plain, string.sign * angle))
-                break
-        else:
-            terms += [(plain, string.sign * angle)] if plain.x else []
-    kept: list[tuple[Pauli, float]] = []
-    for string, angle in reversed(terms):
-        later = [*circuit.measured, *(other for other, _ in kept)]
-        if abs(math.sin(angle / 2)) > 1e-12 and not all(map(string.commutes, later)):
-            kept.append((string, angle))
-    return dataclasses.replace(circuit, strings=[s for s, _ in kept[::-1]], angles=[a for _, a in kept[::-1]])
+        new = Rotation(plain, string.sign * angle, string.sign * at_rest)
+        stops = (
+            k for k in reversed(range(len(merged))) if merged[k].string == plain or not merged[k].string.commutes(plain)
+        )
+        k = next(stops, None)
+        if k is not None and merged[k].string == plain:
+            merged[k] = Rotation(plain, merged[k].angle + new.angle, merged[k].at_rest + new.at_rest)
+        elif k is not None or plain.x:
+            merged.append(new)
+    kept: list[Rotation] = []
+    for rotation in reversed(merged):
+        later = itertools.chain((other.string for other in reversed(kept)), circuit.measured)
+        if abs(math.sin(rotation.angle / 2)) > 1e-12 and not all(map(rotation.string.commutes, later)):
+            kept.append(rotation)
+    return dataclasses.replace(circuit, rotations=kept[::-1])
 
 
 def truncated(circuit: Rotations, distance: float) -> Rotations:
@@ -96,7 +112,8 @@ def truncated(circuit: Rotations, distance: float) -> Rotations:
     """
     basis = np.arange(1 << circuit.n_wires)
     actions = [
-        (basis ^ s.x, 1j**s.power * (1 - 2.0 * (np.bitwise_count((basis ^ s.x) & s.z) & 1))) for s in circuit.strings
+        (basis ^ s.x, 1j**s.power * (1 - 2.0 * (np.bitwise_count((basis ^ s.x) & s.z) & 1)))
+        for s, _, _ in circuit.rotations
     ]
 
     def final_state(angles: np.ndarray) -> np.ndarray:
@@ -106,14 +123,10 @@ def truncated(circuit: Rotations, distance: float) -> Rotations:
                 state = math.cos(angle / 2) * state - 1j * math.sin(angle / 2) * phases * state[sources]
         return state
 
-    angles = np.array(circuit.angles)
+    angles = np.array([rotation.angle for rotation in circuit.rotations])
     exact, sizes = final_state(angles), np.abs(np.sin(angles / 2)).round(12)
-    for k in np.argsort(sizes, kind="stable"):
+    for k in np.argsort(sizes, kind="stable")[: np.sum(sizes <= 2 * distance)]:
         trial = np.where(np.arange(len(angles)) == k, 0, angles)
-        if sizes[k] <= 2 * distance:
-            state = final_state(trial)
-            angles = trial if np.linalg.norm(state - np.vdot(exact, state) * exact) <= distance else angles
-    kept = np.flatnonzero(angles)
-    return simplified(
-        dataclasses.replace(circuit, strings=[circuit.strings[k] for k in kept], angles=angles[kept].tolist())
-    )
+        state = final_state(trial)
+        angles = trial if np.linalg.norm(state - np.vdot(exact, state) * exact) <= distance else angles
+    return simplified(dataclasses.replace(circuit, rotations=list(itertools.compress(circuit.rotations, angles))))

@@ -36,6 +36,17 @@ class Skeleton:
             free[a] = free[b] = layers[-1] + 1
         return layers
 
+    def probabilities(self) -> np.ndarray:
+        """Of each outcome, without noise. For a dozen wires at most."""
+        state = np.eye(1, 1 << len(self.last), dtype=complex).reshape((2,) * len(self.last))
+        for pair, matrices in zip(self.pairs, self.before):
+            gate = (_CZ[:, None] * np.kron(*matrices)).reshape(2, 2, 2, 2)
+            state = np.moveaxis(np.tensordot(gate, state, ((2, 3), pair)), (0, 1), pair)
+        for matrix in self.last:
+            state = np.tensordot(state, matrix, (0, 1))
+        weights = np.moveaxis(np.abs(state) ** 2, self.measured, range(len(self.measured)))
+        return weights.reshape(1 << len(self.measured), -1).sum(axis=1)
+
     def moments(self, qubits: Sequence[cirq.Qid], entangler: cirq.Gate) -> list[cirq.Moment]:
         """Alternate layers of PhasedXZ and two-qubit gates. Every gap gets a gate, so variants share their noise."""
         native = self if entangler == cirq.CZ else _in_two_halves(self, entangler)
