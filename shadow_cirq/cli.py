@@ -5,8 +5,8 @@ import sys
 
 import click
 
-from shadow_cirq import __version__
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.version import __version__
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

@@ -25,7 +25,7 @@ def anchored_hadamard_test(overlap: Overlap, realiser: Realiser, error: float) -
     assembly, coin, register, target = _evolved(overlap, realiser, error, sign=-1)
     assembly.add(Load(target) ** -1, *register)
     job = Job(assembly.block(), (coin, *register), tuple(assembly.realisations))
-    return Reading((job,), 1, (Signs(Layout((1 << len(register),)), Points((0,))),), 1.0)
+    return Reading((job,), 1, (Signs(Layout((1 << len(register),)), Points((0,))),), 1.0, fair_coin=True)
 
 
 def anchored_swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:

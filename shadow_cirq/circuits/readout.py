@@ -51,19 +51,31 @@ class Reading:
     """An overlap is `scale` times the mean sign of the first job's outcomes.
 
     The sign is the parity of the first `parity_bits` measured bits, times `signs` on the others. Any further
-    jobs repeat the first with more and more amplitude amplification.
+    jobs repeat the first with more and more amplitude amplification. With `fair_coin`, the parity by itself
+    is known to have mean zero.
     """
 
     jobs: tuple[Job, ...]
     parity_bits: int
     signs: tuple[Signs, ...]
     scale: float
+    fair_coin: bool = False
 
     def can_occur(self, outcomes: np.ndarray) -> np.ndarray:
         """False for outcomes in the padding of a register, which only noise can reach."""
         register_bits = len(self.jobs[0].measured) - self.parity_bits
         inside = (sign.layout.holds(sign.own_indices(outcomes, register_bits)) for sign in self.signs)
         return np.logical_and.reduce([np.ones(len(outcomes), bool), *inside])
+
+    def deviations(self, outcomes: np.ndarray, valid: np.ndarray) -> tuple[float, np.ndarray]:
+        """The mean sign under pure noise, and a score for each of all the outcomes whose mean is the rest.
+
+        Outcomes that are not `valid` score 0, as do those that only add a multiple of a fair coin.
+        """
+        signs = self.signs_of(outcomes)
+        centre = float(signs[valid].mean())
+        coin = dataclasses.replace(self, signs=()).signs_of(outcomes) if self.fair_coin else 0
+        return centre, valid * (signs - centre - coin)
 
     def signs_of(self, outcomes: np.ndarray) -> np.ndarray:
         register_bits = len(self.jobs[0].measured) - self.parity_bits

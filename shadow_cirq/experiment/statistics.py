@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy.special
 
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core.formulas import Formula
-from shadow_cirq.experiment.amplitude import estimate_mean
+from shadow_cirq.experiment.amplitude import Z_95, estimate_mean
 from shadow_cirq.gates.multiplexers import walsh
 
 # Variances are taken as if each sign had come up this many more times. That keeps 95% intervals valid near
@@ -42,7 +43,7 @@ def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Esti
     if shots is None:
         return Estimate(reading.scale * mean)
     if mitigation:
-        return _mitigated(reading, signs, mitigation, shots)
+        return _mitigated(reading, values, mitigation, shots)
     if len(reading.jobs) > 1:
         runs = [outcomes[job] for job in reading.jobs]
         negatives = [float(run.frequencies[reading.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
@@ -52,19 +53,21 @@ def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Esti
     return Estimate(reading.scale * mean, _variance(reading.scale, mean, shots), reading.jobs[0], spread, shots)
 
 
-def _mitigated(reading: Reading, signs: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+def _mitigated(reading: Reading, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
     """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
     twirls, valid, decay, decay_error = mitigation
-    centre = signs[valid].mean()
-    deviations, frequencies = valid * (signs - centre), twirls.mean(axis=0)
+    (centre, deviations), frequencies = reading.deviations(values, valid), twirls.mean(axis=0)
     signal, count = frequencies @ deviations, len(twirls)
     by_shot = (deviations - signal) * np.sqrt(frequencies / shots)
     by_twirl = (twirls @ deviations - signal) / math.sqrt(count * (count - 1))
     # The twirls scatter by their shots too, so only the excess is new.
     by_twirl *= math.sqrt(max(1 - by_shot @ by_shot / (by_twirl @ by_twirl or 1), 0))
+    # A scatter taken from a few twirls is itself uncertain, so 95% needs Student's wider interval.
+    widening = scipy.special.stdtrit(count - 1, 0.975) / Z_95
+    by_twirl, decay_error = widening * by_twirl, widening * decay_error
     spread = reading.scale / decay * np.r_[by_shot, by_twirl, signal * decay_error / decay]
     # The signal is a sum over parities of the bits, which need not decay alike, so they may fail to cancel.
-    parities = walsh(deviations) * walsh(frequencies) * len(signs)
+    parities = walsh(deviations) * walsh(frequencies) * len(values)
     uneven = max(parities @ parities - signal**2, 0) * (reading.scale * decay_error / decay**2) ** 2
     variance = float(spread @ spread + uneven) + _variance(reading.scale / decay, 1, shots)
     return Estimate(reading.scale * float(centre + signal / decay), variance, reading.jobs[0], spread, shots)

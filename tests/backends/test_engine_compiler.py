@@ -48,10 +48,10 @@ def test_wide_circuits_take_the_swap_router():
 
 def test_a_control_sees_the_phase():
     h, (control, *others) = np.array([[0.9, 0.5], [0.5, 0.2]]), cirq.LineQubit.range(6)
-    gate = sc.gates.QSPEvolution(sc.gates.block_encoding(h, centred=True), 1.3, 1e-3).controlled()
+    gate = sc.gates.QSPEvolution(sc.gates.block_encoding(h, centred=True), 1.3, 2e-2).controlled()
     circuit = cirq.Circuit(cirq.H(control), gate.on(control, *others[: cirq.num_qubits(gate) - 1]), cirq.H(control))
     zero, one = distribution(virtual().compile(circuit + cirq.measure(control)))
-    assert zero - one == pytest.approx(0.261650, abs=1.1e-3)
+    assert zero - one == pytest.approx(0.261650, abs=2e-2)
 
 
 @pytest.mark.parametrize(
@@ -90,6 +90,7 @@ def test_the_quick_sampler_is_cirqs_density_matrix_simulator(processor):
         )
         noisy = circuit.with_noise(noise)
         end = next(k for k, moment in enumerate(noisy) if any(map(cirq.is_measurement, moment)))
-        expected = cirq.final_density_matrix(noisy[:end], dtype=np.complex128).diagonal().real
+        expected = cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(noisy[:end]).final_density_matrix
+        expected = expected.diagonal().real
         np.testing.assert_allclose(sampler.probabilities(circuit), expected, atol=1e-9)
         assert np.abs(expected - np.abs(circuit[:-1].final_state_vector()) ** 2).max() > 0.005

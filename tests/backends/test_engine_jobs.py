@@ -19,7 +19,7 @@ from cirq_google.api import v2
 from shadow_cirq.backends.engine import batches, connection, jobs
 from shadow_cirq.backends.engine.batches import JobLimits, split
 from shadow_cirq.backends.engine.jobs import JobError, run_circuits
-from shadow_cirq.backends.engine.processor import describe_processor
+from shadow_cirq.backends.engine.processor import Processor, describe_processor
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.core.errors import InputError, LimitError
 from tests.backends.engine_fake import (
@@ -275,7 +275,7 @@ def test_configurations(service):
     with pytest.raises(InputError, match="willow_punk"):
         describe("willow_punk")
     service.has_configs = False
-    assert describe() == processor.Processor(PROCESSOR, service.device, service.calibration, "", "", "")
+    assert describe() == Processor(PROCESSOR, service.device, service.calibration, "", "", "")
     assert_paid_once_and_kept(service, run(service.engine(), None))
 
 

@@ -76,7 +76,12 @@ def test_sycamore_devices(processor):
 def test_post_selection_and_shared_circuits():
     system = sc.FermionSystem.from_matrices(truth.random_matrices(5, 3, pairing=False)[0])
     experiment = sc.Experiment(
-        system, sc.FockState([1]), [*truth.numbers(5), sum(truth.numbers(5), F())], [0.6], epsilon=2e-3
+        system,
+        sc.FockState([1]),
+        [*truth.numbers(5), sum(truth.numbers(5), F())],
+        [0.6],
+        estimator="sampling",
+        epsilon=2e-3,
     )
     backend = sc.EngineBackend.virtual(seed=3)
     result = experiment.run(backend, shots=8000)
@@ -87,7 +92,7 @@ def test_post_selection_and_shared_circuits():
 
 
 def test_refusals_come_before_anything_is_sent():
-    deep = wall(16, [9], [0.3], method="qsp", epsilon=0.1)
+    deep = wall(32, [17], [1], method="direct", epsilon=0.1)
     with fake_service() as service:
         backend = sc.EngineBackend(service.engine(), "willow_pink", max_duration=1.0)
         assert deep.dry_run(backend, shots=10).signal < 0.1

@@ -84,7 +84,8 @@ class EngineBackend(DeviceBackend):
         }
         self._attempt = uuid.uuid4().hex
         self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
-        self._is_noisy, self._most_qubits = True, None
+        self._is_noisy = True
+        self._most_qubits: int | None = None
 
     @classmethod
     def virtual(
@@ -107,7 +108,8 @@ class EngineBackend(DeviceBackend):
 
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, sampler)  # type: ignore[arg-type]
         # The machine is part of the label, so that a store never answers for one with the shots of another.
-        label = f"virtual, {'noisy' if noisy else 'noiseless'}, seed {seed if isinstance(seed, int) else None}: {options.pop('label', '')}"
+        machine = f"{'noisy' if noisy else 'noiseless'} virtual machine, seed {seed if isinstance(seed, int) else None}"
+        label = f"{machine}: {options.pop('label', '')}"
         backend = cls(engine, processor_id, mitigate=mitigate, label=label, **options)
         backend._is_noisy, backend._most_qubits = noisy, limits.NOISY_QUBITS if noisy else None
         return backend

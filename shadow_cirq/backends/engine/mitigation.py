@@ -28,7 +28,7 @@ _USEFUL_SIGNAL = 0.3
 class Readout(NamedTuple):
     """The wires that matter. For each of their outcomes: the job's outcome, and whether it can occur without noise.
 
-    `centred` has a row for each reading: its sign less the even mean of that, and 0 where it cannot occur.
+    `centred` has a row for each reading: its `deviations`.
     """
 
     wires: tuple[int, ...]
@@ -47,7 +47,7 @@ def readout_of(readings: Sequence[Reading]) -> Readout:
     tables = np.array([valid, *(valid * reading.signs_of(values) for reading in readings)])
     places = [k for k in range(len(measured)) if (tables != tables[:, values ^ 1 << k]).any()] or [0]
     kept = values & ~sum(1 << k for k in places) == 0
-    centred = [valid[kept] * (table - table[valid[kept]].mean()) for table in tables[1:, kept]]
+    centred = [reading.deviations(values[kept], valid[kept])[1] for reading in readings]
     return Readout(tuple(measured[-1 - k] for k in places[::-1]), values[kept], valid[kept], np.array(centred))
 
 

@@ -9,9 +9,9 @@ import pathlib
 import uuid
 from typing import Any
 
-import shadow_cirq
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.version import __version__
 
 FORMAT = "shadow_cirq job store"
 VERSION = 1
@@ -93,7 +93,7 @@ def digest(*content: Any) -> str:
 @functools.cache
 def _versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("cirq-core", "cirq-google", "numpy")}
-    return {"shadow_cirq": shadow_cirq.__version__, **libraries}
+    return {"shadow_cirq": __version__, **libraries}
 
 
 def _damaged(file: pathlib.Path, why: str) -> InputError:
