@@ -112,7 +112,11 @@ def _direct(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -
         unitary[rows[:, None], rows] = (basis * np.exp(-1j * time * levels)) @ basis.conj().T
         return [Unitary.of(unitary)]
 
-    yield Realisation("direct", two_qubit_gates(layout.n_qubits), make)
+    # A small synthesis is quick, and structure can make it cheaper than the general count.
+    if layout.n_qubits <= 3:
+        yield Realisation.of("direct", make())
+    else:
+        yield Realisation("direct", two_qubit_gates(layout.n_qubits), make)
 
 
 _METHODS = {"qsp": _qsp, "direct": _direct, "fourier": _fourier, "trotter": _trotter}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from shadow_cirq.circuits.readout import Job
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.estimators import Protocol
 from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
@@ -55,7 +56,11 @@ class Resources:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         nothing = Job(Block(0, ()), (), ())
-        self._sizes = sizes = {job: protocol.size_of(job) for job in protocol.jobs}
+        self._sizes = sizes = {}
+        with progress_bar(len(protocol.jobs), "counting", "circuit") as bar:
+            for job in protocol.jobs:
+                sizes[job] = protocol.size_of(job)
+                bar.update()
         self._largest = max(sizes, key=lambda job: (sizes[job][2], _walks(job)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
         self.circuits = sum(circuits for circuits, _, _ in sizes.values())

@@ -22,6 +22,7 @@ from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.gates.tally import tally
 
 # The methods whose gates become the identity when their rotations outside frames are left out.
 _FRAMED = ("fourier", "trotter")
@@ -137,6 +138,12 @@ class EngineBackend(DeviceBackend):
 
     def _compile_job(self, job: Job, readout: Readout) -> Compiled:
         if (job, readout.wires) not in self._compiled:
+            limits.require_within(
+                tally(job.block).two_qubit,
+                limits.DEVICE_GATES,
+                "two-qubit gates for a device",
+                f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
+            )
             clocks = [gate for part in job.realisations if part.method in _FRAMED for gate in part.gates]
             self._compiled[job, readout.wires] = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
         return self._compiled[job, readout.wires]

@@ -67,10 +67,7 @@ def compile_gate(
     The rotations outside the frames of `evolutions` are taken to vanish at time zero.
     """
     limits.require_within(
-        tally(block).two_qubit,
-        limits.DEVICE_GATES,
-        "two-qubit gates to compile for a device",
-        "No device holds a signal that long. Use fewer modes, a shorter time or a larger epsilon.",
+        tally(block).two_qubit, limits.COMPILED_GATES, "two-qubit gates to route", "Use a smaller circuit."
     )
     steps = zip(elementary_steps(block, range(block.width), block.width), _timed(block, evolutions, False))
     gates = [

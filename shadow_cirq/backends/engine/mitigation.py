@@ -71,13 +71,15 @@ class MitigatedRun(DeviceRun):
 
     @cached_property
     def _variants(self) -> list[_Variant]:
-        # The draws depend on nothing but the job's number, so a resumed call makes the very same circuits.
-        skeleton, draw, size = self._compiled.skeleton, random.Random(self._seed), len(self._readout.values)
-        words = [int(size * draw.random()) for _ in range(self.twirls // 2)]
+        # The draws depend on nothing but the job's number, so a resumed call makes the very same circuits. Those that
+        # say how to read the results have their own stream, so they do not depend on the routing either.
+        reading, draw = random.Random(2 * self._seed), random.Random(2 * self._seed + 1)
+        skeleton, size = self._compiled.skeleton, len(self._readout.values)
+        words = [int(size * reading.random()) for _ in range(self.twirls // 2)]
         flips = [flip for word in words for flip in (word, word ^ (size - 1))]
         variants = [_Variant(twirled(skeleton, flip, draw), flip) for flip in flips]
         for flip in flips:
-            known, witness = self._twin_at_rest or self._clifford_twin(draw)
+            known, witness = self._twin_at_rest or self._clifford_twin(reading, draw)
             variants.append(_Variant(twirled(known, flip, draw), flip, witness))
         return variants or [_Variant(skeleton)]
 
@@ -90,12 +92,11 @@ class MitigatedRun(DeviceRun):
             return None
         return at_rest, signals @ centred / (signals @ signals)
 
-    def _clifford_twin(self, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
+    def _clifford_twin(self, reading: random.Random, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
         outcomes = np.arange(len(self._readout.values))
         weights = (walsh(self._readout.centred) ** 2).sum(axis=0).round(12)
-        (mask,) = draw.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
-        known, sign = twin(self._compiled.skeleton, mask, draw)
-        return known, sign * (1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1))
+        (mask,) = reading.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
+        return twin(self._compiled.skeleton, mask, draw), 1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1)
 
     @cached_property
     def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]

@@ -27,8 +27,8 @@ def twirled(skeleton: Skeleton, flips: int, draw: random.Random) -> Skeleton:
     return sketch.finish(skeleton.measured, last)
 
 
-def twin(skeleton: Skeleton, mask: int, draw: random.Random) -> tuple[Skeleton, int]:
-    """A Clifford circuit with the same CZs, and the sign that the parity of the `mask` bits has in it without noise.
+def twin(skeleton: Skeleton, mask: int, draw: random.Random) -> Skeleton:
+    """A Clifford circuit with the same CZs, in which the parity of the `mask` bits is even unless noise flips it.
 
     The parity is followed backwards. At each one-qubit gate it becomes one of the Paulis that the real gate turns
     it into, with the square of that weight as its chance. So it meets the noise that the real observable meets.
@@ -52,7 +52,8 @@ def twin(skeleton: Skeleton, mask: int, draw: random.Random) -> tuple[Skeleton, 
         before.append([rounded(matrices[0], a), rounded(matrices[1], b)])
     sketch = Sketch(len(letters))
     for wire, letter in enumerate(letters):
-        sketch.one(TO_Z[letter].conj().T, wire)
+        sketch.one(TO_Z[letter].conj().T @ PAULIS[int(letter and sign < 0)], wire)
+        sign = 1 if letter else sign
     for (a, b), cliffords in zip(skeleton.pairs, before[::-1]):
         sketch.cz(a, b, cliffords)
-    return sketch.finish(skeleton.measured, last), sign
+    return sketch.finish(skeleton.measured, last)

@@ -1,7 +1,8 @@
 """Factorisations of stacks of unitaries, each checked against the matrices it splits.
 
 A quick route takes the whole stack at once. It loses accuracy on nearly degenerate matrices, and those are
-done again one by one with LAPACK's stable routines.
+done again one by one with LAPACK's stable routines. Orders and phases are then fixed by rule, so that they do not
+depend on the machine's rounding. A degenerate eigenspace still leaves LAPACK a choice.
 """
 
 import numpy as np
@@ -25,6 +26,23 @@ def require_close(rebuilt: np.ndarray, target: np.ndarray) -> None:
         raise ArithmeticError(f"Synthesis missed its target by {error:.2g}; the matrix may not be unitary.")
 
 
+def principal(angles: np.ndarray) -> np.ndarray:
+    """Angles in one turn, cut just past pi, where rounding would otherwise pick the side."""
+    return (angles + np.pi - 1e-7) % (2 * np.pi) - np.pi + 1e-7
+
+
+def _gauges(bases: np.ndarray) -> np.ndarray:
+    """The phase of each column, as a fixed direction sees it."""
+    seen = np.cos(1 + np.arange(bases.shape[-2]) ** 1.5) @ bases
+    return (np.sign(seen) + (seen == 0))[..., None, :]
+
+
+def _in_order(keys: np.ndarray, bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    order = np.argsort(keys.round(9), axis=1, kind="stable")
+    bases = np.take_along_axis(bases, order[:, None, :], axis=2)
+    return np.take_along_axis(keys, order, axis=1), bases / _gauges(bases)
+
+
 def eigensystems(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The phases of the eigenvalues, and unitary bases."""
     turned = stack * np.exp(0.4j)
@@ -33,7 +51,7 @@ def eigensystems(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for k in np.flatnonzero(distances(bases * values[:, None], stack @ bases) > _GOOD):
         triangle, bases[k] = scipy.linalg.schur(stack[k], "complex")
         values[k] = triangle.diagonal()
-    phases = np.angle(values)
+    phases, bases = _in_order(principal(np.angle(values)), bases)
     require_close(bases * np.exp(1j * phases)[:, None] @ dagger(bases), stack)
     return phases, bases
 
@@ -52,6 +70,10 @@ def cosine_sine(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     angles = np.arctan2(sin, cos)
     for k in np.flatnonzero(distances(dagger(left[:, 1]) @ left[:, 1], np.eye(half)) > _GOOD):
         left[k], angles[k], right[k] = scipy.linalg.cossin(stack[k], half, half, separate=True)
+    order = np.argsort(angles.round(9), axis=1, kind="stable")
+    angles, left = np.take_along_axis(angles, order, 1), np.take_along_axis(left, order[:, None, None, :], 3)
+    gauges = _gauges(left[:, :1])
+    left, right = left / gauges, gauges.mT * np.take_along_axis(right, order[:, None, :, None], 2)
     cos, sin = np.cos(angles), np.sin(angles)
     middle = np.moveaxis(np.array([[cos, -sin], [sin, cos]]), 2, 0)
     require_close(left[:, :, None] * middle[..., None, :] @ right[:, None], blocks)
@@ -68,5 +90,6 @@ def real_eigenbases(stack: np.ndarray) -> np.ndarray:
         error = distances(trial.mT @ stack[pending] @ trial * (1 - np.eye(stack.shape[1])), np.zeros(1))
         better = error < errors[pending]
         bases[pending[better]], errors[pending[better]] = trial[better], error[better]
+    bases = _in_order(principal(np.angle(np.einsum("xji,xjk,xki->xi", bases, stack, bases))), bases)[1]
     bases[..., 0] *= np.sign(np.linalg.det(bases))[:, None]
     return bases

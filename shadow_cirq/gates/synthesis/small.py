@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.synthesis.factorisations import dagger, real_eigenbases, require_close
+from shadow_cirq.gates.synthesis.factorisations import dagger, principal, real_eigenbases, require_close
 
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / math.sqrt(2)
 _XX, _YY, _ZZ = (np.kron(pauli, pauli) for pauli in map(cirq.unitary, (cirq.X, cirq.Y, cirq.Z)))
@@ -34,7 +34,10 @@ def one_qubit(b: Builder, matrix: np.ndarray, wire: int) -> float:
     """Adds the matrix, and returns the global phase that its gates leave out."""
     phase, *angles = euler_angles(matrix)
     for axis, angle in zip("zyz", angles):
-        b.rotate(axis, angle, wire)
+        # A whole turn is -1. Taking those out leaves the same angles whatever the matrix's own phase.
+        turns = round((angle - 1e-7) / math.tau)
+        b.rotate(axis, angle - math.tau * turns, wire)
+        phase += math.pi * turns
     return phase
 
 
@@ -64,7 +67,7 @@ def two_qubit_chain(b: Builder, stack: np.ndarray, wires: Wires) -> Iterator[flo
 
 
 def _special(stack: np.ndarray) -> np.ndarray:
-    return stack / (np.linalg.det(stack) ** 0.25)[:, None, None]
+    return stack * np.exp(-0.25j * principal(np.angle(np.linalg.det(stack))))[:, None, None]
 
 
 def _handed_on(stack: np.ndarray) -> list[float]:
@@ -85,11 +88,11 @@ def _canonical(stack: np.ndarray) -> tuple[np.ndarray, list[list[float]], np.nda
     magic = dagger(_MAGIC) @ _special(stack) @ _MAGIC
     squares = magic.mT @ magic
     bases = real_eigenbases(squares)
-    halves = np.angle(np.einsum("xji,xjk,xki->xi", bases, squares, bases)) / 2
+    halves = principal(np.angle(np.einsum("xji,xjk,xki->xi", bases, squares, bases))) / 2
     halves[:, 0] -= halves.sum(axis=1)
     orders, each = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]]), np.arange(len(stack))
     options = (halves[:, orders] @ _PARITIES.T / 4 + np.pi / 4) % (np.pi / 2) - np.pi / 4
-    chosen = np.abs(options[..., 1]).argmin(axis=1)
+    chosen = np.abs(options[..., 1]).round(13).argmin(axis=1)
     angles = np.where(np.abs(options[each, chosen]) < 3e-14, 0, options[each, chosen])
     before = _MAGIC @ np.take_along_axis(bases, orders[chosen, None, :], axis=2).mT @ dagger(_MAGIC)
     core = _MAGIC * np.exp(1j * angles @ _PARITIES)[:, None, :] @ dagger(_MAGIC)
