@@ -56,7 +56,8 @@ class Resources:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         nothing = Job(Block(0, ()), (), ())
-        self._sizes = sizes = {}
+        sizes: dict[Job, tuple[int, int, int]] = {}
+        self._sizes = sizes
         with progress_bar(len(protocol.jobs), "counting", "circuit") as bar:
             for job in protocol.jobs:
                 sizes[job] = protocol.size_of(job)
