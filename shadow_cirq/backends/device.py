@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import cirq
 
@@ -66,4 +66,5 @@ class DeviceBackend(abc.ABC):
     def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun: ...
 
     @abc.abstractmethod
-    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int) -> list[cirq.Result]: ...
+    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int, seed: Any) -> list[cirq.Result]:
+        """Only a virtual machine can use `seed`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
-from shadow_cirq.circuits.readout import MEASUREMENT_KEY, Job
+from shadow_cirq.circuits.readout import Job, measurement_key
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
@@ -41,13 +41,13 @@ def keeps_states_sparse(backend: Any) -> bool:
     return backend is None or isinstance(backend, SparseSimulator)
 
 
-def circuit_for(job: Job, backend: Any) -> cirq.Circuit:
-    return job.circuit() if keeps_states_sparse(backend) else flatten(job.circuit())
+def circuit_for(job: Job, backend: Any, key: str) -> cirq.Circuit:
+    return job.circuit(key) if keeps_states_sparse(backend) else flatten(job.circuit(key))
 
 
 def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
-    circuit = circuit_for(job, backend)
+    circuit = circuit_for(job, backend, measurement_key())
     if keeps_states_sparse(backend):
         simulator = backend or SparseSimulator()
         values, probabilities = simulator._distribution(circuit)
@@ -65,7 +65,9 @@ def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSeque
     if shots is None:
         return _exact_outcomes(circuit, job, backend)
     limits.require_within(shots * len(job.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots.")
-    return outcomes_of(backend.run(circuit, repetitions=shots), len(job.measured), "The backend's result")
+    return outcomes_of(
+        backend.run(circuit, repetitions=shots), measurement_key(), len(job.measured), "The backend's result"
+    )
 
 
 def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
@@ -74,12 +76,12 @@ def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequenc
     return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)
 
 
-def outcomes_of(result: Any, bits: int, what: str) -> Outcomes:
-    records = result.records.get(MEASUREMENT_KEY) if isinstance(result, cirq.Result) else None
+def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
+    records = result.records.get(key) if isinstance(result, cirq.Result) else None
     if records is None or records.shape[1:] != (1, bits) or not len(records):
         raise InputError(
             f"{what} must be a cirq.Result with at least one shot of {bits} bits under the key "
-            f"{MEASUREMENT_KEY!r}. Pass one result for each of circuits(), in the same order."
+            f"{key!r}. Pass one result for each of circuits(), in the same order."
         )
     if not np.isin(records, (0, 1)).all():
         raise InputError(f"{what} holds outcomes other than 0 and 1.")

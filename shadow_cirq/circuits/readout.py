@@ -15,7 +15,10 @@ from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.gates.base import Repeat
 from shadow_cirq.gates.block import Block, GroverStep, Named, Swap
 
-MEASUREMENT_KEY = "m"
+
+def measurement_key(*numbers: int) -> str:
+    """Each circuit of an experiment has its own key, so that results in the wrong order are noticed."""
+    return "m" + "_".join(map(str, numbers))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +38,9 @@ class Job:
         # A worker process needs only the gates.
         return Job, (self.block, self.measured, (), self.repeats, self.slack)
 
-    def circuit(self) -> cirq.Circuit:
+    def circuit(self, key: str) -> cirq.Circuit:
         circuit = circuit_of(self.block)
-        circuit.append(cirq.Moment(cirq.measure(*map(cirq.LineQubit, self.measured), key=MEASUREMENT_KEY)))
+        circuit.append(cirq.Moment(cirq.measure(*map(cirq.LineQubit, self.measured), key=key)))
         return circuit
 
 

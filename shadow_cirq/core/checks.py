@@ -48,6 +48,12 @@ def whole_number(value: Any, what: str, minimum: int | None = 0) -> int:
     return int(value)
 
 
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {brief(value)}.")
+    return bool(value)
+
+
 def accuracy(epsilon: Any) -> float:
     value = real_number(epsilon, "epsilon")
     if not limits.SMALLEST_EPSILON <= value < 1:

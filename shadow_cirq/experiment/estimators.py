@@ -13,7 +13,7 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
 from shadow_cirq.circuits.assembly import Realiser
-from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, swap_test
+from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, measurement_key, swap_test
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Generator
 from shadow_cirq.core.plan import Overlap, Plan, Route
@@ -94,11 +94,14 @@ class Protocol:
         return 1, job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
 
     def circuits(self, backend: Any) -> list[cirq.Circuit]:
-        return [circuit_for(job, backend) for job in self.jobs]
+        return [circuit_for(job, backend, measurement_key(k)) for k, job in enumerate(self.jobs)]
 
     def outcomes(self, results: Sequence[Any]) -> dict[Job, Outcomes]:
         """From one result for each circuit."""
-        return {job: outcomes_of(results[k], len(job.measured), f"results[{k}]") for k, job in enumerate(self.jobs)}
+        return {
+            job: outcomes_of(results[k], measurement_key(k), len(job.measured), f"results[{k}]")
+            for k, job in enumerate(self.jobs)
+        }
 
     def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
         if executor is not None and not (isinstance(executor, Executor) and keeps_states_sparse(backend)):

@@ -99,7 +99,8 @@ class Experiment:
         """Runs the circuits, on a `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
 
         `shots` is per circuit; None reads exact probabilities from simulating the same gates. `seed` fixes the
-        samples of the sparse simulator; give any other backend its own. `executor` runs circuits side by side.
+        samples of the sparse simulator and the virtual machine; give any other sampler its own.
+        `executor` runs circuits side by side.
         """
         shots = None if shots is None else checks.shot_count(shots)
         protocol = self._protocol(backend)

@@ -105,4 +105,4 @@ class DeviceProtocol(Protocol):
             raise InputError("A device takes shots, such as shots=8000, and no executor.")
         if problems := self.dry_run(shots).problems:
             raise LimitError(" ".join(problems))
-        return self.outcomes(self.device._submit(self.circuits(backend), shots))
+        return self.outcomes(self.device._submit(self.circuits(backend), shots, seed))

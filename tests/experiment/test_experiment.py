@@ -51,15 +51,22 @@ def test_other_backends(backend):
 def test_values_come_from_the_results():
     job = experiment([number(2)], [0])
     assert (
-        job.estimate([cirq.ResultDict(measurements={"m": np.array([[0, 0, 1]] * 3 + [[1, 0, 0]], bool)})]).values
+        job.estimate([cirq.ResultDict(measurements={"m0": np.array([[0, 0, 1]] * 3 + [[1, 0, 0]], bool)})]).values
         == 0.75
     )
     for results, message in (
         ([], "1 circuits but 0"),
-        ([cirq.ResultDict(measurements={"m": np.zeros((4, 2))})], "3 bits"),
+        ([cirq.ResultDict(measurements={"m0": np.zeros((4, 2))})], "3 bits"),
     ):
         with pytest.raises(sc.InputError, match=message):
             job.estimate(results)
+
+
+def test_results_in_the_wrong_order_are_refused():
+    job = experiment([number(2)], [0.5, 1])
+    results = [sc.SparseSimulator(seed=0).run(circuit, repetitions=5) for circuit in job.circuits()]
+    with pytest.raises(sc.InputError, match="same order"):
+        job.estimate(results[::-1])
 
 
 def test_seeds_and_executors():

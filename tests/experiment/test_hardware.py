@@ -112,6 +112,21 @@ def test_refusals_come_before_anything_is_sent():
         assert deep.run(anyway, shots=500).values == pytest.approx(deep.reference().values, abs=0.15)
 
 
+def test_a_virtual_run_takes_a_seed_and_a_store(tmp_path):
+    experiment, virtual = wall(4, [0], [0.5]), sc.EngineBackend.virtual
+    backend = virtual()
+    values = experiment.run(backend, shots=200, seed=4).values
+    assert values == experiment.run(virtual(store=tmp_path, label="x"), shots=200, seed=4).values
+    assert values == experiment.run(sc.EngineBackend(None, "willow_pink", store=tmp_path, label="x"), shots=200).values
+    with pytest.raises(sc.InputError, match="noisy=True"):
+        experiment.run(virtual(noisy=False, store=tmp_path, label="x"), shots=200)
+    with fake_service() as service, pytest.raises(sc.InputError, match="virtual"):
+        experiment.run(sc.EngineBackend(service.engine(), "willow_pink", store=tmp_path, label="x"), shots=200)
+    results = [sc.SparseSimulator(seed=0).run(circuit, repetitions=5) for circuit in experiment.circuits(backend)]
+    with pytest.raises(sc.InputError, match="same order"):
+        experiment.estimate(results[::-1], backend)
+
+
 def test_the_real_client_with_a_store(tmp_path):
     def run(engine, **options):
         return wall(16, [9, 6], [1]).run(sc.EngineBackend(engine, "willow_pink", twirls=4, **options), shots=500)
@@ -134,6 +149,7 @@ def test_the_real_client_with_a_store(tmp_path):
     [
         (lambda: sc.EngineBackend.virtual("willow"), "willow_pink"),
         (lambda: sc.EngineBackend("my-project", "willow_pink"), "cirq_google.Engine"),
+        (lambda: sc.EngineBackend.virtual(noisy="False"), "True or False"),
         (lambda: sc.EngineBackend.virtual(twirls=5), "even"),
         (lambda: wall(16, [9], [1]).dry_run(cirq.Simulator(), shots=1), "EngineBackend"),
     ],

@@ -4,10 +4,11 @@ import os
 import uuid
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import cirq
 import cirq_google
+import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, split
@@ -17,7 +18,7 @@ from shadow_cirq.backends.engine.mitigation import MitigatedRun, Readout, readou
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.processor import Processor, describe_processor
-from shadow_cirq.backends.engine.store import JobStore
+from shadow_cirq.backends.engine.store import JobStore, digest
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
@@ -73,7 +74,7 @@ class EngineBackend(DeviceBackend):
             raise InputError(f"twirls must be even and at most {limits.TWIRLS}, not {twirls}.")
         self._engine, self._processor_id, self._label = engine, processor_id, label
         self._store = None if store is None else JobStore(store)
-        self._twirls = int(twirls) if mitigate else 0
+        self._twirls = int(twirls) if checks.flag(mitigate, "mitigate") else 0
         self._min_signal = checks.real_number(min_signal, "min_signal")
         self._max_duration = checks.real_number(max_duration, "max_duration")
         self._limits = JobLimits(max_shots_per_job, max_seconds_per_job)
@@ -85,8 +86,7 @@ class EngineBackend(DeviceBackend):
         }
         self._attempt = uuid.uuid4().hex
         self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
-        self._is_noisy = True
-        self._most_qubits: int | None = None
+        self._sampler: NoisySampler | SparseSimulator | None = None
 
     @classmethod
     def virtual(
@@ -104,15 +104,16 @@ class EngineBackend(DeviceBackend):
         """
         checks.one_of(processor_id, sorted(cirq_google.engine.list_virtual_processors()), "processor_id")
 
-        def sampler(noise: cirq.NoiseModel) -> cirq.Sampler:
-            return NoisySampler(noise, seed) if noisy else SparseSimulator(seed=seed)
+        noisy = checks.flag(noisy, "noisy")
+        samplers: list[NoisySampler | SparseSimulator] = []
 
-        engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, sampler)  # type: ignore[arg-type]
-        # The machine is part of the label, so that a store never answers for one with the shots of another.
-        machine = f"{'noisy' if noisy else 'noiseless'} virtual machine, seed {seed if isinstance(seed, int) else None}"
-        label = f"{machine}: {options.pop('label', '')}"
-        backend = cls(engine, processor_id, mitigate=mitigate, label=label, **options)
-        backend._is_noisy, backend._most_qubits = noisy, limits.NOISY_QUBITS if noisy else None
+        def sampler(noise: cirq.NoiseModel) -> Any:
+            samplers.append(NoisySampler(noise, seed) if noisy else SparseSimulator(seed=seed))
+            return samplers[-1]
+
+        engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, cast(Any, sampler))
+        backend = cls(engine, processor_id, mitigate=mitigate, **options)
+        backend._sampler = samplers[-1]
         return backend
 
     @cached_property
@@ -154,7 +155,7 @@ class EngineBackend(DeviceBackend):
     def _prepare(self, readings: Sequence[Reading], number: int) -> DeviceRun:
         readout = readout_of(readings)
         run = MitigatedRun(self._compile_job(readings[0].jobs[0], readout), readout, self._chip, self._twirls, number)
-        run.signal = run.signal if self._is_noisy else 1.0
+        run.signal = 1.0 if isinstance(self._sampler, SparseSimulator) else run.signal
         return run
 
     def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun:
@@ -175,10 +176,10 @@ class EngineBackend(DeviceBackend):
                 f"A circuit lasts {seconds * 1e6:.0f} microseconds, and the limit is "
                 f"{self._max_duration * 1e6:g}. {_SHALLOWER}."
             )
-        if self._most_qubits and qubits > self._most_qubits:
+        if isinstance(self._sampler, NoisySampler) and qubits > limits.NOISY_QUBITS:
             problems.append(
                 f"A circuit has {qubits} qubits, and the virtual machine simulates noise on at most "
-                f"{self._most_qubits}. Use fewer modes, or noisy=False."
+                f"{limits.NOISY_QUBITS}. Use fewer modes, or noisy=False."
             )
         try:
             batches = split(circuits, [shots] * len(circuits), self._limits)
@@ -198,7 +199,11 @@ class EngineBackend(DeviceBackend):
             tuple(problems),
         )
 
-    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int) -> list[cirq.Result]:
+    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int, seed: Any) -> list[cirq.Result]:
+        if self._sampler is not None and seed is not None:
+            self._sampler._rng = np.random.default_rng(checks.seed_sequence(seed))
+        if self._sampler is not None and self._store:
+            self._require_same_machine(self._store)
         label = self._label if self._store else f"{self._label} {self._attempt}"
         results = run_circuits(
             self._engine,
@@ -213,6 +218,12 @@ class EngineBackend(DeviceBackend):
         # Job ids are content hashes. With no store, an interrupted run keeps its ids and a finished one gets new ones.
         self._attempt = uuid.uuid4().hex
         return results
+
+    def _require_same_machine(self, store: JobStore) -> None:
+        """Noisy and noiseless machines get the same circuits, so their job ids cannot tell them apart."""
+        noisy, name = isinstance(self._sampler, NoisySampler), f"virtual-{digest(self._processor_id, self._label)[:32]}"
+        if store.keep("processors", name, {"label": self._label, "noisy": noisy})["noisy"] != noisy:
+            raise InputError(f"The store holds the label {self._label!r} with noisy={not noisy}. Use another label.")
 
     def __repr__(self) -> str:
         return f"<EngineBackend on {self._processor_id!r}>"

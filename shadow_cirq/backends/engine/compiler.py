@@ -10,7 +10,7 @@ from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
-from shadow_cirq.circuits.readout import MEASUREMENT_KEY
+from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
@@ -52,7 +52,7 @@ def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
         else:
             gates.append((adopted(gate), tuple(map(qubits.index, operation.qubits))))
     if not measurements:
-        measurements, measured = [cirq.measure(qubits, key=MEASUREMENT_KEY)], qubits
+        measurements, measured = [cirq.measure(qubits, key=measurement_key())], qubits
     skeleton, patch, _ = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
     ends = {qubit: patch[wire] for qubit, wire in zip(measured, skeleton.measured)}
     last = cirq.Moment(operation.untagged.transform_qubits(ends) for operation in measurements)

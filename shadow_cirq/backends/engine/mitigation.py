@@ -15,7 +15,7 @@ from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.skeleton import Skeleton
 from shadow_cirq.backends.engine.variants import twin, twirled
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes, outcomes_of
-from shadow_cirq.circuits.readout import MEASUREMENT_KEY, Reading
+from shadow_cirq.circuits.readout import Reading, measurement_key
 from shadow_cirq.core import limits
 from shadow_cirq.gates.multiplexers import walsh
 
@@ -62,8 +62,8 @@ class _Variant(NamedTuple):
 class MitigatedRun(DeviceRun):
     """`twirls` twirls of the circuit, then as many twins. With 0 twirls, the bare circuit alone."""
 
-    def __init__(self, compiled: Compiled, readout: Readout, chip: Chip, twirls: int, seed: int) -> None:
-        self._compiled, self._readout, self._chip, self._seed = compiled, readout, chip, seed
+    def __init__(self, compiled: Compiled, readout: Readout, chip: Chip, twirls: int, number: int) -> None:
+        self._compiled, self._readout, self._chip, self._number = compiled, readout, chip, number
         skeleton, self.twirls = compiled.skeleton, twirls
         self.qubits = len({*skeleton.measured, *(wire for pair in skeleton.pairs for wire in pair)})
         self.two_qubit = chip.gates_per_cz * len(skeleton.pairs)
@@ -73,7 +73,7 @@ class MitigatedRun(DeviceRun):
     def _variants(self) -> list[_Variant]:
         # The draws depend on nothing but the job's number, so a resumed call makes the very same circuits. Those that
         # say how to read the results have their own stream, so they do not depend on the routing either.
-        reading, draw = random.Random(2 * self._seed), random.Random(2 * self._seed + 1)
+        reading, draw = random.Random(2 * self._number), random.Random(2 * self._number + 1)
         skeleton, size = self._compiled.skeleton, len(self._readout.values)
         words = [int(size * reading.random()) for _ in range(self.twirls // 2)]
         flips = [flip for word in words for flip in (word, word ^ (size - 1))]
@@ -101,17 +101,20 @@ class MitigatedRun(DeviceRun):
     @cached_property
     def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]
         skeleton, qubits, _ = self._compiled
-        measurement = cirq.Moment(cirq.measure([qubits[wire] for wire in skeleton.measured], key=MEASUREMENT_KEY))
+        measured = [qubits[wire] for wire in skeleton.measured]
         return [
-            cirq.Circuit.from_moments(*variant.skeleton.moments(qubits, self._chip.entangler), measurement)
-            for variant in self._variants
+            cirq.Circuit.from_moments(
+                *variant.skeleton.moments(qubits, self._chip.entangler),
+                cirq.measure(measured, key=measurement_key(self._number, k)),
+            )
+            for k, variant in enumerate(self._variants)
         ]
 
     def outcomes(self, results: Sequence[cirq.Result], first: int) -> Outcomes:
         readout, count = self._readout, max(self.twirls, 1)
         frequencies, shots = np.zeros((len(results), len(readout.values))), []
         for k, (variant, result) in enumerate(zip(self._variants, results)):
-            seen = outcomes_of(result, len(readout.wires), f"results[{first + k}]")
+            seen = outcomes_of(result, measurement_key(self._number, k), len(readout.wires), f"results[{first + k}]")
             frequencies[k, seen.values ^ variant.flips] = seen.frequencies
             shots.append(seen.shots or 0)
         mitigation = None
