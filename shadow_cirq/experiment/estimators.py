@@ -89,9 +89,13 @@ class Protocol:
         gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
         return gates * self.worst_error(10**12) ** 2
 
-    def size_of(self, job: Job) -> tuple[int, int, int]:
-        """The circuits that a job is run as, and the qubits and two-qubit gates of each."""
-        return 1, job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
+    def copies(self, job: Job) -> int:
+        """How many circuits a job is run as."""
+        return 1
+
+    def size_of(self, job: Job) -> tuple[int, int]:
+        """The qubits and two-qubit gates of each of them."""
+        return job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
 
     def circuits(self, backend: Any) -> list[cirq.Circuit]:
         return [circuit_for(job, backend, measurement_key(k)) for k, job in enumerate(self.jobs)]

@@ -78,12 +78,14 @@ class Experiment:
         return self._system._plans_(self._state, self._observables, self._times, route)
 
     def _protocol(self, backend: Any) -> Protocol:
-        if isinstance(backend, DeviceBackend):
-            if backend not in self._protocols:
-                ideal = cheapest_protocol(self._plans, self._settings(False))
-                self._protocols[backend] = DeviceProtocol(ideal.plan, ideal.settings, backend)
-            return self._protocols[backend]
-        sparse = keeps_states_sparse(backend)
+        if not isinstance(backend, DeviceBackend):
+            return self._ideal_protocol(keeps_states_sparse(backend))
+        if backend not in self._protocols:
+            ideal = self._ideal_protocol(sparse=False)
+            self._protocols[backend] = DeviceProtocol(ideal.plan, ideal.settings, backend)
+        return self._protocols[backend]
+
+    def _ideal_protocol(self, sparse: bool) -> Protocol:
         if sparse not in self._protocols:
             self._protocols[sparse] = cheapest_protocol(self._plans, self._settings(sparse))
         return self._protocols[sparse]
@@ -132,7 +134,7 @@ class Experiment:
         listed = list(results) if isinstance(results, Iterable) else [results]
         # run_batch gives a list of one result for each circuit.
         listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
-        circuits = sum(protocol.size_of(job)[0] for job in protocol.jobs)
+        circuits = sum(map(protocol.copies, protocol.jobs))
         if len(listed) != circuits:
             raise InputError(f"There are {circuits} circuits but {len(listed)} results. Give one for each.")
         return self._combined(protocol, protocol.outcomes(listed))

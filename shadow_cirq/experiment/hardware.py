@@ -74,9 +74,11 @@ class DeviceProtocol(Protocol):
                 bar.update()
         return runs
 
-    def size_of(self, job: Job) -> tuple[int, int, int]:
-        run = self._runs[job]
-        return max(2 * run.twirls, 1), run.qubits, run.two_qubit
+    def copies(self, job: Job) -> int:
+        return max(2 * self._runs[job].twirls, 1)
+
+    def size_of(self, job: Job) -> tuple[int, int]:
+        return self._runs[job].qubits, self._runs[job].two_qubit
 
     def worst_error(self, shots: int) -> float:
         mitigated = [run for run in self._runs.values() if run.twirls]

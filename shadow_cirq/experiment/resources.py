@@ -56,17 +56,17 @@ class Resources:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         nothing = Job(Block(0, ()), (), ())
-        sizes: dict[Job, tuple[int, int, int]] = {}
+        sizes: dict[Job, tuple[int, int]] = {}
         self._sizes = sizes
         with progress_bar(len(protocol.jobs), "counting", "circuit") as bar:
             for job in protocol.jobs:
                 sizes[job] = protocol.size_of(job)
                 bar.update()
-        self._largest = max(sizes, key=lambda job: (sizes[job][2], _walks(job)), default=nothing)
+        self._largest = max(sizes, key=lambda job: (sizes[job][1], _walks(job)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
-        self.circuits = sum(circuits for circuits, _, _ in sizes.values())
-        self.qubits = max((qubits for _, qubits, _ in sizes.values()), default=0)
-        self.two_qubit = max((gates for _, _, gates in sizes.values()), default=0)
+        self.circuits = sum(map(protocol.copies, sizes))
+        self.qubits = max((qubits for qubits, _ in sizes.values()), default=0)
+        self.two_qubit = max((gates for _, gates in sizes.values()), default=0)
         self.toffoli, self.rotations = counts.toffoli, counts.rotations
         self.t_count = self._t_count(counts)
         self.walk_calls = _walks(self._largest)
@@ -99,8 +99,8 @@ class Resources:
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`."""
         shots, totals = self.shots(error), [0] * len(dataclasses.fields(Cost))
-        for job, (circuits, _, two_qubit) in self._sizes.items():
-            counts = tally(job.block)
+        for job, (_, two_qubit) in self._sizes.items():
+            circuits, counts = self._protocol.copies(job), tally(job.block)
             each = (1, counts.toffoli, counts.rotations, two_qubit, self._t_count(counts), _walks(job))
             totals = [total + shots * circuits * count for total, count in zip(totals, each)]
         return Cost(*totals)
