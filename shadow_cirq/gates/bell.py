@@ -1,0 +1,105 @@
+"""The rotations V_S that take vec(rho) to the expectations of a complete basis of operators."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+import scipy.linalg
+
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.layout import bits_for
+from shadow_cirq.gates.arithmetic import AddModulo, add_into
+from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.control import Controlled, add_controlled
+from shadow_cirq.gates.unitary import Unitary
+
+SYNTHESISED_DIMENSION = 256
+"""The largest dimension of a `WeylRotation` that is not a power of two."""
+
+
+class BellRotation(Composite):
+    """Takes psi ⊗ conj(psi) on 2n qubits to the sum of <P_xz> |x>|z> / sqrt(2^n) over all Pauli strings.
+
+    The qubits are psi's, then their partners. P_xz has X on a qubit where only its bit of x is 1, Z where only
+    its bit of z is, and Y where both are. With `hermitian=False` it has XZ = -iY there, and the gate is Clifford.
+    """
+
+    n: int
+    hermitian: bool = dataclasses.field(default=True, kw_only=True)
+
+    def _check(self) -> None:
+        object.__setattr__(self, "n", checks.whole_number(self.n, "The number of qubits n", minimum=1))
+        checks.flag(self.hermitian, "hermitian")
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.n, "z": self.n}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        for own, partner in zip(*registers):
+            # CNOT, H and a swap, with the swap moved to the front, where one of its CNOTs cancels.
+            b.add(cirq.CNOT, partner, own)
+            b.add(cirq.CNOT, own, partner)
+            b.add(cirq.H, partner)
+            if self.hermitian:
+                add_controlled(b, cirq.S, own, partner)
+
+
+def bell_operations(qubits: Sequence[cirq.Qid], *, hermitian: bool = True) -> list[cirq.Operation]:
+    """A `BellRotation` on these 2n qubits, in Cirq's own gates."""
+    return cirq.decompose_once(BellRotation(len(qubits) // 2, hermitian=hermitian).on(*qubits))
+
+
+class WeylRotation(Composite):
+    """Takes psi ⊗ conj(psi), each of dimension N, to the sum of <X^x Z^z> |x>|z> / sqrt(N).
+
+    Here X|j> = |j + 1 mod N> and Z|j> = exp(-2 pi i j/N)|j>. Each register has ceil(log2 N) qubits, and states with
+    a value of N or more mix only with each other. A power of two takes O(log^2 N) gates and any other N takes O(N^2).
+    """
+
+    dimension: int
+
+    def _check(self) -> None:
+        object.__setattr__(self, "dimension", checks.whole_number(self.dimension, "dimension", minimum=2))
+        limits.require_within(
+            bits_for(self.dimension), limits.REGISTER_QUBITS, "qubits in a register", "Use a smaller dimension."
+        )
+        if self.dimension.bit_count() > 1:
+            limits.require_within(
+                self.dimension,
+                SYNTHESISED_DIMENSION,
+                "levels for a synthesised Fourier transform",
+                "Use a power of two.",
+            )
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return dict.fromkeys("xz", bits_for(self.dimension))
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        first, second = registers
+        size, padded = self.dimension, 1 << len(first)
+        if size == padded:
+            # Subtracting is adding to the complement.
+            mark = b.mark()
+            b.flip(size - 1, second)
+            with b.undoing(mark):
+                add_into(b, first, second)
+            _add_inverse_fourier(b, first)
+        else:
+            for place, wire in enumerate(reversed(first)):
+                b.add(Controlled(AddModulo(size, -(1 << place) % size)), wire, *second)
+            fourier = scipy.linalg.block_diag(scipy.linalg.dft(size, "sqrtn"), np.eye(padded - size))
+            b.add(Unitary.of(fourier), *first)
+        b.swap(first, second)
+
+
+def _add_inverse_fourier(b: Builder, x: Wires) -> None:
+    for k, wire in enumerate(x):
+        b.add(cirq.H, wire)
+        for distance, control in enumerate(x[k + 1 :], start=1):
+            add_controlled(b, cirq.Z ** -math.ldexp(1, -distance), control, wire)
+    b.swap(x[: len(x) // 2], x[::-1])
