@@ -1,5 +1,6 @@
 import cirq
 import numpy as np
+import openfermion as of
 import pytest
 import sympy
 from hypothesis import given, settings
@@ -77,6 +78,7 @@ OPERATIONS = [
     cirq.CircuitOperation(BODY).repeat(-2).with_qubits(c, a),
     cirq.CircuitOperation(BODY).controlled_by(d).with_tags("tag"),
     cirq.CircuitOperation(cirq.FrozenCircuit(cirq.Y(a) ** T), param_resolver={T: 0.3}),
+    of.QuadraticFermionicSimulationGate((0.3 + 0.2j, 0.4))(a, b),
     OnlyMatrix(1)(a),
     OnlyMatrix(4)(d, a, c, b),
     OnlySteps()(c, b, a),

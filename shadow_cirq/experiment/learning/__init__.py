@@ -1,0 +1,1 @@
+"""Learning a unitary of a promised kind from measurements alone."""
