@@ -13,50 +13,99 @@ if TYPE_CHECKING:
     from shadow_cirq.circuits.flatten import flatten
     from shadow_cirq.core.errors import InputError
     from shadow_cirq.experiment.experiment import Experiment
+    from shadow_cirq.experiment.learning.bosons import learn_passive_bosons
+    from shadow_cirq.experiment.learning.clifford import learn_clifford
+    from shadow_cirq.experiment.learning.fermions import learn_free_fermions
+    from shadow_cirq.experiment.learning.paulis import learn_pauli_images
+    from shadow_cirq.experiment.oracle_state import OracleState
     from shadow_cirq.experiment.result import Result
     from shadow_cirq.experiment.shadow import Shadow
+    from shadow_cirq.heisenberg import EvolvedOperator
+    from shadow_cirq.models.bosons.lattice import BosonLattice
+    from shadow_cirq.models.bosons.system import BosonSystem
+    from shadow_cirq.models.equilibrium import GroundState, ThermalState
     from shadow_cirq.models.fermions.lattice import FermionLattice
     from shadow_cirq.models.fermions.system import FermionSystem
-    from shadow_cirq.models.observables import Energy
+    from shadow_cirq.models.lie.system import LieSystem
+    from shadow_cirq.models.observables import Correlator, Energy, StateOverlap
+    from shadow_cirq.models.open_system import OpenSystem
     from shadow_cirq.models.potentials import Disorder
-    from shadow_cirq.models.states import EvolvedState, FockState, SlaterState
+    from shadow_cirq.models.qubits.system import QubitSystem
+    from shadow_cirq.models.schedules import RotatingFrame, Schedule
+    from shadow_cirq.models.states import CoherentState, EvolvedState, FockState, SlaterState
 
 __all__ = [
+    "BosonLattice",
+    "BosonSystem",
+    "CoherentState",
+    "Correlator",
     "Disorder",
     "Energy",
     "EngineBackend",
+    "EvolvedOperator",
     "EvolvedState",
     "Experiment",
     "FermionLattice",
     "FermionSystem",
     "FockState",
+    "GroundState",
     "InputError",
     "JobError",
+    "LieSystem",
+    "OpenSystem",
+    "OracleState",
+    "QubitSystem",
     "Result",
+    "RotatingFrame",
+    "Schedule",
     "Shadow",
     "SlaterState",
     "SparseSimulator",
+    "StateOverlap",
+    "ThermalState",
     "flatten",
     "gates",
+    "learn_clifford",
+    "learn_free_fermions",
+    "learn_passive_bosons",
+    "learn_pauli_images",
 ]
 
 # Cirq and OpenFermion take seconds to import, so each name is loaded when it is first used.
 _HOMES = {
+    "BosonLattice": "models.bosons.lattice",
+    "BosonSystem": "models.bosons.system",
+    "CoherentState": "models.states",
+    "Correlator": "models.observables",
     "Disorder": "models.potentials",
     "Energy": "models.observables",
     "EngineBackend": "backends.engine.backend",
+    "EvolvedOperator": "heisenberg",
     "EvolvedState": "models.states",
     "Experiment": "experiment.experiment",
     "FermionLattice": "models.fermions.lattice",
     "FermionSystem": "models.fermions.system",
     "FockState": "models.states",
+    "GroundState": "models.equilibrium",
     "InputError": "core.errors",
     "JobError": "backends.engine.jobs",
+    "LieSystem": "models.lie.system",
+    "OpenSystem": "models.open_system",
+    "OracleState": "experiment.oracle_state",
+    "QubitSystem": "models.qubits.system",
     "Result": "experiment.result",
+    "RotatingFrame": "models.schedules",
+    "Schedule": "models.schedules",
     "Shadow": "experiment.shadow",
     "SlaterState": "models.states",
     "SparseSimulator": "backends.sparse_simulator",
+    "StateOverlap": "models.observables",
+    "ThermalState": "models.equilibrium",
     "flatten": "circuits.flatten",
+    "learn_clifford": "experiment.learning.clifford",
+    "learn_free_fermions": "experiment.learning.fermions",
+    "learn_passive_bosons": "experiment.learning.bosons",
+    "learn_pauli_images": "experiment.learning.paulis",
 }
 
 

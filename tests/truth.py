@@ -6,6 +6,8 @@ import cirq
 import numpy as np
 import openfermion as of
 import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
 
 import shadow_cirq as sc
 
@@ -137,3 +139,61 @@ def permutation_of(gate, inputs=None):
     columns = list(gate_columns(gate, range(2 ** cirq.num_qubits(gate)) if inputs is None else inputs))
     assert all(np.allclose(list(column.values()), [1]) for column in columns)
     return [next(iter(column)) for column in columns]
+
+
+def prepared(circuit, qubits):
+    """The part of the circuit's final state on `qubits` that has every other qubit at 0."""
+    others = sorted(circuit.all_qubits() - set(qubits))
+    final = sc.SparseSimulator().amplitudes(circuit, qubit_order=[*others, *qubits])
+    return np.array([final.get(index, 0) for index in range(2 ** len(qubits))])
+
+
+P = of.QubitOperator
+
+
+def random_paulis(n, count, seed, hermitian=True):
+    rng = np.random.default_rng(seed)
+    total = P()
+    for _ in range(count):
+        word = " ".join(f"{letter}{j}" for j, letter in enumerate(rng.choice(list("IXYZ"), n)) if letter != "I")
+        total += P(word, rng.normal() + (0 if hermitian else 1j * rng.normal()))
+    return total
+
+
+def random_vector(size, seed):
+    vector = random_complex(np.random.default_rng(seed), size)
+    return vector / np.linalg.norm(vector)
+
+
+def random_density(size, seed):
+    root = random_complex(np.random.default_rng(seed), size, size)
+    return root @ root.conj().T / np.sum(np.abs(root) ** 2)
+
+
+def lindblad(hamiltonian, jumps, rho, t):
+    """From matrices, dense or sparse."""
+    one, kron = scipy.sparse.eye_array(len(rho)), scipy.sparse.kron
+    generator = -1j * (kron(hamiltonian, one) - kron(one, hamiltonian.T))
+    for jump in jumps:
+        square = jump.conj().T @ jump
+        generator = generator + kron(jump, jump.conj()) - (kron(square, one) + kron(one, square.T)) / 2
+    return scipy.sparse.linalg.expm_multiply(t * generator.tocsr(), rho.ravel().astype(complex)).reshape(rho.shape)
+
+
+def traces(rho, observables):
+    return np.array([np.trace(matrix_of(o, len(rho).bit_length() - 1) @ rho) for o in observables])
+
+
+def heisenberg(unitary, operator):
+    return unitary.conj().T @ matrix_of(operator, len(unitary).bit_length() - 1) @ unitary
+
+
+def propagator(hamiltonian, n, t):
+    return scipy.linalg.expm(-1j * t * matrix_of(hamiltonian, n))
+
+
+def assert_both(experiment, expected, gates=2e-5, reference=1e-9):
+    np.testing.assert_allclose(
+        experiment.reference().values, np.reshape(expected, experiment.reference().values.shape), atol=reference
+    )
+    np.testing.assert_allclose(experiment.run().values.ravel(), np.ravel(expected), atol=gates)

@@ -8,9 +8,9 @@ suit small registers.
 from collections import defaultdict
 from collections.abc import Iterable
 
-from shadow_cirq.circuits.assembly import Assembly, Realiser, count_evolutions
-from shadow_cirq.circuits.methods import Tolerance
+from shadow_cirq.circuits.assembly import Assembly, Realiser, count_approximate
 from shadow_cirq.circuits.readout import Job, Reading
+from shadow_cirq.circuits.realisation import Tolerance
 from shadow_cirq.core.factors import Signs
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Overlap
@@ -45,7 +45,7 @@ def _evolved(overlap: Overlap, realiser: Realiser, error: float, sign: int) -> t
     """The circuit so far, with anchor + sign * right where the coin is 0; its wires; and anchor + left."""
     assert overlap.anchor is not None
     width = overlap.n_qubits
-    assembly = Assembly(realiser, Tolerance(error / 2, error / 4).shared_by(count_evolutions(overlap.factors)))
+    assembly = Assembly(realiser, Tolerance(error / 2, error / 4).shared_by(count_approximate(overlap.factors)))
     coin, *register = assembly.wires(width + 1)
     assembly.load(_sum(width + 1, [(overlap.anchor, 0, 1), (overlap.right, 1 << width, sign)]), [coin, *register])
     assembly.add(Named("H"), coin)

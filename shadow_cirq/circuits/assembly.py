@@ -3,15 +3,33 @@
 import dataclasses
 from collections.abc import Sequence
 
-from shadow_cirq.circuits.methods import Realisation, Tolerance, realise
-from shadow_cirq.core.factors import Evolution, Factor, Generator, Local, Projector, Reflection, Signs
-from shadow_cirq.core.vectors import Vector, Wedge
+from shadow_cirq.circuits.functions import realise_function
+from shadow_cirq.circuits.methods import realise
+from shadow_cirq.circuits.propagators import realise_propagator
+from shadow_cirq.circuits.realisation import Realisation, Tolerance
+from shadow_cirq.core.factors import (
+    Evolution,
+    Factor,
+    Function,
+    Gates,
+    Generator,
+    Local,
+    Projector,
+    Propagator,
+    Reflection,
+    Scale,
+    Signs,
+    Weyl,
+)
+from shadow_cirq.core.vectors import Loaded, Patches, Vector, Wedge
 from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.bell import WeylRotation
 from shadow_cirq.gates.block import Block, Named, Placed
 from shadow_cirq.gates.builder import Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.choice import encode
-from shadow_cirq.gates.loading import Load, Reflect
+from shadow_cirq.gates.foreign import Subcircuit
+from shadow_cirq.gates.loading import Load, LoadPatches, Reflect
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
@@ -20,35 +38,49 @@ Control = tuple[int, int] | None
 """A wire and the value it must hold."""
 
 
+Approximate = Evolution | Propagator | Function
+
+
 @dataclasses.dataclass
 class Realiser:
-    """Realises each distinct evolution once."""
+    """Realises each distinct factor once."""
 
     method: str
     allow_dense: bool
-    _done: dict[tuple[Evolution, Tolerance], Realisation] = dataclasses.field(default_factory=dict)
+    _done: dict[tuple[Factor, Tolerance], Realisation] = dataclasses.field(default_factory=dict)
 
-    def __call__(self, evolution: Evolution, tolerance: Tolerance) -> Realisation:
-        key = evolution.moved(-evolution.at), tolerance
+    def __call__(self, factor: Approximate, tolerance: Tolerance) -> Realisation:
+        key = factor.moved(-factor.at), tolerance
         if key not in self._done:
-            self._done[key] = realise(evolution, self.method, tolerance, self.allow_dense)
+            if isinstance(factor, Function):
+                self._done[key] = realise_function(factor, self.method, tolerance)
+            elif isinstance(factor, Propagator):
+                self._done[key] = realise_propagator(factor, self.method, tolerance, self.allow_dense)
+            else:
+                self._done[key] = realise(factor, self.method, tolerance, self.allow_dense)
         return self._done[key]
 
 
 class Assembly:
-    """A circuit in the making. Its non-unitary factors shrink the state by `scale` in all."""
+    """A circuit in the making. Where its `flags` are 0, it has applied its factors over `scale`."""
 
     def __init__(self, realiser: Realiser, tolerance: Tolerance) -> None:
         self.width = 0
         self.gates: list[Placed] = []
         self.realisations: list[Realisation] = []
         self.scale = 1.0
+        self.flags: list[int] = []
         self._realiser, self._tolerance = realiser, tolerance
         self._shared: list[int] = []
 
     def wires(self, count: int) -> list[int]:
         self.width += count
         return list(range(self.width - count, self.width))
+
+    def _new_flags(self, count: int) -> list[int]:
+        flags = self.wires(count)
+        self.flags += flags
+        return flags
 
     def add(self, gate: Composite, *wires: int, control: Control = None) -> None:
         if control:
@@ -63,23 +95,27 @@ class Assembly:
         self.add(gate, *idle, *self._shared[:needed], *wires, control=control)
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
-        gate = LoadWedge(vector) if isinstance(vector, Wedge) and vector.copies > 1 else Load(vector)
-        self._add_with_ancillas(gate, wires, control)
+        self._add_with_ancillas(_loader(vector), wires, control)
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
         for factor in factors:
             wires = register[factor.at : factor.at + factor.n_qubits]
-            if isinstance(factor, Evolution):
-                self.realisations.append(self._realiser(factor, self._tolerance))
-                for gate in self.realisations[-1].gates:
-                    self._add_with_ancillas(gate, wires[factor.idle :], control, wires[: factor.idle])
+            if isinstance(factor, Approximate):
+                realisation = self._realiser(factor, self._tolerance)
+                self.realisations.append(realisation)
+                self.scale *= realisation.scale
+                flags, idle = self._new_flags(realisation.flags), factor.idle if isinstance(factor, Evolution) else 0
+                for gate in realisation.gates:
+                    self._add_with_ancillas(gate, [*flags, *wires[idle:]], control, wires[:idle])
             elif isinstance(factor, Generator):
                 encoding = encode(factor.hamiltonian, self._tolerance.leaky / 16, centred=False)
-                self.add(encoding, *self.wires(encoding.n_ancilla), *wires, control=control)
+                self.add(encoding, *self._new_flags(encoding.n_ancilla), *wires, control=control)
                 self.scale *= encoding.alpha
+            elif isinstance(factor, Scale):
+                self.scale *= factor.value
             elif isinstance(factor, Projector):
-                (outside,) = self.wires(1)
+                (outside,) = self._new_flags(1)
                 self.add(Named("X"), outside, control=control)
                 self.add(Membership(factor.layout, factor.subset), *wires, outside, control=control)
             else:
@@ -89,7 +125,19 @@ class Assembly:
         return Block(self.width, tuple(self.gates))
 
 
+def _loader(vector: Vector) -> Composite:
+    if isinstance(vector, Loaded):
+        return vector.loader
+    if isinstance(vector, Patches):
+        return LoadPatches(vector)
+    return LoadWedge(vector) if isinstance(vector, Wedge) and vector.copies > 1 else Load(vector)
+
+
 def unitary_gate(factor: Factor) -> Composite:
+    if isinstance(factor, Gates):
+        return Subcircuit(factor.circuit, factor.width) ** (-1 if factor.inverted else 1)
+    if isinstance(factor, Weyl):
+        return WeylRotation(1 << factor.bits)
     if isinstance(factor, Local):
         return Unitary.of(factor.matrix)
     if isinstance(factor, Reflection):
@@ -98,5 +146,5 @@ def unitary_gate(factor: Factor) -> Composite:
     return SignOracle(factor.layout, factor.subset)
 
 
-def count_evolutions(factors: Sequence[Factor]) -> int:
-    return max(sum(isinstance(factor, Evolution) for factor in factors), 1)
+def count_approximate(factors: Sequence[Factor]) -> int:
+    return max(sum(isinstance(factor, Approximate) for factor in factors), 1)

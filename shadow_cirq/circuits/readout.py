@@ -6,14 +6,15 @@ import math
 import cirq
 import numpy as np
 
-from shadow_cirq.circuits.assembly import Assembly, Realiser, count_evolutions, unitary_gate
-from shadow_cirq.circuits.methods import Realisation, Tolerance
-from shadow_cirq.core.factors import Signs, signs_at
+from shadow_cirq.circuits.assembly import Assembly, Realiser, count_approximate, unitary_gate
+from shadow_cirq.circuits.realisation import Realisation, Tolerance
+from shadow_cirq.core.factors import Factor, Signs, signs_at
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import Branch, Overlap, common_tail
-from shadow_cirq.core.vectors import Amplitudes
+from shadow_cirq.core.plan import Branch, Overlap, common_head, common_tail
+from shadow_cirq.core.vectors import Amplitudes, Vector
 from shadow_cirq.gates.base import Repeat
 from shadow_cirq.gates.block import Block, GroverStep, Named, Swap
+from shadow_cirq.gates.control import Controlled
 
 
 def measurement_key(*numbers: int) -> str:
@@ -93,41 +94,55 @@ def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Rea
     common = right.factors[len(right.factors) - shared :]
     if left.factors and right.factors:
         # Both sides carry the error, and so does the overlap of what they leak.
-        tolerance = Tolerance(error / 2, error / 4).shared_by(
-            count_evolutions(max(left[1], right[1], key=count_evolutions))
-        )
+        tolerance = Tolerance(error / 2, error / 4).shared_by(max(map(count_approximate, (left[1], right[1]))))
     else:
-        tolerance = Tolerance(error, error).shared_by(count_evolutions(left.factors + right.factors))
+        tolerance = Tolerance(error, error).shared_by(count_approximate(left.factors + right.factors))
     assembly = Assembly(realiser, tolerance)
     register = assembly.wires(overlap.n_qubits)
     own = [Branch(side.vector, side.factors[: len(side.factors) - shared]) for side in (left, right)]
     switch = assembly.wires(0 if own[0] == own[1] and signs else 1)
     if not switch:
         assembly.load(right.vector, register)
+        flags = _apply_to_both(assembly, common, register)
     else:
-        _load_both(assembly, own[0], own[1], switch[0], register)
+        head = common_head(own[0].factors, own[1].factors)
+        _load_both(assembly, left.vector, right.vector, switch[0], register)
+        flags = _apply_to_both(assembly, right.factors[:head], register)
+        for value, side in enumerate(own):
+            assembly.apply(side.factors[head:], register, (switch[0], value))
         assembly.add(Named("H"), *switch)
-    assembly.apply(common, register)
+        flags += _apply_to_both(assembly, common, register)
+    if flags:
+        # A shot in which a shared factor failed must count for nothing, so it tosses a coin for its sign.
+        switch += assembly.wires(1)
+        assembly.add(Named("H"), switch[-1])
+        assembly.add(Controlled(Named("H"), (0,) * len(flags)), *flags, switch[-1])
     measured = register[: max((sign.at + sign.n_qubits for sign in signs), default=0)]
     job = Job(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
     return Reading((job,), len(switch), signs, assembly.scale)
 
 
-def _load_both(assembly: Assembly, zero: Branch, one: Branch, switch: int, register: list[int]) -> None:
+def _apply_to_both(assembly: Assembly, factors: tuple[Factor, ...], register: list[int]) -> list[int]:
+    """Adds factors with no control, and returns their flags. Their scale counts once for each side."""
+    scale, known, assembly.scale = assembly.scale, len(assembly.flags), 1.0
+    assembly.apply(factors, register)
+    assembly.scale = scale * assembly.scale**2
+    return assembly.flags[known:]
+
+
+def _load_both(assembly: Assembly, zero: Vector, one: Vector, switch: int, register: list[int]) -> None:
     """(|0> zero + |1> one)/sqrt 2."""
-    if zero.vector == one.vector:
+    if zero == one:
         assembly.add(Named("H"), switch)
-        assembly.load(one.vector, register)
-    elif isinstance(zero.vector, Amplitudes) and isinstance(one.vector, Amplitudes):
-        indices = zero.vector.indices + tuple(index | 1 << len(register) for index in one.vector.indices)
-        values = np.r_[zero.vector.values, one.vector.values] / math.sqrt(2)
+        assembly.load(one, register)
+    elif isinstance(zero, Amplitudes) and isinstance(one, Amplitudes):
+        indices = zero.indices + tuple(index | 1 << len(register) for index in one.indices)
+        values = np.r_[zero.values, one.values] / math.sqrt(2)
         assembly.load(Amplitudes(len(register) + 1, indices, values), [switch, *register])
     else:
         assembly.add(Named("H"), switch)
         for value, side in enumerate((zero, one)):
-            assembly.load(side.vector, register, (switch, value))
-    for value, side in enumerate((zero, one)):
-        assembly.apply(side.factors, register, (switch, value))
+            assembly.load(side, register, (switch, value))
 
 
 def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
@@ -136,7 +151,7 @@ def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
     It compares (|0>|0> + |1>|left>)/sqrt 2 with (|0>|0> ± |1>F|right>)/sqrt 2, which gives |1 ± overlap|²/4.
     A measured qubit picks the sign, and the difference of the two is the real part of the overlap.
     """
-    assembly = Assembly(realiser, Tolerance(error, error).shared_by(count_evolutions(overlap.factors)))
+    assembly = Assembly(realiser, Tolerance(error, error).shared_by(count_approximate(overlap.factors)))
     (first_switch, *first), (second_switch, *second) = (assembly.wires(overlap.n_qubits + 1) for _ in range(2))
     coin, tester = assembly.wires(2)
     assembly.add(Named("H"), second_switch)

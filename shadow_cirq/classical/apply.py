@@ -6,12 +6,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from shadow_cirq.classical.chebyshev import propagate
-from shadow_cirq.classical.light_cone import window
-from shadow_cirq.core.factors import Evolution, Factor, Local, OfHamiltonian, OfSubset, Reflection, Signs
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.classical import columns, dense
+from shadow_cirq.classical.circuits import apply_circuit
+from shadow_cirq.core.factors import (
+    Evolution,
+    Factor,
+    Function,
+    Gates,
+    Generator,
+    Local,
+    OfSubset,
+    Propagator,
+    Reflection,
+    Scale,
+    Signs,
+    Weyl,
+)
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.vectors import Entries
 
 REFERENCE_ACCURACY = 1e-10
@@ -43,6 +54,14 @@ def _apply(factor: Factor, entries: Entries, n_qubits: int) -> Entries:
             if isinstance(factor, Signs)
             else (indices[inside], values[inside])
         )
+    if isinstance(factor, Scale):
+        return indices, values * factor.value
+    if isinstance(factor, Weyl):
+        return _to_weyl(entries, 1 << factor.bits)
+    if isinstance(factor, Gates):
+        return apply_circuit(factor, entries, n_qubits)
+    if isinstance(factor, Propagator):
+        factor.require_resolved(REFERENCE_ACCURACY)
     if isinstance(factor, Evolution):
         factor.require_resolved(REFERENCE_ACCURACY)
         if factor.idle:
@@ -53,28 +72,25 @@ def _apply(factor: Factor, entries: Entries, n_qubits: int) -> Entries:
     below, size = n_qubits - factor.at - factor.n_qubits, 1 << factor.n_qubits
     own = (indices >> below) & (size - 1)
     rest, own = indices ^ (own << below), integers(own, factor.n_qubits)
-    if factor.n_qubits <= _DENSE_QUBITS:
+    if factor.n_qubits <= _DENSE_QUBITS or (isinstance(factor, Function) and columns.is_too_steep(factor)):
         others, which = np.unique(rest, return_inverse=True)
         block = np.zeros((len(others), size), complex)
         block[which, own] = values
         block = block @ _dense(factor).T
-        rows, columns = np.nonzero(block)
-        return others[rows] | integers(columns, n_qubits) << below, block[rows, columns]
-    parts = [(other, *_on_column(factor, (own[chosen], values[chosen]))) for other, chosen in grouped(rest)]
+        rows, places = np.nonzero(block)
+        return others[rows] | integers(places, n_qubits) << below, block[rows, places]
+    parts = [(other, *columns.apply(factor, (own[chosen], values[chosen]))) for other, chosen in grouped(rest)]
     return (
         np.concatenate([integers(moved, n_qubits) << below | other for other, moved, _ in parts]),
         np.concatenate([result for _, _, result in parts]),
     )
 
 
-@functools.lru_cache(maxsize=8)
-def _eigensystem(hamiltonian: ShadowHamiltonian) -> tuple[np.ndarray, np.ndarray]:
-    """The levels, and the eigenvectors on the whole register."""
-    layout = hamiltonian.layout
-    levels, basis = np.linalg.eigh(hamiltonian.matrix().toarray())
-    padded = np.zeros((1 << layout.n_qubits, layout.size), complex)
-    padded[layout.index(np.arange(layout.size))] = basis
-    return levels, padded
+def _to_weyl(entries: Entries, side: int) -> Entries:
+    rows, places = np.divmod(entries[0], side)
+    diagonals = np.zeros((side, side), complex)
+    diagonals[(places - rows) % side, rows] = entries[1]
+    return np.arange(side**2), np.fft.fft(diagonals, norm="ortho").ravel()
 
 
 @functools.lru_cache(maxsize=32)
@@ -85,35 +101,15 @@ def _dense(factor: Factor) -> np.ndarray:
         normal = np.zeros(1 << factor.n_qubits, complex)
         normal[list(factor.normal.indices)] = factor.normal.values
         return np.eye(len(normal)) - 2 * np.outer(normal, normal.conj())
-    assert isinstance(factor, OfHamiltonian)
-    levels, basis = _eigensystem(factor.hamiltonian)
-    return (basis * (np.exp(-1j * factor.time * levels) if isinstance(factor, Evolution) else levels)) @ basis.conj().T
-
-
-def _on_column(factor: Factor, entries: Entries) -> Entries:
-    indices, values = entries
-    if isinstance(factor, Reflection):
-        places, normal = factor.normal.entries()
-        support, which = np.unique(np.concatenate([indices, places]), return_inverse=True)
-        result = np.zeros(len(support), complex)
-        result[which[: len(indices)]] = values
-        result[which[len(indices) :]] -= 2 * np.vdot(normal, result[which[len(indices) :]]) * normal
-        return support, result
-    assert isinstance(factor, OfHamiltonian)
-    hamiltonian, layout = factor.hamiltonian, factor.hamiltonian.layout
-    time = factor.time if isinstance(factor, Evolution) else 0.0
-    rows, numbers = layout.number(indices), None
-    if isinstance(hamiltonian, Stencil):
-        numbers, matrix = window(hamiltonian, rows, time)
-        rows = np.searchsorted(numbers, rows)
+    if isinstance(factor, Propagator):
+        layout, matrix = factor.layout, factor.norm * dense.contraction_matrix(factor)
+    elif isinstance(factor, Evolution):
+        layout, matrix = factor.hamiltonian.layout, dense.evolution_matrix(factor.hamiltonian, factor.time)
+    elif isinstance(factor, Function):
+        layout, matrix = factor.hamiltonian.layout, dense.function_matrix(factor)
     else:
-        matrix = hamiltonian.matrix()
-    if isinstance(factor, Evolution):
-        rows, values = propagate(matrix, hamiltonian.spectral_bounds, (rows, values), time)
-    else:
-        # H_S is Hermitian, so the rows at hand stand in for its columns.
-        touched = matrix[rows].tocoo()
-        rows, which = np.unique(touched.col, return_inverse=True)
-        products, values = touched.data.conj() * values[touched.row], np.zeros(len(rows), complex)
-        np.add.at(values, which, products)
-    return layout.index(integers(rows if numbers is None else numbers[rows], layout.n_qubits)), values
+        assert isinstance(factor, Generator)
+        layout, matrix = factor.hamiltonian.layout, factor.hamiltonian.matrix().toarray()
+    padded, rows = np.zeros((1 << layout.n_qubits,) * 2, complex), layout.index(np.arange(layout.size))
+    padded[rows[:, None], rows] = matrix
+    return padded

@@ -1,4 +1,4 @@
-"""exp(-i H t) on a sparse vector, by a Chebyshev series that touches only the rows it has reached."""
+"""Chebyshev series of a matrix on a sparse vector, which touch only the rows they have reached."""
 
 import concurrent.futures
 import os
@@ -17,10 +17,21 @@ _ENTRIES_PER_THREAD = 200_000
 
 
 def propagate(matrix: scipy.sparse.csr_array, bounds: tuple[float, float], entries: Entries, time: float) -> Entries:
-    """`bounds` hold the spectrum. The result is confined exactly: a polynomial of degree d reaches d hops."""
-    rows, values = entries
+    """exp(-i H time), for `bounds` that hold the spectrum."""
     centre, radius = (bounds[0] + bounds[1]) / 2, (bounds[1] - bounds[0]) / 2
     degree = degree_for(radius * time, ACCURACY)
+    # (-i)^k is real for even k and imaginary for odd k, so two sums keep real data real.
+    weights = 2 * bessel_values(radius * time, degree) * (-1.0) ** (np.arange(degree + 1) // 2)
+    weights[0] /= 2
+    rows, even, odd = series(matrix, centre, radius, entries, weights)
+    return rows, (even - 1j * odd) * np.exp(-1j * centre * time)
+
+
+def series(
+    matrix: scipy.sparse.csr_array, centre: float, radius: float, entries: Entries, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows reached, and there the even and the odd terms of the series in (H - centre)/radius."""
+    (rows, values), degree = entries, len(weights) - 1
     place = np.zeros(matrix.shape[0], np.uint32)
     order, within = kernels.ball(matrix.indptr, matrix.indices, rows.astype(np.int64), degree, place)
     near = matrix[order]
@@ -33,9 +44,7 @@ def propagate(matrix: scipy.sparse.csr_array, bounds: tuple[float, float], entri
         start = start.real
     current, previous, even, odd = np.zeros((4, len(order) + 1), np.result_type(start, near.dtype))
     current[1 : len(rows) + 1] = start
-    # (-i)^k is real for even k and imaginary for odd k, so two sums keep real data real.
-    weights = 2 * bessel_values(radius * time, degree) * (-1.0) ** (np.arange(degree + 1) // 2)
-    even += weights[0] / 2 * current
+    even += weights[0] * current
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with concurrent.futures.ThreadPoolExecutor(cores) as pool:
         for k in range(1, degree + 1):
@@ -48,4 +57,4 @@ def propagate(matrix: scipy.sparse.csr_array, bounds: tuple[float, float], entri
             for future in others:
                 future.result()
             current, previous = previous, current
-    return order, (even - 1j * odd)[1:] * (phase * np.exp(-1j * centre * time))
+    return order, even[1:] * phase, odd[1:] * phase

@@ -36,12 +36,21 @@ def reach(stencil: Stencil, axis: int, time: float) -> int:
     return math.ceil(((growth + margin) / mu).min()) + longest
 
 
-def window(stencil: Stencil, numbers: np.ndarray, time: float) -> tuple[np.ndarray, scipy.sparse.csr_array]:
-    """The ascending numbers of the rows that matter when `numbers` evolve for `time`, and H_S on them."""
+def reach_in_time(stencil: Stencil, time: float) -> list[int]:
+    return [reach(stencil, axis, time) for axis in range(len(stencil.cells))]
+
+
+def reach_in_hops(stencil: Stencil, hops: int) -> list[int]:
+    lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
+    return [hops * length for length in lengths]
+
+
+def window(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    """The ascending numbers of the rows within `radii` of `numbers` along each axis, and H_S on them."""
     coordinates, grain = stencil.layout.coordinates(numbers), round(_SHARED_CELLS ** (1 / len(stencil.cells)))
     axes = [
-        _widened(np.unique(x).tolist(), reach(stencil, axis, time), grain, side, wraps)
-        for axis, (x, side, wraps) in enumerate(zip(coordinates, stencil.cells, stencil.periodic))
+        _widened(np.unique(x).tolist(), radius, grain, side, wraps)
+        for x, radius, side, wraps in zip(coordinates, radii, stencil.cells, stencil.periodic)
     ]
     return _restricted(stencil, (*axes, *(((0, side),) for side in stencil.inner)))
 

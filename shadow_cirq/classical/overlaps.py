@@ -6,20 +6,24 @@ from collections import defaultdict
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
-from shadow_cirq.core.factors import Evolution, Factor, Signs, signs_at
+from shadow_cirq.core.factors import Evolution, Factor, Propagator, Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
 from shadow_cirq.core.progress import progress_bar
-from shadow_cirq.core.vectors import Entries, Vector
+from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
 
 Column = tuple[tuple[int, ...], tuple[complex, ...]]
 
 
-def overlap_values(plan: Plan) -> np.ndarray:
-    """One row for each time and one column for each variable."""
-    values = dict.fromkeys((overlap for row in plan.overlaps for overlap in row), 0.0)
+def overlap_values(plan: Plan) -> list[np.ndarray]:
+    """For each time, the value of each variable."""
+    values = dict.fromkeys((overlap for instant in plan for overlap in instant.overlaps), 0.0)
     sharing: dict[tuple[Branch, Branch, int], list[tuple[Overlap, tuple[Signs, ...]]]] = defaultdict(list)
     for overlap in values:
+        if isinstance(overlap.right, Patches) and isinstance(overlap.left, Amplitudes):
+            indices, bra = apply_all(adjoint(overlap.factors)[::-1], overlap.left.entries(), overlap.n_qubits)
+            values[overlap] = np.vdot(bra, overlap.right.at(indices)).real
+            continue
         left, signs, right = overlap.halves()
         sharing[left, right, _width(overlap)].append((overlap, signs))
     # Neighbouring overlaps often evolve the same vector, but a light cone is too large to keep many.
@@ -36,13 +40,15 @@ def overlap_values(plan: Plan) -> np.ndarray:
                     for overlap, signs in members:
                         values[overlap] += total - 2 * _negated(terms, signs, width)
                 bar.update()
-    return np.array([[values[overlap] for overlap in row] for row in plan.overlaps]).reshape(len(plan.overlaps), -1)
+    return [np.array([values[overlap] for overlap in instant.overlaps]) for instant in plan]
 
 
 def evolutions_needed(plan: Plan) -> int:
     """About how many vectors `overlap_values` has to evolve."""
-    branches: set[Branch] = {side for row in plan.overlaps for overlap in row for side in overlap.halves()[::2]}
-    return sum(side.vector.support for side in branches if any(isinstance(f, Evolution) for f in side.factors))
+    branches: set[Branch] = {side for instant in plan for overlap in instant.overlaps for side in overlap.halves()[::2]}
+    return sum(
+        side.vector.support for side in branches if any(isinstance(f, Evolution | Propagator) for f in side.factors)
+    )
 
 
 def _width(overlap: Overlap) -> int:
@@ -75,6 +81,8 @@ def _products(bra: Entries, ket: Entries) -> Entries:
 def _negated(terms: Entries, signs: tuple[Signs, ...], width: int) -> float:
     """The sum of the terms on which the signs multiply to -1."""
     indices, values = terms
+    if not signs or not len(indices):
+        return 0.0
     if len(signs) == 1 and signs[0].n_qubits == width and signs[0].subset.size < len(indices) // 16:
         wanted = signs[0].layout.index(integers(signs[0].subset.members(), width))
         places = np.searchsorted(indices, wanted).clip(max=len(indices) - 1)

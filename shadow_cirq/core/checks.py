@@ -15,6 +15,11 @@ from shadow_cirq.core.errors import InputError
 # Two coefficients count as equal within this fraction of their size. Never absolute: units are the user's.
 RELATIVE_TOLERANCE = 1e-12
 
+CUT_OFF_ADVICE = (
+    "OpenFermion drops terms below 1e-8 when it adds operators; if your units are that small, "
+    "build the operator with coefficients near 1 and rescale it afterwards."
+)
+
 
 def finite_number(value: Any, what: str) -> complex:
     symbols = getattr(value, "free_symbols", None)
@@ -93,6 +98,19 @@ def finite_array(value: Any, what: str) -> np.ndarray:
         where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         finite_number(array[where], f"{what}{list(where) or ''}")
     return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def coefficients(terms: dict[Any, Any], what: str) -> np.ndarray:
+    try:
+        values = np.fromiter(terms.values(), complex, len(terms))
+        if np.isfinite(values).all():
+            return values
+    except (TypeError, ValueError, OverflowError):
+        pass
+    symbols = {str(symbol) for value in terms.values() for symbol in getattr(value, "free_symbols", ())}
+    if symbols:
+        raise InputError(f"{what} has the free symbols {', '.join(sorted(symbols))}. Substitute values first.")
+    return np.array([finite_number(c, f"The coefficient of {term} in {what}") for term, c in terms.items()])
 
 
 def square_matrix(value: Any, what: str) -> scipy.sparse.csr_array:

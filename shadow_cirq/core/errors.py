@@ -1,5 +1,10 @@
 """The errors that users see."""
 
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
@@ -7,3 +12,16 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """Valid input that is past a size limit, so another method may still take it."""
+
+
+def those_within_limits(attempts: Iterable[Callable[[], _T]]) -> list[_T]:
+    """The results of the attempts that no limit stops. If that is none, the first refusal is raised."""
+    results, refusals = [], []
+    for attempt in attempts:
+        try:
+            results.append(attempt())
+        except LimitError as refusal:
+            refusals.append(refusal)
+    if refusals and not results:
+        raise refusals[0]
+    return results

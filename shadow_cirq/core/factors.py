@@ -2,11 +2,15 @@
 
 import abc
 import dataclasses
-from collections.abc import Sequence
-from typing import Self
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple, Self
 
+import cirq
 import numpy as np
 
+from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
@@ -14,11 +18,24 @@ from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.core.vectors import Amplitudes
 
+# Twice this, for the two sides of an overlap, stays within double precision.
+_LARGEST_EXPONENT = 300
+
 
 class Factor(Record, abc.ABC):
     """An operator on the `n_qubits` qubits that start at qubit `at`."""
 
     at: int = dataclasses.field(default=0, kw_only=True)
+    keeps_length: ClassVar[bool] = True
+
+    @property
+    def norm(self) -> float:
+        """A bound on its operator norm."""
+        return 1.0
+
+    @property
+    def is_unitary(self) -> bool:
+        return self.keeps_length
 
     @property
     @abc.abstractmethod
@@ -55,17 +72,149 @@ class Evolution(OfHamiltonian):
         return dataclasses.replace(self, time=-self.time)
 
     def require_resolved(self, error: float) -> None:
-        """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
-        phase = self.hamiltonian.norm_bound * abs(self.time)
-        if not 4 * phase * np.finfo(float).eps <= error:
+        require_resolved(self.hamiltonian.norm_bound * abs(self.time), abs(self.time), error)
+
+
+def require_resolved(phase: float, time: float, error: float) -> None:
+    """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
+    if not 4 * phase * np.finfo(float).eps <= error:
+        raise LimitError(
+            f"At t = {time:g} the phases reach {phase:.3g} radians, which double precision cannot hold to "
+            f"{error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1), or use a larger epsilon."
+        )
+
+
+class Stretch(NamedTuple):
+    """exp(-i hamiltonian time - damping |time| + growth |time|), for a `damping` with no negative eigenvalue."""
+
+    hamiltonian: ShadowHamiltonian
+    time: float
+    damping: ShadowHamiltonian | None = None
+    growth: float = 0.0
+
+    @property
+    def is_unitary(self) -> bool:
+        return self.damping is None and not self.growth
+
+
+class Propagator(Factor):
+    """`stretches` of evolution on one register, first to last."""
+
+    stretches: tuple[Stretch, ...]
+
+    def _check(self) -> None:
+        if self._exponent > _LARGEST_EXPONENT:
             raise LimitError(
-                f"At t = {abs(self.time):g} the phases reach {phase:.3g} radians, which double precision cannot "
-                f"hold to {error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1)."
+                f"This evolution is not unitary, and may grow by exp({self._exponent:.4g}). The limit is "
+                f"exp({_LARGEST_EXPONENT}); use a shorter time."
             )
+
+    @property
+    def layout(self) -> Layout:
+        return self.stretches[0].hamiltonian.layout
+
+    @property
+    def n_qubits(self) -> int:
+        return self.layout.n_qubits
+
+    @property
+    def _exponent(self) -> float:
+        return math.fsum(stretch.growth * abs(stretch.time) for stretch in self.stretches)
+
+    @property
+    def norm(self) -> float:
+        return math.exp(self._exponent)
+
+    @property
+    def is_unitary(self) -> bool:
+        return all(stretch.is_unitary for stretch in self.stretches)
+
+    def adjoint(self) -> Self:
+        return dataclasses.replace(self, stretches=tuple(s._replace(time=-s.time) for s in reversed(self.stretches)))
+
+    def require_resolved(self, error: float) -> None:
+        phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.stretches)
+        require_resolved(phase, sum(abs(stretch.time) for stretch in self.stretches), error)
+
+
+def propagation(stretches: Iterable[Stretch]) -> tuple[Factor, ...]:
+    """Stretches, first to last, as one factor at most. Neighbours under the same Hamiltonian are joined."""
+    joined: list[Stretch] = []
+    for stretch in stretches:
+        is_alike = joined and joined[-1]._replace(time=0) == stretch._replace(time=0)
+        if is_alike and (stretch.is_unitary or joined[-1].time * stretch.time > 0):
+            stretch = stretch._replace(time=joined.pop().time + stretch.time)
+        if stretch.time:
+            joined.append(stretch)
+    if len(joined) == 1 and joined[0].is_unitary:
+        return (Evolution(joined[0].hamiltonian, joined[0].time),)
+    return (Propagator(tuple(joined)),) if joined else ()
+
+
+def simplified(product: Sequence[Factor]) -> tuple[Factor, ...]:
+    """The product with each run of evolutions on the leading register as one factor."""
+    result: list[Factor] = []
+    for factor in product:
+        earlier, later = _stretches(factor), _stretches(result[-1]) if result else ()
+        result[-1:] = propagation(earlier + later) if earlier and later else [*result[-1:], factor]
+    return tuple(result)
+
+
+def _stretches(factor: Factor) -> tuple[Stretch, ...]:
+    if isinstance(factor, Evolution) and not factor.at and not factor.idle:
+        return (Stretch(factor.hamiltonian, factor.time),)
+    return factor.stretches if isinstance(factor, Propagator) and not factor.at else ()
 
 
 class Generator(OfHamiltonian):
-    """H_S itself."""
+    """H_S itself, or another Hermitian operator."""
+
+    keeps_length = False
+
+    @property
+    def norm(self) -> float:
+        return self.hamiltonian.norm_bound
+
+
+class Function(OfHamiltonian):
+    """`curve` of H_S."""
+
+    curve: Curve
+    keeps_length = False
+
+    @property
+    def norm(self) -> float:
+        return self.curve.bound(self.hamiltonian.norm_bound)
+
+
+class Gates(Factor):
+    """A unitary circuit on `cirq.LineQubit.range(width)`, or its inverse."""
+
+    circuit: cirq.FrozenCircuit
+    width: int
+    inverted: bool = False
+
+    @property
+    def n_qubits(self) -> int:
+        return self.width
+
+    def adjoint(self) -> Self:
+        return dataclasses.replace(self, inverted=not self.inverted)
+
+
+class Scale(Factor):
+    """A positive number."""
+
+    value: float
+    keeps_length = False
+
+    @property
+    def n_qubits(self) -> int:
+        return 0
+
+    @property
+    def norm(self) -> float:
+        return self.value
 
 
 class Local(Factor):
@@ -79,6 +228,19 @@ class Local(Factor):
 
     def adjoint(self) -> Self:
         return dataclasses.replace(self, matrix=self.matrix.conj().T)
+
+
+class Weyl(Factor):
+    """Takes vec(rho), on two registers of `bits` qubits, to the expectations of the Heisenberg-Weyl operators."""
+
+    bits: int
+
+    @property
+    def n_qubits(self) -> int:
+        return 2 * self.bits
+
+    def adjoint(self) -> Self:
+        raise NotImplementedError("Only shadows hold this factor, and nothing undoes them.")
 
 
 class Reflection(Factor):
@@ -119,13 +281,17 @@ class Signs(OfSubset):
 class Projector(OfSubset):
     """1 on the subset, 0 elsewhere."""
 
+    keeps_length = False
+
 
 def adjoint(product: Sequence[Factor]) -> tuple[Factor, ...]:
     return tuple(factor.adjoint() for factor in reversed(product))
 
 
-def on_each_register(product: Sequence[Factor], width: int, registers: int) -> tuple[Factor, ...]:
-    return tuple(factor.moved(k * width) for k in range(registers) for factor in product)
+def on_registers(products: Sequence[Sequence[Factor]], widths: int | Sequence[int]) -> tuple[Factor, ...]:
+    """Each product on its own register."""
+    starts = itertools.accumulate([widths] * len(products) if isinstance(widths, int) else widths, initial=0)
+    return tuple(factor.moved(start) for product, start in zip(products, starts) for factor in product)
 
 
 def signs_at(product: Sequence[Signs], indices: np.ndarray, register_qubits: int) -> np.ndarray:

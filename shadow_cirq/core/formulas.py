@@ -1,45 +1,97 @@
 """The classical functions that turn overlaps into an observable."""
 
+import abc
 import dataclasses
+import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
+
+
+class Product(abc.ABC):
+    """A polynomial in the overlaps numbered `variables`."""
+
+    variables: np.ndarray
+
+    @abc.abstractmethod
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The value at each row of `points`, which has one column for each of `variables`."""
+
+    @abc.abstractmethod
+    def slope_bounds(self, ranges: np.ndarray) -> np.ndarray:
+        """The largest slope in each variable, while none exceeds its range."""
+
+    def error_terms(self, deviations: np.ndarray, ranges: np.ndarray) -> tuple[list[tuple[list[int], float]], float]:
+        """Bounds on the standard error: of first order for groups of variables, and of second order."""
+        sizes = self.slope_bounds(ranges) * deviations
+        return [([k], size) for k, size in zip(self.variables.tolist(), sizes.tolist())], 0.0
 
 
 @dataclasses.dataclass(frozen=True)
-class WickProduct:
+class WickProduct(Product):
     """`coefficient` times the Pfaffian of the matrix `offset + slopes @ x[variables]`.
 
-    That matrix holds two-point functions, so its norm is at most 1. No variable stands in more than two
-    entries of its upper triangle, so the product is at most quadratic in each.
+    That matrix holds two-point functions. If they are at `equal_times`, its norm is at most 1.
     """
 
     coefficient: complex
     variables: np.ndarray
     offset: np.ndarray
     slopes: np.ndarray
+    equal_times: bool = True
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """The value at each row of `points`, which has one column for each of `variables`."""
         return self.coefficient * pfaffians(self.offset + np.tensordot(points, self.slopes, (1, 2)))
 
     @property
-    def upper_slopes(self) -> np.ndarray:
+    def _upper_slopes(self) -> np.ndarray:
         return self.slopes[np.triu_indices(len(self.offset), 1)]
+
+    def slope_bounds(self, ranges: np.ndarray) -> np.ndarray:
+        # Each cofactor is the expectation of a shorter product, so it is at most 1.
+        return abs(self.coefficient) * np.abs(self._upper_slopes).sum(axis=0)
+
+    def error_terms(self, deviations: np.ndarray, ranges: np.ndarray) -> tuple[list[tuple[list[int], float]], float]:
+        slopes = self._upper_slopes * deviations
+        second_order = abs(self.coefficient) * float(np.abs(slopes**2).sum())
+        if not self.equal_times or not slopes.size:
+            return super().error_terms(deviations, ranges)[0], second_order
+        # The cofactors form a matrix of norm at most 1, so their squares add up to at most half its size.
+        size = abs(self.coefficient) * np.linalg.norm(slopes, 2) * math.sqrt(len(self.offset) / 2)
+        return [(self.variables.tolist(), float(size))], second_order
+
+
+class Spill(NamedTuple):
+    """For `duration`, an operator's coefficients z obey dz/ds = inside @ z, and outside @ z is left out."""
+
+    inside: scipy.sparse.csr_array
+    outside: scipy.sparse.csr_array
+    duration: float
+
+
+class Leak(NamedTuple):
+    """An operator with the coefficients `start` on a set that is not closed. Each operator has a norm of 1."""
+
+    start: np.ndarray
+    spills: tuple[Spill, ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class Formula:
     """An observable as `constant + sum(weights[k] x[k]) + products`, in the real overlaps x.
 
-    `scale` is the sum of the observable's absolute coefficients, which epsilon is relative to.
+    `scale` is the sum of the observable's absolute coefficients, which epsilon is relative to. `leak` is what the
+    model leaves out, if it is approximate.
     """
 
     constant: complex
     weights: Mapping[int, complex]
-    products: tuple[WickProduct, ...]
+    products: tuple[Product, ...]
     scale: float
     is_real: bool
+    leak: Leak | None = None
 
     def value(self, x: np.ndarray | Mapping[int, float]) -> complex:
         total = self.constant + sum(weight * x[k] for k, weight in self.weights.items())
@@ -50,9 +102,7 @@ class Formula:
         """The most the value moves, relative to `scale`, when each x[k] moves by ranges[k]."""
         total = sum(abs(weight) * ranges[k] for k, weight in self.weights.items())
         for product in self.products:
-            # Each cofactor is the expectation of a shorter product, so it is at most 1.
-            slopes = np.abs(product.upper_slopes).sum(axis=0)
-            total += abs(product.coefficient) * slopes @ ranges[product.variables]
+            total += product.slope_bounds(ranges[product.variables]) @ ranges[product.variables]
         return float(total / self.scale) if total else 0.0
 
 

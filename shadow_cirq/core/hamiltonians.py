@@ -10,6 +10,8 @@ import scipy.sparse
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
 
+_BALANCING_STEPS = 12
+
 
 class ShadowHamiltonian(abc.ABC):
     """A Hermitian operator on the rows of `layout`."""
@@ -55,6 +57,32 @@ class MatrixHamiltonian(ShadowHamiltonian):
 
     def matrix(self) -> scipy.sparse.csr_array:
         return self._matrix
+
+
+class BalancedHamiltonian(MatrixHamiltonian):
+    """A sparse matrix whose norm is bounded by sum_k |H[j, k]| balance[k]/balance[j], and not by its row sums.
+
+    For a mass on d springs that is the square root of 2d, where a row sum is d.
+    """
+
+    @cached_property
+    def balance(self) -> np.ndarray:
+        """Positive weights close to the leading eigenvector of |H|."""
+        sizes = abs(self._matrix)
+        weights, damping = np.ones(sizes.shape[0]), float(sizes.data.max(initial=0))
+        for _ in range(_BALANCING_STEPS if damping else 0):
+            weights = np.sqrt(weights * (sizes @ weights / damping + 1e-3 * weights))
+            weights = np.maximum(weights / weights.max(), 1e-6)
+        # Few distinct weights make few distinct angles, and the same ones on every machine.
+        weights = np.exp2(np.round(64 * np.log2(weights)) / 64)
+        is_worth_it = (sizes @ weights / weights).max() < 0.97 * sizes.sum(axis=1).max()
+        return weights if is_worth_it else np.ones(len(weights))
+
+    @cached_property
+    def spectral_bounds(self) -> tuple[float, float]:
+        centres = self._matrix.diagonal().real
+        radii = np.maximum(abs(self._matrix) @ self.balance / self.balance - np.abs(centres), 0)
+        return float((centres - radii).min()), float((centres + radii).max())
 
 
 class OracleHamiltonian(ShadowHamiltonian):

@@ -1,20 +1,24 @@
 """A plan: the overlaps to find, and the formulas that combine them. Also what a system must provide."""
 
 import abc
+import copy
 import dataclasses
 import enum
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import cirq
+import numpy as np
+
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Signs
-from shadow_cirq.core.formulas import Formula
+from shadow_cirq.core.factors import Factor, Generator, OfSubset, Signs
+from shadow_cirq.core.formulas import Formula, Leak
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.records import Record
-from shadow_cirq.core.vectors import Vector
+from shadow_cirq.core.vectors import Entries, Vector
 
 
 class Branch(NamedTuple):
@@ -43,7 +47,8 @@ class Overlap(Record):
     def halves(self) -> tuple[Branch, tuple[Signs, ...], Branch]:
         """The same overlap as <L| signs |R>, cut where the two sides have the most factors in common."""
         backwards = tuple(factor.adjoint() for factor in self.factors)
-        best, start, stop, position = -1, 0, 0, 0
+        start = stop = common_head(backwards[: len(backwards) // 2], self.factors[::-1])
+        best, position = -1, 0
         for are_signs, run in itertools.groupby(self.factors, lambda factor: isinstance(factor, Signs)):
             first, position = position, position + len(list(run))
             if are_signs and (shared := common_tail(backwards[:first], self.factors[position:][::-1])) > best:
@@ -60,12 +65,20 @@ def common_tail(first: Sequence[Factor], second: Sequence[Factor]) -> int:
     return count
 
 
-@dataclasses.dataclass(frozen=True)
-class Plan:
-    """`overlaps[i][k]` is variable k of the `formulas` at time number i. There is one formula per observable."""
+def common_head(first: Sequence[Factor], second: Sequence[Factor]) -> int:
+    """How many factors at the start are equal, up to the first that is too cheap to be worth sharing."""
+    costly = itertools.takewhile(lambda factor: not isinstance(factor, OfSubset | Generator), first)
+    return common_tail(list(costly)[::-1], second[::-1])
 
-    overlaps: tuple[tuple[Overlap, ...], ...]
+
+class Instant(NamedTuple):
+    """One time of a plan: a formula for each observable, whose variable k is `overlaps[k]`."""
+
+    overlaps: tuple[Overlap, ...]
     formulas: tuple[Formula, ...]
+
+
+Plan = tuple[Instant, ...]
 
 
 class Route(enum.Enum):
@@ -78,13 +91,48 @@ class Route(enum.Enum):
 
 @dataclasses.dataclass(frozen=True)
 class ShadowState:
-    """The expectations of all products at time t are `norm` times `start`, with `factors(t)` on each register."""
+    """The expectations of all products are `scale` times the product `factors(times)` on `start`.
 
-    layout: Layout
-    degree: int
-    norm: float
+    There is a register and a time for each operator of a product. `length` is that of the vector without `scale`,
+    where the factors are not unitary but it is known anyway. `name` turns row numbers into a label.
+    """
+
+    registers: tuple[Layout, ...]
+    scale: float
     start: Vector
-    factors: Callable[[float], tuple[Factor, ...]]
+    factors: Callable[[Sequence[float]], tuple[Factor, ...]]
+    length: float | None = None
+    name: Callable[[tuple[int, ...]], Any] = tuple
+
+
+class ShadowRequest(NamedTuple):
+    """With `systems`, one for each register, it is the correlator state, which keeps repeated indices."""
+
+    state: Any
+    degree: int | None = None
+    basis: str | None = None
+    keep: Any = None
+    systems: tuple["System", ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class OperatorState:
+    """An operator's coefficients, as a shadow. `sites` lists the qubits or modes on which a label acts."""
+
+    shadow: ShadowState
+    sites: Callable[[tuple[int, ...]], Sequence[Any]]
+
+
+class GivenShadow:
+    """A state known only by its shadow: the expectations are `norm` times `vector`."""
+
+    _vector: Vector
+    _is_real: bool
+    norm: float
+
+    def _require_qubits(self, count: int) -> None:
+        if self._vector.n_qubits != count:
+            raise InputError(f"The OracleState has {self._vector.n_qubits} qubits, but this shadow has {count}.")
 
 
 class System(abc.ABC):
@@ -104,13 +152,41 @@ class System(abc.ABC):
         """
 
     @abc.abstractmethod
-    def _shadow_(self, state: Any, degree: int | None) -> ShadowState: ...
+    def _shadow_(self, request: ShadowRequest) -> ShadowState: ...
+
+    @abc.abstractmethod
+    def _operator_(self, operator: Any) -> "HeisenbergOperator": ...
+
+
+Evolver = Callable[[ShadowState, float], Entries]
+"""Computes the entries of a shadow at a time, `scale` included."""
+
+
+class HeisenbergOperator(abc.ABC):
+    """An operator that evolves under a system."""
+
+    @abc.abstractmethod
+    def state(self) -> OperatorState: ...
+
+    @abc.abstractmethod
+    def at(self, time: float, evolve: Evolver) -> Any:
+        """The evolved operator, in the type that it came in."""
+
+    def leak(self, time: float) -> Leak | None:
+        return None
+
+
+def snapshot(state: Any) -> Any:
+    """A private copy of a state that can change in place. Our own states cannot."""
+    if isinstance(state, cirq.AbstractCircuit):
+        return state.freeze()
+    return copy.deepcopy(state) if isinstance(state, np.ndarray | list | dict) else state
 
 
 def require_system(system: Any) -> System:
     if not isinstance(system, System):
         raise InputError(
             f"Expected a system, not {checks.brief(system)}. "
-            "Build one with FermionSystem.from_openfermion, FermionSystem.from_matrices or FermionLattice."
+            "Build one with FermionSystem.from_openfermion, BosonSystem.from_springs, QubitSystem or a lattice."
         )
     return system

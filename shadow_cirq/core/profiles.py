@@ -59,6 +59,29 @@ class Noise(Profile):
         return self.levels[scramble(numbers, self.seed, self.bits)]
 
 
+class Medium(Profile):
+    """values[a, b, ...] where `noises[0]` has level a at x + offsets[0], and so on; 0 outside `inside`.
+
+    Offsets wrap around every axis.
+    """
+
+    noises: tuple[Noise, ...]
+    offsets: tuple[tuple[int, ...], ...]
+    values: np.ndarray
+    inside: Subset | None = None
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.values.ravel() if self.inside is None else np.r_[0, self.values.ravel()]
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        here, levels = self.layout.coordinates(numbers), []
+        for noise, offset in zip(self.noises, self.offsets):
+            there = self.layout.number_at([(x + d) % side for x, d, side in zip(here, offset, self.layout.shape)])
+            levels.append(scramble(there, noise.seed, noise.bits))
+        return self.values[tuple(levels)] * (True if self.inside is None else self.inside.contains(numbers))
+
+
 class Table(Profile):
     """One value for every number."""
 

@@ -22,13 +22,14 @@ class Term(Record):
 
     A profile may look at coordinates inside the cell only if the offset is zero and the matrix is a multiple
     of a unitary that leaves those coordinates alone. `twist` is in units of 2^-TWIST_BITS, which keeps
-    the phase exact at any x.
+    the phase exact at any x. A `balance` above 1 moves the term's share of alpha from x + offset to x.
     """
 
     offset: tuple[int, ...]
     matrix: np.ndarray
     profile: Profile | None = None
     twist: tuple[int, ...] = ()
+    balance: float = 1.0
 
     @property
     def is_uniform(self) -> bool:
@@ -68,7 +69,7 @@ class Stencil(Record, ShadowHamiltonian):
     ) -> "Stencil":
         """The stencil with offsets folded into the lattice and like terms added up."""
         onsite = np.asarray(onsite, complex)
-        sums: dict[tuple[tuple[int, ...], Profile | None, tuple[int, ...]], np.ndarray] = {}
+        sums: dict[tuple[tuple[int, ...], Profile | None, tuple[int, ...], float], np.ndarray] = {}
         for term in terms:
             if any(abs(d) >= side and not wraps for d, side, wraps in zip(term.offset, cells, periodic)):
                 continue
@@ -77,10 +78,11 @@ class Stencil(Record, ShadowHamiltonian):
                 onsite = onsite + matrix + matrix.conj().T
                 continue
             opposite = _folded([-d for d in offset], cells, periodic)
+            balance = term.balance
             if term.is_uniform and opposite >= offset:
-                adjoint = matrix.conj().T
+                adjoint, balance = matrix.conj().T, 1.0 if opposite == offset else 1 / balance
                 offset, matrix = opposite, (matrix + adjoint) / 2 if opposite == offset else adjoint
-            key = offset, term.profile, term.twist if any(term.twist) else ()
+            key = offset, term.profile, term.twist if any(term.twist) else (), balance
             sums[key] = sums.get(key, 0) + matrix
         kept = (Term(key[0], matrix, *key[1:]) for key, matrix in sums.items() if matrix.any())
         return cls(tuple(cells), tuple(periodic), tuple(inner), onsite, tuple(kept))
@@ -95,7 +97,8 @@ class Stencil(Record, ShadowHamiltonian):
         total = np.zeros_like(self.onsite)
         for term in self.terms:
             left, singular, right = np.linalg.svd(term.matrix)
-            total += (left * singular) @ left.conj().T + (right.conj().T * singular) @ right
+            tail, head = (left * singular) @ left.conj().T, (right.conj().T * singular) @ right
+            total += term.balance * tail + head / term.balance
         return total
 
     def bounds_about(self, energy: float) -> tuple[float, float]:

@@ -196,3 +196,14 @@ def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     if isinstance(subset, Box) and subset.layout != layout:
         return listed(subset.members().tolist())
     return subset
+
+
+def are_disjoint(first: Subset, second: Subset) -> bool:
+    """True only if that is certain."""
+    if first.span[1] < second.span[0] or second.span[1] < first.span[0]:
+        return True
+    if isinstance(first, Progression) and isinstance(second, Progression):
+        return (first.start - second.start) % math.gcd(first.step, second.step) != 0
+    if isinstance(first, Box) and isinstance(second, Box):
+        return {first.parity, second.parity} == {0, 1} or any(map(are_disjoint, first.axes, second.axes))
+    return False

@@ -4,6 +4,7 @@ import abc
 import itertools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,57 @@ class Amplitudes(Vector):
 
     def _expand(self) -> Entries:
         return integers(self.indices, self.width), self.values
+
+
+class Patches(Vector):
+    """The sum of values[k] times the even superposition over boxes[k]. The boxes have no parity and do not overlap."""
+
+    boxes: tuple[Box, ...]
+    values: np.ndarray
+
+    @property
+    def layout(self) -> Layout:
+        return self.boxes[0].layout
+
+    @property
+    def n_qubits(self) -> int:
+        return self.layout.n_qubits
+
+    @property
+    def support(self) -> int:
+        return sum(box.size for box in self.boxes)
+
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        result, numbers = np.zeros(len(indices), complex), self.layout.number(indices)
+        for box, value in zip(self.boxes, self.values):
+            result[box.contains(numbers) & self.layout.holds(indices)] = value / math.sqrt(box.size)
+        return result
+
+    def _expand(self) -> Entries:
+        indices = self.layout.index(np.concatenate([integers(box.members(), self.n_qubits) for box in self.boxes]))
+        sizes = [box.size for box in self.boxes]
+        return indices, np.repeat(self.values / np.sqrt(sizes), sizes).astype(complex)
+
+
+class Loaded(Vector):
+    """What `loader`, a gate that this layer does not open, prepares on its last `width` qubits.
+
+    Its other qubits return to 0, and its method `_entries_` lists the amplitudes.
+    """
+
+    loader: Any
+    width: int
+
+    @property
+    def n_qubits(self) -> int:
+        return self.width
+
+    @property
+    def support(self) -> int:
+        return 1 << self.width
+
+    def _expand(self) -> Entries:
+        return self.loader._entries_()
 
 
 class Paired(Vector):

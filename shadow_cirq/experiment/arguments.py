@@ -1,6 +1,7 @@
 """Observables and times, as users pass them."""
 
 import copy
+import numbers
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any
 
@@ -34,6 +35,8 @@ def _snapshot(observable: Any) -> Any:
 
 
 def _short_name(observable: Any) -> str:
+    if isinstance(observable, numbers.Integral):
+        return f"o{observable}"
     is_long = len(getattr(observable, "terms", ())) > 2 or hasattr(observable, "n_body_tensors")
     text = "" if is_long else " ".join(str(observable).split())
     return text if len(text) <= 40 else ""

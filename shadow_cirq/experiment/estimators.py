@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
@@ -13,10 +14,11 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
 from shadow_cirq.circuits.assembly import Realiser
+from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
 from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, measurement_key, swap_test
 from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.factors import Generator
-from shadow_cirq.core.plan import Overlap, Plan, Route
+from shadow_cirq.core.factors import Propagator
+from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
 from shadow_cirq.gates.base import outline_of
@@ -31,8 +33,8 @@ ROUTES = {
 }
 ESTIMATORS = ("auto", *ROUTES)
 
-# The sparse simulator holds a state that fills this many qubits in about a hundred megabytes.
-DENSE_QUBITS_WHEN_SPARSE = 20
+_LARGE_VALUES = 1e3
+_FINEST_SHARE = 1e-9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Settings:
     epsilon: float
     amplification: int
     sparse_backend: bool
+    finest_error: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,16 +55,20 @@ class Protocol:
     settings: Settings
 
     @cached_property
+    def sensitivity(self) -> float:
+        """How far a value can range, relative to the sum of its observable's absolute coefficients."""
+        distinct = {(id(i.formulas), tuple(map(overlap_range, i.overlaps))): i.formulas for i in self.plan}
+        return max(f.sensitivity(np.array(ranges)) for (_, ranges), row in distinct.items() for f in row)
+
+    @cached_property
     def overlap_error(self) -> float:
         """The algorithmic error allowed to each overlap, relative to its range."""
-        ranges = np.array([overlap_range(overlap) for overlap in self.plan.overlaps[0]])
-        sensitivity = max(formula.sensitivity(ranges) for formula in self.plan.formulas)
-        return min(self.settings.epsilon / max(sensitivity, 0.5), 0.5)
+        return min(max(self.settings.epsilon / max(self.sensitivity, 0.5), self.settings.finest_error), 0.5)
 
     @cached_property
     def _measure(self) -> Callable[[Overlap], Reading]:
         plan, settings, error = self.plan, self.settings, self.overlap_error
-        widest = max((overlap.n_qubits for overlap in plan.overlaps[0]), default=0)
+        widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         realiser = Realiser(settings.method, not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE)
 
         def measure(overlap: Overlap) -> Reading:
@@ -72,17 +79,26 @@ class Protocol:
 
     @cached_property
     def readings(self) -> list[list[Reading]]:
-        made = {overlap: self._measure(overlap) for row in self.plan.overlaps for overlap in dict.fromkeys(row)}
-        return [[made[overlap] for overlap in row] for row in self.plan.overlaps]
+        distinct = dict.fromkeys(overlap for instant in self.plan for overlap in instant.overlaps)
+        made = {overlap: self._measure(overlap) for overlap in distinct}
+        return [[made[overlap] for overlap in instant.overlaps] for instant in self.plan]
 
     @cached_property
     def jobs(self) -> list[Job]:
         return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
 
     def worst_error(self, shots: int) -> float:
-        # Which overlaps share a circuit, and their scales, are the same at every time.
-        at_least = [overlap.at_least for overlap in self.plan.overlaps[0]]
-        return max(worst_error(formula, self.readings[0], at_least, shots) for formula in self.plan.formulas)
+        return max(
+            worst_error(formula, row, [overlap.at_least for overlap in instant.overlaps], shots)
+            for instant, row in self._unlike_instants
+            for formula in instant.formulas
+        )
+
+    @cached_property
+    def _unlike_instants(self) -> list[tuple[Instant, list[Reading]]]:
+        """Times with the same formulas and scales have the same errors."""
+        pairs = list(zip(self.plan, self.readings))[::-1]
+        return list({(id(i.formulas), *(reading.scale for reading in row)): (i, row) for i, row in pairs}.values())
 
     def rough_cost(self) -> float:
         """Two-qubit gates times shots for a given error, without synthesising anything."""
@@ -126,15 +142,36 @@ class Protocol:
     def combine(self, outcomes: Mapping[Job, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
         """Values and standard errors, by time and observable."""
         table = []
-        for row in self.readings:
+        for instant, row in zip(self.plan, self.readings):
             estimates = [estimate_overlap(reading, outcomes) for reading in row]
-            table.append([value_and_error(formula, estimates) for formula in self.plan.formulas])
+            table.append([value_and_error(formula, estimates) for formula in instant.formulas])
         values, errors = np.moveaxis(np.array(table), -1, 0)
         return values, errors
 
 
 def overlap_range(overlap: Overlap) -> float:
-    return math.prod(f.hamiltonian.norm_bound for f in overlap.factors if isinstance(f, Generator))
+    return math.prod(factor.norm for factor in overlap.factors)
+
+
+def attainable_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:
+    """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
+    try:
+        return cheapest_protocol(plans, settings)
+    except LimitError:
+        plan = next(plans(Route.HEISENBERG))
+        reach = Protocol(plan, settings).sensitivity
+        # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
+        grows = any(isinstance(f, Propagator) and f.norm > 2 for i in plan for o in i.overlaps for f in o.factors)
+        if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
+            raise
+    protocol = cheapest_protocol(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
+    warnings.warn(
+        f"In these units a value can reach {protocol.sensitivity:.2g} times its observable's coefficients, so "
+        f"epsilon={settings.epsilon:g} is beyond double precision. The circuits keep the error below {_FINEST_SHARE:g} "
+        f"of that range, which is an epsilon of {_FINEST_SHARE * protocol.sensitivity:.2g}.",
+        stacklevel=5,
+    )
+    return protocol
 
 
 def cheapest_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:

@@ -15,12 +15,13 @@ from shadow_cirq.backends.device import DeviceBackend, DryRun
 from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import Job
+from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.plan import Plan, Route, System, require_system
+from shadow_cirq.core.plan import Plan, Route, System, require_system, snapshot
 from shadow_cirq.experiment.arguments import checked_times, named_observables
-from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, cheapest_protocol
+from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol
 from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.result import Result
@@ -34,9 +35,9 @@ class Experiment:
     """The expectation values of `observables` at `times`, as `state` evolves under `system`.
 
     Args:
-        system: A `FermionSystem` or `FermionLattice`.
-        state: A `FockState`, `SlaterState` or `EvolvedState`.
-        observables: OpenFermion operators of any degree or `Energy`s, as a list or a `{name: observable}` dict.
+        system: Fermions, bosons, qubits or a Lie algebra, or an `OpenSystem` or a `Schedule` of them.
+        state: One that suits the system, such as a `FockState`, a `CoherentState` or a `cirq.Circuit`.
+        observables: Operators of any degree, `Energy`s or `Correlator`s, as a list or a `{name: observable}` dict.
         times: Any real times. Their order is kept.
         method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
         estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
@@ -59,7 +60,7 @@ class Experiment:
         epsilon: float = 1e-6,
         amplification: int | None = None,
     ) -> None:
-        self._system, self._state = require_system(system), state
+        self._system, self._state = require_system(system), snapshot(state)
         self._observables, self._times = named_observables(observables), checked_times(times)
         method, estimator = checks.one_of(method, METHODS, "method"), checks.one_of(estimator, ESTIMATORS, "estimator")
         epsilon = checks.accuracy(epsilon)
@@ -87,7 +88,7 @@ class Experiment:
 
     def _ideal_protocol(self, sparse: bool) -> Protocol:
         if sparse not in self._protocols:
-            self._protocols[sparse] = cheapest_protocol(self._plans, self._settings(sparse))
+            self._protocols[sparse] = attainable_protocol(self._plans, self._settings(sparse))
         return self._protocols[sparse]
 
     def run(
@@ -121,7 +122,8 @@ class Experiment:
         with contextlib.suppress(LimitError):
             plans.append(next(self._plans(Route.SAMPLING)))
         plan = min(plans, key=evolutions_needed)
-        values = np.array([[formula.value(row) for formula in plan.formulas] for row in overlap_values(plan)])
+        rows = zip(plan, overlap_values(plan))
+        values = np.array([[formula.value(row) for formula in instant.formulas] for instant, row in rows])
         return self._result(values, np.zeros_like(values))
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
@@ -151,9 +153,18 @@ class Experiment:
         return dataclasses.replace(result, raw=self._result(*protocol.combine(unmitigated)))
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
-        if all(formula.is_real for formula in self._plan.formulas):
+        if all(formula.is_real for instant in self._plan for formula in instant.formulas):
             values, errors = values.real.copy(), errors.real.copy()
-        return Result(np.array(self._times), list(self._observables), values, errors)
+        return Result(np.array(self._times), list(self._observables), values, errors, error_bound=self._error_bound)
+
+    @functools.cached_property
+    def _error_bound(self) -> np.ndarray | None:
+        leaks = [formula.leak for instant in self._plan for formula in instant.formulas]
+        if not any(leaks):
+            return None
+        bounds = np.zeros(len(leaks))
+        bounds[[leak is not None for leak in leaks]] = leak_bounds([leak for leak in leaks if leak])
+        return bounds.reshape(len(self._plan), -1)
 
     def __repr__(self) -> str:
         return f"<Experiment: {len(self._observables)} observables at {len(self._times)} times on {self._system!r}>"

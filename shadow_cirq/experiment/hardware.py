@@ -1,6 +1,7 @@
 """A protocol on a device: the shallowest circuit for each overlap, sent with its mitigation."""
 
 import dataclasses
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ from shadow_cirq.circuits.anchored import anchored_hadamard_test, anchored_swap_
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import Job, Reading, interference_test, swap_test
-from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.errors import InputError, LimitError, those_within_limits
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.estimators import Protocol, overlap_range
@@ -38,14 +39,7 @@ class DeviceProtocol(Protocol):
         realisers = [Realiser(name, allow_dense=True) for name in names]
 
         def measure(overlap: Overlap) -> Reading:
-            options, refusals = [], []
-            for realiser in realisers:
-                try:
-                    options.append(self._reading(overlap, realiser))
-                except LimitError as refusal:
-                    refusals.append(refusal)
-            if not options:
-                raise refusals[0]
+            options = those_within_limits(functools.partial(self._reading, overlap, way) for way in realisers)
             sizes = [sum(part.two_qubit for part in option.jobs[0].realisations) for option in options]
             close = [option for option, size in zip(options, sizes) if size <= _WORTH_ROUTING * min(sizes)]
             return close[0] if len(close) == 1 else min(close, key=self.device._routed_gates)

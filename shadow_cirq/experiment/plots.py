@@ -1,7 +1,7 @@
 """Plots of results."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib.axes
@@ -11,6 +11,7 @@ import numpy as np
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.experiment.result import Result
+from shadow_cirq.experiment.spectrum import Spectrum
 
 _LONGEST_LEGEND = 12
 
@@ -31,11 +32,49 @@ def plot_curves(
         drawn = ax.errorbar(result.times[order], part(result.values[order, column]), errors, fmt=style, ms=4, capsize=2)
         handles.append(drawn)
         labels.append(label)
+        if result.error_bound is not None:
+            middle, bound = part(result.values[order, column]), result.error_bound[order, column]
+            ax.fill_between(result.times[order], middle - bound, middle + bound, color=drawn[0].get_color(), alpha=0.2)
         if reference is not None:
             order, column = np.argsort(reference.times), reference.names.index(name)
             ax.plot(reference.times[order], part(reference.values[order, column]), color=drawn[0].get_color(), lw=1)
     ax.set(xlabel="time", ylabel="expectation value")
-    if len(labels) <= _LONGEST_LEGEND:
+    return _finished(ax, path, handles, labels)
+
+
+def plot_spectrum(spectrum: Spectrum, ax: Any, path: str | os.PathLike[str] | None) -> matplotlib.axes.Axes:
+    ax = ax or plt.subplots(layout="constrained")[1]
+    order, handles = np.argsort(spectrum.energies), []
+    for values, errors in zip(spectrum.values[order].T, spectrum.stderr[order].T):
+        handles += ax.plot(spectrum.energies[order], values)
+        ax.fill_between(
+            spectrum.energies[order], values - errors, values + errors, color=handles[-1].get_color(), alpha=0.3
+        )
+    ax.set(xlabel="energy", ylabel="spectral function")
+    return _finished(ax, path, handles, spectrum.names)
+
+
+def plot_map(
+    times: np.ndarray,
+    sites: Sequence[str],
+    values: np.ndarray,
+    meaning: str,
+    ax: Any,
+    path: str | os.PathLike[str] | None,
+) -> matplotlib.axes.Axes:
+    ax = ax or plt.subplots(layout="constrained")[1]
+    distinct, order = np.unique(times, return_index=True)
+    ax.figure.colorbar(ax.pcolormesh(np.arange(len(sites)), distinct, values[order], shading="nearest"), label=meaning)
+    ticks = range(0, len(sites), -(-len(sites) // _LONGEST_LEGEND) or 1)
+    ax.set_xticks(ticks, [sites[k] for k in ticks], parse_math=False)
+    ax.set(xlabel="site", ylabel="time")
+    return _finished(ax, path)
+
+
+def _finished(
+    ax: Any, path: str | os.PathLike[str] | None, handles: Sequence[Any] = (), labels: Sequence[str] = ()
+) -> matplotlib.axes.Axes:
+    if 0 < len(labels) <= _LONGEST_LEGEND:
         # Labels are set afterwards, so that a name is never read as maths or hidden for a leading underscore.
         for text, label in zip(ax.legend(handles, ["."] * len(labels)).get_texts(), labels):
             text.set(text=label, parse_math=False)

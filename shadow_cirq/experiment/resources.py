@@ -14,6 +14,7 @@ from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.qsp import QSPEvolution
+from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
 
 if TYPE_CHECKING:
@@ -51,6 +52,9 @@ class Resources:
         alpha: The normalisation of the block encoding, summed over axes that evolve apart; 0 if there is none.
         method, estimator: Those used, which tells what "auto" chose.
         qsp_scheme: "d+2", "d+2 in k segments" or "2d"; None if there is no signal processing.
+        normalisation: The most that a circuit shrinks its state by, for evolution that is not unitary and for
+            polynomials. `shots` includes its cost.
+        polynomials: Each polynomial of H_S other than an evolution, with its `purpose`, `degree` and `set_by`.
     """
 
     def __init__(self, protocol: Protocol) -> None:
@@ -71,8 +75,12 @@ class Resources:
         self.t_count = self._t_count(counts)
         self.walk_calls = _walks(self._largest)
         signals = [[gate for gate in r.gates if isinstance(gate, QSPEvolution)] for r in realisations]
-        self.alpha = max((sum(gate.encoding.alpha for gate in gates) for gates in signals), default=0.0)
-        self.method = " + ".join(dict.fromkeys(r.method for r in realisations)) or protocol.settings.method
+        self.alpha = max((r.alpha for r in realisations), default=0.0)
+        methods = (name for r in realisations for name in r.method.split(" + "))
+        self.method = " + ".join(dict.fromkeys(methods)) or protocol.settings.method
+        everywhere = [r for job in protocol.jobs for r in job.realisations]
+        self.normalisation = max((math.prod(r.scale for r in job.realisations) for job in protocol.jobs), default=1.0)
+        self.polynomials = list(dict.fromkeys(r.polynomial for r in everywhere if r.polynomial))
         self.estimator = protocol.settings.estimator
         self.qsp_scheme = " + ".join(dict.fromkeys(gate.scheme for gates in signals for gate in gates)) or None
 
@@ -130,12 +138,13 @@ class Resources:
 
     def __repr__(self) -> str:
         names = "method estimator circuits qubits toffoli rotations two_qubit t_count walk_calls alpha qsp_scheme"
+        names += " normalisation" * (self.normalisation != 1) + " polynomials" * bool(self.polynomials)
         return f"Resources({', '.join(f'{name}={getattr(self, name)!r}' for name in names.split())})"
 
 
 def _walks(job: Job) -> int:
     gates = (gate for realisation in job.realisations for gate in realisation.gates)
-    return job.repeats * sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution))
+    return job.repeats * sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform))
 
 
 def _name(gate: Composite, caller: str) -> str:

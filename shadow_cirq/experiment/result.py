@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import matplotlib.axes
     import pandas
 
+    from shadow_cirq.experiment.spectrum import Spectrum
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result:
@@ -18,6 +20,7 @@ class Result:
     The arrays are real when every observable is Hermitian. Otherwise the real and imaginary parts of `stderr`
     belong to those of the value. `stderr` is the sampling error alone, and 0 where nothing was sampled.
     From an `EngineBackend` it includes what mitigation adds, and `raw` is the result before mitigation.
+    Where the model itself is cut, `error_bound[i, k]` bounds how far that can move the value; else it is None.
     """
 
     times: np.ndarray
@@ -25,22 +28,39 @@ class Result:
     values: np.ndarray
     stderr: np.ndarray
     raw: "Result | None" = None
+    error_bound: np.ndarray | None = None
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """One row for each time and observable, with the columns time, observable, value, stderr and perhaps raw."""
+        """One row for each time and observable, with the columns time, observable, value and stderr.
+
+        It has the columns raw and error_bound too, if the result has them.
+        """
         import pandas
 
         columns = {"time": np.repeat(self.times, len(self.names)), "observable": self.names * len(self.times)}
         raw = {} if self.raw is None else {"raw": self.raw.values.ravel()}
-        return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()} | raw)
+        bound = {} if self.error_bound is None else {"error_bound": self.error_bound.ravel()}
+        return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()} | raw | bound)
 
     def plot(
         self, *, reference: "Result | None" = None, ax: Any = None, path: str | os.PathLike[str] | None = None
     ) -> "matplotlib.axes.Axes":
-        """Draws the values against time with one standard error, and `reference` as lines. Saves to `path` if given."""
+        """Draws the values against time with one standard error, `error_bound` as a band, and `reference` as lines.
+
+        Saves to `path` if given.
+        """
         from shadow_cirq.experiment.plots import plot_curves
 
         return plot_curves(self, reference, ax, path)
+
+    def spectrum(self, energies: Any = None, *, broadening: float | None = None) -> "Spectrum":
+        """The spectral functions -Im G/pi, if the values are `Correlator.retarded` at evenly spaced times from 0.
+
+        The default `broadening` is 4 over the last time. Energies beyond pi over the time step fold back.
+        """
+        from shadow_cirq.experiment.spectrum import spectrum_of
+
+        return spectrum_of(self, energies, broadening)
 
     def __repr__(self) -> str:
         return self.to_dataframe().to_string(index=False, max_rows=60)

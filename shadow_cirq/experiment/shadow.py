@@ -1,41 +1,70 @@
 """The shadow state itself."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import cirq
 import numpy as np
 
 from shadow_cirq.backends.outcomes import job_seeds, keeps_states_sparse, run_job
-from shadow_cirq.circuits.assembly import Assembly, Realiser, count_evolutions
-from shadow_cirq.circuits.methods import METHODS, Tolerance
+from shadow_cirq.circuits.methods import METHODS
+from shadow_cirq.circuits.preparation import preparation
 from shadow_cirq.circuits.readout import Job, circuit_of
 from shadow_cirq.classical.apply import apply_all
 from shadow_cirq.core import checks, limits
-from shadow_cirq.core.factors import Factor, on_each_register
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.factors import Factor
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.plan import System, require_system
-
-Label = tuple[int, ...]
+from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
+from shadow_cirq.core.vectors import Entries
 
 
 class Shadow:
     """The state whose amplitudes are the expectations of all products of `degree` operators.
 
-    For fermions the operators are the Majoranas and the degree is even, 2 by default. The basis state
-    |j>|k>... then holds <c_j c_k ...>/norm, or 0 if an index repeats.
+    The operators are those of `system.labels(basis)`. For fermions they are the Majoranas and the degree is even, 2
+    by default; the basis state |j>|k>... then holds <c_j c_k ...>/norm, or 0 if an index repeats. For other systems
+    the degree is 1 by default. `keep` lists the Pauli strings to keep, out of all of them.
     """
 
-    def __init__(self, system: System, state: Any, *, degree: int | None = None) -> None:
-        self._shadow = require_system(system)._shadow_(state, degree)
-        self._registers = Layout((1 << self._shadow.layout.n_qubits,) * self._shadow.degree)
+    def __init__(
+        self, system: System, state: Any, *, degree: int | None = None, basis: str | None = None, keep: Any = None
+    ) -> None:
+        self._shadow = require_system(system)._shadow_(ShadowRequest(state, _checked_degree(degree), basis, keep))
 
-    @property
+    @classmethod
+    def correlator(cls, systems: Sequence[System], state: Any) -> Self:
+        """The state with <O_j(t_1) O_k(t_2) ...> on |j>|k>..., repeated indices included.
+
+        Register k evolves under `systems[k]`, and every method takes a list of times, one for each.
+        """
+        if not isinstance(systems, list | tuple) or not systems:
+            raise InputError("systems must be a list with one system for each operator, such as [system, system].")
+        members = tuple(map(require_system, systems))
+        return cls._of(members[0]._shadow_(ShadowRequest(state, _checked_degree(len(members)), systems=members)))
+
+    @classmethod
+    def _of(cls, shadow: ShadowState) -> Self:
+        result = cls.__new__(cls)
+        result._shadow = shadow
+        return result
+
+    @cached_property
+    def _registers(self) -> Layout:
+        return Layout(tuple(1 << layout.n_qubits for layout in self._shadow.registers))
+
+    @cached_property
     def norm(self) -> float:
-        """The length of the vector of expectations, sqrt(A)."""
-        return self._shadow.norm
+        """The length of the vector of expectations, sqrt(A), at time 0."""
+        return self.norm_at(0)
+
+    def norm_at(self, t: Any) -> float:
+        """The same at another time. It differs only if H_S is not Hermitian, and is then computed classically."""
+        return self._shadow.scale * self._length(self._factors(t))
 
     @property
     def qubits(self) -> list[cirq.LineQubit]:
@@ -43,39 +72,53 @@ class Shadow:
         return cirq.LineQubit.range(self._registers.n_qubits)
 
     @property
-    def labels(self) -> Sequence[Label | None]:
-        """For each entry of `vector`, the operators' numbers (j, k, ...); None for padding."""
+    def labels(self) -> Sequence[Any]:
+        """For each entry of `vector`, the operators' numbers (j, k, ...) or their names; None for padding."""
         return Labels(self._registers.size, self._label)
 
-    def _label(self, index: int) -> Label | None:
-        layout, parts = self._shadow.layout, self._registers.fields_of(index)
-        return tuple(map(layout.number, parts)) if all(map(layout.holds, parts)) else None
+    def _rows(self, index: int) -> tuple[int, ...] | None:
+        parts = list(zip(self._shadow.registers, self._registers.fields_of(index)))
+        return tuple(layout.number(part) for layout, part in parts) if all(a.holds(b) for a, b in parts) else None
+
+    def _label(self, index: int) -> Any:
+        rows = self._rows(index)
+        return None if rows is None else self._shadow.name(rows)
 
     def _factors(self, t: Any) -> tuple[Factor, ...]:
-        """First to last, one register after another."""
-        product = self._shadow.factors(checks.real_number(t, "t"))
-        return on_each_register(product[::-1], self._shadow.layout.n_qubits, self._shadow.degree)
+        """First to last."""
+        count = len(self._shadow.registers)
+        times = list(t) if np.ndim(t) else [t] * count
+        if len(times) != count:
+            raise InputError(f"t must be one time, or a list of {count}, one for each register.")
+        return self._shadow.factors([checks.real_number(time, "t") for time in times])[::-1]
 
-    def vector(self, t: float) -> np.ndarray:
-        """The expectations over `norm` on the whole register, computed classically."""
+    def _entries(self, factors: Sequence[Factor]) -> Entries:
+        return apply_all(factors, self._shadow.start.entries(), self._registers.n_qubits)
+
+    def _length(self, factors: Sequence[Factor]) -> float:
+        if all(factor.is_unitary for factor in factors):
+            return 1.0
+        length = self._shadow.length or float(np.linalg.norm(self._entries(factors)[1]))
+        if length <= 1e-12 * min(math.prod(factor.norm for factor in factors), 1):
+            raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")
+        return length
+
+    def vector(self, t: Any) -> np.ndarray:
+        """The expectations over `norm_at(t)` on the whole register, computed classically."""
         limits.require_within(
             self._registers.size, limits.VECTOR_ENTRIES, "amplitudes to hold classically", "Use an Experiment."
         )
-        indices, values = apply_all(self._factors(t), self._shadow.start.entries(), self._registers.n_qubits)
+        factors = self._factors(t)
+        indices, values = self._entries(factors)
         vector = np.zeros(self._registers.size, complex)
-        vector[indices] = values
+        vector[indices] = values / self._length(factors)
         return vector
 
-    def _job(self, t: float, method: str, epsilon: float) -> Job:
-        factors, epsilon = self._factors(t), checks.accuracy(epsilon)
-        tolerance = Tolerance(epsilon, epsilon).shared_by(count_evolutions(factors))
-        assembly = Assembly(Realiser(checks.one_of(method, METHODS, "method"), allow_dense=True), tolerance)
-        register = assembly.wires(self._registers.n_qubits)
-        assembly.load(self._shadow.start, register)
-        assembly.apply(factors, register)
-        return Job(assembly.block(), tuple(register), tuple(assembly.realisations))
+    def _job(self, t: Any, method: str, epsilon: float) -> Job:
+        factors, method, epsilon = self._factors(t), checks.one_of(method, METHODS, "method"), checks.accuracy(epsilon)
+        return preparation(self._shadow.start, factors, self._length(factors), method, epsilon)
 
-    def circuit(self, t: float, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+    def circuit(self, t: Any, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
 
         That part of the final state is within `epsilon` of the vector. With "qsp", the other qubits end
@@ -83,21 +126,34 @@ class Shadow:
         """
         return circuit_of(self._job(t, method, epsilon).block)
 
+    def _distribution(
+        self, t: Any, shots: int | None, backend: Any, seed: Any, method: str, epsilon: float
+    ) -> list[tuple[int, float]]:
+        keeps_states_sparse(backend)
+        outcomes = run_job(self._job(t, method, epsilon), backend, shots, job_seeds(seed, backend, 1)[0])
+        return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))
+
     def sample(
         self,
-        t: float,
+        t: Any,
         shots: int,
         backend: cirq.Sampler | None = None,
         *,
         seed: Any = None,
         method: str = "auto",
         epsilon: float = 1e-6,
-    ) -> Counter[Label | None]:
+    ) -> Counter[Any]:
         """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|²."""
-        keeps_states_sparse(backend)
         shots = checks.shot_count(shots)
-        outcomes = run_job(self._job(t, method, epsilon), backend, shots, job_seeds(seed, backend, 1)[0])
-        counts: Counter[Label | None] = Counter()
-        for index, frequency in zip(outcomes.values.tolist(), outcomes.frequencies):
+        counts: Counter[Any] = Counter()
+        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon):
             counts[self._label(index)] += round(frequency * shots)
         return counts
+
+
+def _checked_degree(degree: Any) -> int | None:
+    if degree is None:
+        return None
+    degree = checks.whole_number(degree, "degree", minimum=1)
+    limits.require_within(degree, limits.SHADOW_DEGREE, "registers in a shadow", "Use an Experiment.")
+    return degree

@@ -93,13 +93,14 @@ def value_and_error(formula: Formula, estimates: Sequence[Estimate]) -> tuple[co
             np.array([means[k] for k in variables]),
             np.array([estimates[k].variance for k in variables]) ** 0.5,
         )
-        # A product is quadratic in each variable, so these differences are exact.
-        steps = np.eye(len(variables))
-        here, above, below = (product.at(centre + step) for step in (0 * steps[:1], steps, -steps))
-        for k, slope, bend in zip(variables, (above - below) / 2, (above + below) / 2 - here):
-            slopes[k] += slope
-            # The square of a mean exceeds the square of the truth by its variance, on average.
-            value -= bend * _unbiased_variance(estimates[k])
+        # A step of one standard error is exact for a quadratic, and sees as much of any other curve as matters.
+        steps = np.diag(size)
+        here, above, below = (product.at(centre + step) for step in (np.zeros((1, len(size))), steps, -steps))
+        for k, step, rise, bend in zip(variables, size, (above - below) / 2, (above + below) / 2 - here):
+            if step:
+                slopes[k] += rise / step
+                # The square of a mean exceeds the square of the truth by its variance, on average.
+                value -= bend / step**2 * _unbiased_variance(estimates[k])
         jitter = (
             size
             * np.array([np.random.default_rng(k).standard_normal(_PROBES) for k in variables]).reshape(-1, _PROBES).T
@@ -144,12 +145,12 @@ def worst_error(formula: Formula, readings: Sequence[Reading], at_least: Sequenc
     terms = [([k], max(abs(w.real), abs(w.imag)) * deviation(k)) for k, w in formula.weights.items()]
     second_order = 0.0
     for product in formula.products:
-        slopes = product.upper_slopes * [deviation(k) for k in product.variables]
-        if slopes.size:
-            # The cofactors form a matrix of norm at most 1, so their squares add up to at most half its size.
-            size = abs(product.coefficient) * np.linalg.norm(slopes, 2) * math.sqrt(len(product.offset) / 2)
-            terms.append((product.variables.tolist(), float(size)))
-            second_order += abs(product.coefficient) * float(np.abs(slopes**2).sum())
+        variables = product.variables.tolist()
+        first, second = product.error_terms(
+            np.array([deviation(k) for k in variables]), np.array([readings[k].scale for k in variables])
+        )
+        terms += first
+        second_order += second
     # Terms that share a circuit may add up in phase; the others add in quadrature.
     load: dict[Job, float] = defaultdict(float)
     for variables, size in terms:

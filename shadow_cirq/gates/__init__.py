@@ -4,6 +4,7 @@ from shadow_cirq.gates.bell import BellRotation, WeylRotation
 from shadow_cirq.gates.encodings.base import BlockEncoding, QubitizationWalk
 from shadow_cirq.gates.encodings.choice import block_encoding
 from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
+from shadow_cirq.gates.encodings.springs import SpringEncoding
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.serialization import json_resolver
 
@@ -13,6 +14,7 @@ __all__ = [
     "QSPEvolution",
     "QubitizationWalk",
     "SparseBlockEncoding",
+    "SpringEncoding",
     "WeylRotation",
     "block_encoding",
     "json_resolver",

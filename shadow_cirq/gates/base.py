@@ -118,6 +118,9 @@ class Composite(Record, cirq.Gate):
         values = plain_control_values(generic)
         return Controlled(self, values) if values else generic
 
+    def _conjugate_(self) -> "Composite":
+        return Conjugate(self)
+
     def _title(self) -> str:
         return type(self).__name__
 
@@ -190,6 +193,38 @@ class Adjoint(Composite):
 
     def _title(self) -> str:
         return f"{self.gate._title()}†"
+
+
+class Conjugate(Composite):
+    """The entrywise conjugate of `gate`."""
+
+    gate: Composite
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return self.gate.registers
+
+    def _build(self, b: Builder, *registers: Any) -> None:
+        b.steps += [step._replace(gate=_conjugated(step.gate)) for step in steps_of(self.gate)]
+
+    def _outline(self) -> Outline:
+        return outline_of(self.gate)
+
+    def _conjugate_(self) -> Composite:
+        return self.gate
+
+    def _title(self) -> str:
+        return f"conj({self.gate._title()})"
+
+
+def _conjugated(gate: cirq.Gate) -> cirq.Gate:
+    if isinstance(gate, Composite):
+        return gate._conjugate_()
+    if isinstance(gate, cirq.YPowGate):
+        return cirq.YPowGate(exponent=gate.exponent, global_shift=-1 - gate.global_shift)
+    # The other elementary gates are symmetric matrices, or else general ones on one qubit.
+    is_symmetric = isinstance(gate, cirq.EigenGate | cirq.GlobalPhaseGate)
+    return inverse(gate) if is_symmetric else cirq.MatrixGate(cirq.unitary(gate).conj())
 
 
 @cached_by_value

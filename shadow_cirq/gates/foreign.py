@@ -59,6 +59,20 @@ class Foreign(Composite):
         return str(self.gate)
 
 
+class Subcircuit(Composite):
+    """A unitary circuit on `cirq.LineQubit.range(width)`."""
+
+    circuit: cirq.FrozenCircuit
+    width: int
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"q": self.width}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        add_operations(b, self.circuit.all_operations(), cirq.LineQubit.range(self.width))
+
+
 def adopted(gate: cirq.Gate) -> Composite:
     if isinstance(gate, Composite):
         return gate

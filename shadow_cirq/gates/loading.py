@@ -7,13 +7,14 @@ import numpy as np
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.layout import bits_for
-from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, Wedge
+from shadow_cirq.core.subsets import Box
+from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Vector, Wedge
 from shadow_cirq.gates.arithmetic import AddConstant
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import add_controlled
+from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.logic import negate_zero, transpose
-from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.multiplexers import multiplexed_preparation
 
 
@@ -87,17 +88,62 @@ class Reflect(Composite):
             negate_zero(b, registers[0])
 
 
-def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> None:
-    layout = vector.box.layout
-    for axis, field in zip(vector.box.axes, layout.split(first)):
-        stop = len(field) - bits_for(axis.step)
-        spread = bits_for(axis.count)
+class LoadBox(Composite):
+    """|0> -> the even superposition over a box with no parity."""
+
+    box: Box
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.box.layout.n_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        _load_box(b, self.box, registers[0])
+
+
+class LoadPatches(Composite):
+    """|0>|0> -> |0>|vector>. The label picks a box, and is erased by asking which box the row is in."""
+
+    vector: Patches
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"label": bits_for(len(self.vector.boxes)), "x": self.vector.n_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        label, x = registers
+        weights = np.zeros((1, 1 << len(label)), complex)
+        weights[0, : len(self.vector.values)] = self.vector.values
+        multiplexed_preparation(b, weights, [], label)
+        for k, box in enumerate(self.vector.boxes):
+            bits = tuple(cirq.big_endian_int_to_bits(k, bit_count=len(label)))
+            b.add(Controlled(LoadBox(box), bits) if label else LoadBox(box), *label, *x)
+        for k, box in list(enumerate(self.vector.boxes))[1:]:
+            mark = b.mark()
+            (inside,) = b.work(1)
+            b.add(Membership(box.layout, box), *x, inside)
+            with b.undoing(mark):
+                b.flip(k, label, control=inside)
+
+
+def _load_box(b: Builder, box: Box, x: Wires) -> None:
+    for axis, field in zip(box.axes, box.layout.split(x)):
+        unit = axis.step & -axis.step
+        stop, spread = len(field) - bits_for(unit), bits_for(axis.count)
         if spread:
             b.add(Uniform(axis.count), *field[stop - spread : stop])
-        if axis.start & ((1 << spread) - 1) * axis.step:
+        # Multiplying by an odd number adds, for each bit, only to the bits above it.
+        for place in range(max(stop - spread, 1), stop) if axis.step > unit else ():
+            b.add(AddConstant(place, axis.step // unit // 2, True), field[place], *field[:place])
+        if axis.start & ((1 << spread) - 1) * unit or (axis.start and axis.step > unit):
             b.add(AddConstant(len(field), axis.start), *field)
         else:
             b.flip(axis.start, field)
+
+
+def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> None:
+    layout = vector.box.layout
+    _load_box(b, vector.box, first)
     if vector.negated is not None and vector.negated.size:
         if first:
             b.add(SignOracle(layout, vector.negated), *first)

@@ -30,6 +30,9 @@ class And(Composite):
     def _inverse(self) -> "And":
         return AND if self.undo else UNDO_AND
 
+    def _conjugate_(self) -> "And":
+        return self
+
     def _wire_names(self) -> list[str]:
         return ["@", "@", "And†" if self.undo else "And"]
 

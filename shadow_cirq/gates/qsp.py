@@ -115,7 +115,7 @@ class QSPEvolution(OnSignal, Series):
         return f"QSP(t={self.time:g})"
 
 
-def _turn(b: Builder, signal: int, about_y: float | None = None, about_z: float | None = None) -> None:
+def turn(b: Builder, signal: int, about_y: float | None = None, about_z: float | None = None) -> None:
     # Every angle gets its gate, however small, so that counts made without the angles are exact.
     for rotation, angle in ((cirq.ZPowGate, about_z), (cirq.YPowGate, about_y)):
         if angle is not None:
@@ -124,7 +124,7 @@ def _turn(b: Builder, signal: int, about_y: float | None = None, about_z: float 
 
 
 @contextlib.contextmanager
-def _between_reflections(b: Builder, signal: int, ancilla: Wires, first_on: int) -> Iterator[None]:
+def between_reflections(b: Builder, signal: int, ancilla: Wires, first_on: int) -> Iterator[None]:
     """2|0><0| - 1 on the ancillas where the signal is `first_on`, the block, and the same where it is 1."""
     mark = b.mark()
     any_set = ancilla[0]
@@ -144,7 +144,7 @@ class StandardStart(OnSignal):
     phase: float
 
     def _build(self, b: Builder, *registers: Wires) -> None:
-        _turn(b, registers[0][0], self.angle)
+        turn(b, registers[0][0], self.angle)
         b.phase(self.phase)
 
 
@@ -156,12 +156,12 @@ class StandardLayer(OnSignal):
     def _build(self, b: Builder, *registers: Wires) -> None:
         (signal,), ancilla, system = registers
         b.add(Controlled(self.encoding, (0,)), signal, *ancilla, *system)
-        with _between_reflections(b, signal, ancilla, first_on=0):
+        with between_reflections(b, signal, ancilla, first_on=0):
             b.add(cirq.S, signal)
-            _turn(b, signal, self.angles[0])
+            turn(b, signal, self.angles[0])
         b.add(Controlled(self.encoding), signal, *ancilla, *system)
         b.add(cirq.S, signal)
-        _turn(b, signal, self.angles[1])
+        turn(b, signal, self.angles[1])
 
 
 class DoubledStart(OnSignal):
@@ -173,8 +173,8 @@ class DoubledStart(OnSignal):
         b.phase(self.phase)
         b.add(cirq.H, signal)
         b.add(Controlled(self.encoding), signal, *ancilla, *system)
-        with _between_reflections(b, signal, ancilla, first_on=1):
-            _turn(b, signal, self.angles[1], self.angles[0])
+        with between_reflections(b, signal, ancilla, first_on=1):
+            turn(b, signal, self.angles[1], self.angles[0])
 
 
 class DoubledLayer(OnSignal):
@@ -186,8 +186,8 @@ class DoubledLayer(OnSignal):
         (signal,), ancilla, system = registers
         for about_z, about_y in (self.angles[:2], self.angles[2:]):
             b.add(self.encoding, *ancilla, *system, frame=True)
-            with _between_reflections(b, signal, ancilla, first_on=0):
-                _turn(b, signal, about_y, about_z)
+            with between_reflections(b, signal, ancilla, first_on=0):
+                turn(b, signal, about_y, about_z)
 
 
 class DoubledEnd(OnSignal):
@@ -195,6 +195,6 @@ class DoubledEnd(OnSignal):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (signal,), ancilla, system = registers
-        _turn(b, signal, about_z=self.angle)
+        turn(b, signal, about_z=self.angle)
         b.add(Controlled(self.encoding), signal, *ancilla, *system)
         b.add(cirq.H, signal)

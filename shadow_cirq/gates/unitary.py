@@ -1,4 +1,4 @@
-"""A gate for a small explicit unitary."""
+"""Gates for small explicit matrices."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.multiplexers import multiplexed_rotation
 from shadow_cirq.gates.synthesis.shannon import synthesise
 
 
@@ -28,3 +29,27 @@ class Unitary(Composite):
 
     def _controlled_form(self) -> Composite:
         return Unitary.of(*[np.eye(self.matrices.shape[1])] * len(self.matrices), *self.matrices)
+
+
+class Dilation(Composite):
+    """`matrix`, of norm at most 1, where the flag starts and ends at 0. It rotates by the singular values."""
+
+    matrix: np.ndarray
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"flag": 1, "target": bits_for(len(self.matrix))}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (flag,), target = registers
+        mark = b.mark()
+        if np.abs(self.matrix - self.matrix.conj().T).max() < 1e-15:
+            values, basis = np.linalg.eigh(self.matrix)
+            b.add(Unitary.of(basis.conj().T), *target)
+            with b.undoing(mark):
+                multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(-1, 1)), target, flag)
+            return
+        left, values, right = np.linalg.svd(self.matrix)
+        b.add(Unitary.of(right), *target)
+        multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(0, 1)), target, flag)
+        b.add(Unitary.of(left), *target)

@@ -6,11 +6,12 @@ import cirq
 
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.vectors import Wedge
+from shadow_cirq.gates.amplification import amplify, rounds_and_tilt
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.loading import Load, Uniform
-from shadow_cirq.gates.logic import equals, negate_zero
+from shadow_cirq.gates.logic import equals
 
 
 class WedgeGate(Composite):
@@ -63,14 +64,5 @@ class LoadWedge(WedgeGate):
         ancilla, x = registers
         one_pairing = (2 * self.vector.pairs.support) ** self.vector.copies
         amplitude = math.sqrt(self.vector.support / one_pairing) / math.prod(self._partners)
-        rounds = math.ceil(math.pi / (4 * math.asin(amplitude)) - 0.5)
-        # Damping the amplitude makes a whole number of rounds land exactly on the target.
-        attempt = SumOfPairings(self.vector, 2 * math.acos(min(math.sin(math.pi / (4 * rounds + 2)) / amplitude, 1)))
-        b.add(attempt, *ancilla, *x)
-        for _ in range(rounds):
-            negate_zero(b, ancilla)
-            mark = b.mark()
-            b.add(attempt**-1, *ancilla, *x)
-            with b.undoing(mark):
-                negate_zero(b, [*ancilla, *x])
-        b.phase(math.pi * rounds)
+        rounds, tilt = rounds_and_tilt(amplitude)
+        amplify(b, SumOfPairings(self.vector, tilt), ancilla, x, rounds)

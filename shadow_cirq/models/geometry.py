@@ -51,7 +51,7 @@ class Geometry:
 
     def bonds(self, table: Mapping[Any, Any], what: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
         for offset, value in table.items():
-            yield self._point(offset, f"The offset {offset!r} in {what}"), self.block(value, f"{what}[{offset!r}]")
+            yield self.point(offset, f"The offset {offset!r} in {what}"), self.block(value, f"{what}[{offset!r}]")
 
     def warn_of_doubled_bonds(self, table: Mapping[Any, Any], what: str) -> None:
         bonds = dict(self.bonds(table, what))
@@ -64,14 +64,14 @@ class Geometry:
                     stacklevel=3,
                 )
 
-    def _point(self, point: Any, what: str) -> tuple[int, ...]:
+    def point(self, point: Any, what: str) -> tuple[int, ...]:
         coordinates = tuple(checks.whole_number(x, what, minimum=None) for x in _as_tuple(point))
         if len(coordinates) != len(self.shape):
             raise InputError(f"{what} needs one number for each of the {len(self.shape)} axes.")
         return coordinates
 
     def mode(self, cell: Any, orbital: Any) -> int:
-        point = self._point(cell, f"The cell {cell!r}")
+        point = self.point(cell, f"The cell {cell!r}")
         point = tuple(x % side if wraps else x for x, side, wraps in zip(point, self.shape, self.periodic))
         coordinates = (*point, checks.whole_number(orbital, "orbital"))
         if not all(0 <= x < side for x, side in zip(coordinates, self.layout.shape)):

@@ -13,7 +13,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
-from shadow_cirq.core.subsets import Box, Points, Progression, Subset, fitted, listed, subset_of
+from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
 
 
 class Disorder:
@@ -125,7 +125,7 @@ def piecewise(entries: list[tuple[Subset, complex]], layout: Layout) -> Iterator
             shapes[subset] += value
     layers: list[dict[Subset, complex]] = [_intervals(steps)]
     for subset, value in shapes.items():
-        home = next((layer for layer in layers if all(_disjoint(subset, other) for other in layer)), None)
+        home = next((layer for layer in layers if all(are_disjoint(subset, other) for other in layer)), None)
         layers.append({subset: value}) if home is None else home.update({subset: value})
     for k, layer in enumerate(layers):
         background = layer.popitem()[1] if sum(subset.size for subset in layer) == layout.size else 0j
@@ -156,14 +156,3 @@ def _on_top(
     for number, below in zip(numbers, beneath.at(integers(numbers, layout.n_qubits)).tolist()):
         groups[below, points[number]].append(number)
     return {Points(tuple(group)): below + own for (below, own), group in groups.items()}
-
-
-def _disjoint(first: Subset, second: Subset) -> bool:
-    """True only if that is certain."""
-    if first.span[1] < second.span[0] or second.span[1] < first.span[0]:
-        return True
-    if isinstance(first, Progression) and isinstance(second, Progression):
-        return (first.start - second.start) % math.gcd(first.step, second.step) != 0
-    if isinstance(first, Box) and isinstance(second, Box):
-        return {first.parity, second.parity} == {0, 1} or any(map(_disjoint, first.axes, second.axes))
-    return False

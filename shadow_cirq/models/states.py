@@ -1,33 +1,97 @@
 """Initial states."""
 
+import itertools
+import numbers
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.plan import System, require_system
-from shadow_cirq.core.subsets import subset_of
+from shadow_cirq.core.plan import System, snapshot
+from shadow_cirq.core.subsets import Points, Subset, are_disjoint, subset_of
+from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
 
 
 class FockState:
-    """The modes in `occupied` hold one particle each, and the others none.
+    """The modes in `occupied` hold one particle each, and the others none. For qubits, those are in |1>.
 
-    `occupied` is a list, a range, a lattice region or `{mode: count}`. An empty one gives the vacuum.
+    `occupied` is a list, a range, a lattice region or `{mode or range: count}`. An empty one gives the vacuum.
     """
 
     def __init__(self, occupied: Any = ()) -> None:
-        if isinstance(occupied, Mapping):
-            for mode, count in occupied.items():
-                if checks.whole_number(count, f"The count of mode {mode}") > 1:
-                    raise InputError(f"Mode {mode} is given {count} particles, but holds at most one fermion.")
-            occupied = [mode for mode, count in occupied.items() if count]
-        self._occupied = subset_of(occupied, "FockState(occupied)")
+        if not isinstance(occupied, Mapping):
+            self._levels = [(subset_of(occupied, "FockState(occupied)"), 1)]
+            return
+        by_count: dict[int, list[Any]] = defaultdict(list)
+        self._levels = []
+        for key, given in occupied.items():
+            if count := checks.whole_number(given, f"The count of mode {key}"):
+                is_many = isinstance(key, range | Subset)
+                self._levels.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
+        self._levels += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
+        for (first, _), (second, _) in itertools.combinations(self._levels, 2):
+            listed, other = (first, second) if isinstance(first, Points) else (second, first)
+            if other.contains(listed.members()).any() if listed.size <= 2**16 else not are_disjoint(first, second):
+                raise InputError(f"FockState gives two counts to the modes that {first} and {second} may share.")
+
+    @property
+    def _occupied(self) -> Subset:
+        """The modes with one particle, where no mode can hold more."""
+        for modes, count in self._levels:
+            if count > 1 and modes.size:
+                raise InputError(f"Mode {modes.span[0]} is given {count} particles, but holds at most one fermion.")
+        if len(self._levels) == 1:
+            return self._levels[0][0]
+        return subset_of([mode for modes, _ in self._levels for mode in modes.members().tolist()], "FockState")
 
     def __repr__(self) -> str:
-        return f"FockState({self._occupied})"
+        if all(count == 1 for _, count in self._levels) and len(self._levels) <= 1:
+            return f"FockState({self._occupied})"
+        return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self._levels)}}})"
+
+
+class CoherentState:
+    """The vacuum, displaced so that <Q> and <P> are `positions` and `momenta`. Each has a variance of hbar/2.
+
+    Give `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's mean.
+    """
+
+    def __init__(self, *, positions: Any = None, momenta: Any = None) -> None:
+        self._positions, self._momenta = _means(positions, "positions"), _means(momenta, "momenta")
+        self._lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
+
+    def __repr__(self) -> str:
+        def described(means: Means) -> str:
+            pairs = [*means.listed.items(), *means.described]
+            return f"{{{', '.join(f'{key}: {value:g}' for key, value in pairs)}}}" if len(pairs) <= 4 else "{...}"
+
+        return f"CoherentState(positions={described(self._positions)}, momenta={described(self._momenta)})"
+
+
+class Means(NamedTuple):
+    """A value on each of some modes, plus one on each of some subsets."""
+
+    listed: dict[int, float]
+    described: list[tuple[Subset, float]]
+
+
+def _means(given: Any, what: str) -> Means:
+    means = Means({}, [])
+    if given is not None and not isinstance(given, Mapping):
+        if isinstance(given, str | range) or checks.finite_array(given, what).ndim != 1:
+            raise InputError(f"{what} must be {{mode or range: mean}} or a list of means, not {checks.brief(given)}.")
+        given = dict(enumerate(given))
+    for key, value in (given or {}).items():
+        mean = checks.real_number(value, f"{what}[{key}]")
+        if isinstance(key, range | Subset):
+            means.described.append((subset_of(key, what), mean))
+        else:
+            means.listed[checks.whole_number(key, f"Every mode in {what}")] = mean
+    return means
 
 
 class SlaterState:
@@ -78,9 +142,22 @@ class EvolvedState:
     """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form."""
 
     def __init__(self, state: Any, system: System, t: float) -> None:
-        if not isinstance(state, FockState | SlaterState | EvolvedState):
+        if isinstance(state, System | str | range | numbers.Number | None):
             raise InputError(f"EvolvedState needs a state such as FockState first, not {checks.brief(state)}.")
-        self._state, self._system, self._time = state, require_system(system), checks.real_number(t, "t")
+        self._state, self._system, self._time = snapshot(state), require_timeline(system), checks.real_number(t, "t")
+        self._segments = self._system._segments(self._time)
 
     def __repr__(self) -> str:
         return f"EvolvedState({self._state!r}, {self._system!r}, {self._time!r})"
+
+
+def unwound(state: Any, system: Timeline) -> tuple[Any, list[Segment]]:
+    """The state inside any `EvolvedState`s, and what then evolves it. Their systems must be like `system`."""
+    if not isinstance(state, EvolvedState):
+        return state, []
+    if (system._family.name, state._system._family.name) == ("interacting fermions", "fermions"):
+        # It is then a Gaussian state, which that system reads whole.
+        return state, []
+    require_alike([system, state._system], "The systems of an experiment and its EvolvedState")
+    origin, earlier = unwound(state._state, system)
+    return origin, earlier + state._segments

@@ -126,7 +126,10 @@ REFUSALS = {
     "symmetric pairing": (lambda: sc.FermionSystem.from_matrices(np.eye(2), pairing=1 - np.eye(2)), "antisymmetric"),
     "modes basis with pairing": (lambda: read(QUADRATIC).shadow_hamiltonian(basis="modes"), "pairing"),
     "bit string as a state": (lambda: sc.FockState([1, 0, 0, 1]), "twice"),
-    "two fermions in a mode": (lambda: sc.FockState({0: 2}), "at most one"),
+    "two fermions in a mode": (
+        lambda: sc.Experiment(sc.FermionSystem.from_openfermion(hop()), sc.FockState({0: 2}), [number(0)], [1]),
+        "at most one",
+    ),
     "negative mode": (lambda: sc.FockState([-1]), "at least 0"),
     "state outside": (lambda: sc.Experiment(read(hop()), sc.FockState([2]), numbers(1), [1]), "mode 2.*n_modes"),
     "observable outside": (lambda: sc.Experiment(read(hop()), sc.FockState([0]), [number(5)], [1]), "mode 5"),

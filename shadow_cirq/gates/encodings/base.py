@@ -1,6 +1,7 @@
 """Hermitian block encodings and the qubitization walk."""
 
 import abc
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import cirq
@@ -43,6 +44,12 @@ class BlockEncoding(Composite):
     @property
     def registers(self) -> dict[str, int]:
         return {"ancilla": self.n_ancilla, "system": self.n_system}
+
+    def _sum_with_(self, others: Sequence["BlockEncoding"], weights: Sequence[float]) -> "BlockEncoding":
+        """For layers that hold encodings without importing them."""
+        from shadow_cirq.gates.encodings.sums import SumEncoding
+
+        return SumEncoding((self, *others), tuple(weights))
 
 
 def require_encoding(encoding: object) -> None:

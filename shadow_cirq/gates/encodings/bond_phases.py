@@ -4,11 +4,11 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core import scramble
-from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
+from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
 from shadow_cirq.core.stencil import turns
 from shadow_cirq.core.subsets import Points
-from shadow_cirq.gates.arithmetic import add_into
+from shadow_cirq.gates.arithmetic import AddConstant, AddModulo, add_into
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import add_controlled
@@ -61,9 +61,28 @@ class BondPhase(Composite):
             level = _scramble(b, _row_number(b, profile.layout, row), profile.seed, profile.bits)
             with b.undoing(mark):
                 b.add(TableRotation("z", self._angles(profile.levels), self.bits), *level, target)
+        elif isinstance(profile, Medium):
+            self._add_medium(b, profile, row, target)
         else:
             assert isinstance(profile, Levels)
             self._add_levels(b, profile, row, target)
+
+    def _add_medium(self, b: Builder, profile: Medium, row: Wires, target: int) -> None:
+        mark = b.mark()
+        key, values = [], profile.values.ravel()
+        if profile.inside is not None:
+            key, values = b.work(1), np.r_[0 * values, values]
+            b.add(Membership(profile.layout, profile.inside), *row, *key)
+        for noise, offset in zip(profile.noises, profile.offsets):
+            for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
+                if d % side:
+                    b.add(_rotation_of(side, d % side), *field)
+            key += _scramble(b, _row_number(b, profile.layout, row), noise.seed, noise.bits)
+            for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
+                if d % side:
+                    b.add(_rotation_of(side, d % side) ** -1, *field)
+        with b.undoing(mark):
+            b.add(TableRotation("z", self._angles(values), self.bits), *key, target)
 
     def _add_levels(self, b: Builder, profile: Levels, row: Wires, target: int) -> None:
         angles = self._angles(profile.levels)
@@ -78,6 +97,10 @@ class BondPhase(Composite):
             b.add(Membership(profile.layout, subset), *row, inside)
             with b.undoing(mark):
                 add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
+
+
+def _rotation_of(side: int, step: int) -> Composite:
+    return AddConstant(bits_for(side), step) if side.bit_count() == 1 else AddModulo(side, step)
 
 
 def _row_number(b: Builder, layout: Layout, row: Wires) -> Wires:

@@ -5,11 +5,13 @@ from typing import Any
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.lattice import LatticeEncoding
 from shadow_cirq.gates.encodings.sparse_oracles import sparse_access_encoding
+from shadow_cirq.gates.encodings.sums import PauliEncoding
 from shadow_cirq.gates.encodings.table import TableEncoding
 from shadow_cirq.gates.lookup import angle_bits
 
@@ -21,12 +23,16 @@ def encode(hamiltonian: ShadowHamiltonian, error: float, centred: bool) -> Block
     """
     if isinstance(hamiltonian, OracleHamiltonian):
         if hamiltonian.encoding.shift and not centred:
-            raise InputError("An Energy needs a block encoding with shift 0. Build it with centred=False.")
+            raise InputError(
+                "An Energy or an equilibrium state needs a block encoding with shift 0. Build it with centred=False."
+            )
         return hamiltonian.encoding
+    if isinstance(hamiltonian, PauliHamiltonian):
+        return PauliEncoding(hamiltonian)
     centre = _centre(hamiltonian) if centred else 0.0
     if isinstance(hamiltonian, Stencil):
         return LatticeEncoding(hamiltonian, centre, angle_bits(error / 2))
-    return TableEncoding.of(hamiltonian.matrix(), hamiltonian.layout, centre, error)
+    return TableEncoding.of(hamiltonian, centre, error)
 
 
 def _centre(hamiltonian: ShadowHamiltonian) -> float:

@@ -83,7 +83,8 @@ class LatticeEncoding(BlockEncoding):
         left, singular, right = np.linalg.svd(term.matrix / self.alpha / len(branches))
         root = left * np.sqrt(np.where(singular > 1e-15 * singular[0], singular, 0))
         phases = [BondPhase(self.stencil.layout, profile, branch, term.twist, self.bits) for branch in branches]
-        return [_Slot(term.offset, root @ left.conj().T, root @ right, None if term.is_uniform else p) for p in phases]
+        tail, head = root @ left.conj().T * term.balance**0.5, root @ right / term.balance**0.5
+        return [_Slot(term.offset, tail, head, None if term.is_uniform else phase) for phase in phases]
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         ancilla, system = registers

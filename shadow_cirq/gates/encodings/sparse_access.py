@@ -9,13 +9,13 @@ import numpy as np
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import bits_for
-from shadow_cirq.gates.base import elementary_steps, outline_of
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.multiplexers import diagonal
+from shadow_cirq.gates.reversible import run_classically
 
 _SAMPLED_ROWS = 24
 
@@ -92,13 +92,13 @@ class SparseBlockEncoding(BlockEncoding):
         slots = range(self.sparsity)
         if len(rows) * self.sparsity**2 > 2**16:
             return
-        pairs = _run_classically(self.location, [j * size + slot for j in rows for slot in slots])
+        pairs = run_classically(self.location, [j * size + slot for j in rows for slot in slots])
         if pairs is None:
             return
         if [pair // size for pair in pairs] != [j for j in rows for _ in slots]:
             raise InputError("The location oracle changes its first register. It must leave the row as it is.")
         mirrors = [pair % size * size + pair // size for pair in pairs]
-        answers = _run_classically(self.entry, [pair << code_bits for pair in pairs + mirrors])
+        answers = run_classically(self.entry, [pair << code_bits for pair in pairs + mirrors])
         if answers is None:
             return
         if [answer >> code_bits for answer in answers] != pairs + mirrors:
@@ -106,28 +106,10 @@ class SparseBlockEncoding(BlockEncoding):
         codes = [answer % (1 << code_bits) for answer in answers]
         if max(codes) >= len(self.values):
             raise InputError(f"The entry oracle returns the code {max(codes)}, but values has no such item.")
-        listed = set(_run_classically(self.location, [p % size * size + slot for p in pairs for slot in slots]) or ())
+        listed = set(run_classically(self.location, [p % size * size + slot for p in pairs for slot in slots]) or ())
         for pair, mirror, code, mirrored in zip(pairs, mirrors, codes, codes[len(pairs) :]):
             (j, k), value, partner = divmod(pair, size), self.values[code], self.values[mirrored]
             if abs(value - partner.conjugate()) > checks.RELATIVE_TOLERANCE * self.alpha:
                 raise InputError(f"The oracles are not Hermitian: H[{j}, {k}] = {value} and H[{k}, {j}] = {partner}.")
             if value and mirror not in listed:
                 raise InputError(f"H[{k}, {j}] is not zero, but the location oracle omits column {j} from row {k}.")
-
-
-def _run_classically(gate: cirq.Gate, inputs: list[int]) -> list[int] | None:
-    """The basis state that each input becomes, or None if the gate holds more than classical logic."""
-    composite, width = adopted(gate), cirq.num_qubits(gate)
-    everyone = (1 << len(inputs)) - 1
-    planes = [sum((value >> k & 1) << i for i, value in enumerate(inputs)) for k in reversed(range(width))]
-    planes += [0] * outline_of(composite).work
-    for step, (*controls, target) in ((g, w) for g, w in elementary_steps(composite, range(width), width) if w):
-        if not (step is cirq.X or step is cirq.CNOT or step is cirq.TOFFOLI):
-            return None
-        chosen = everyone
-        for control in controls:
-            chosen &= planes[control]
-        planes[target] ^= chosen
-    if any(planes[width:]):
-        raise InputError(f"The oracle {gate} leaves a work qubit set. It must return them all to 0.")
-    return [sum((planes[k] >> i & 1) << (width - 1 - k) for k in range(width)) for i in range(len(inputs))]

@@ -1,13 +1,16 @@
 """The block encoding of an explicit matrix."""
 
+import contextlib
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import limits
-from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.lookup import SMALL_TABLE, Lookup, TableRotation, angle_bits
@@ -22,6 +25,7 @@ class TableEncoding(BlockEncoding):
 
     Each pair of rows that the matrix couples gets a slot that neither uses for anything else. T spreads a row
     over its slots with weight |entry|/alpha, and S moves it to its partner. So alpha is the largest row sum.
+    With `balance`, entry (j, k) weighs balance[k]/balance[j] times as much in row j.
     """
 
     n_qubits: int
@@ -31,10 +35,12 @@ class TableEncoding(BlockEncoding):
     values: np.ndarray
     centre: float
     bits: int
+    balance: np.ndarray | None = None
 
     @classmethod
-    def of(cls, matrix: scipy.sparse.csr_array, layout: Layout, centre: float, error: float) -> "TableEncoding":
+    def of(cls, hamiltonian: ShadowHamiltonian, centre: float, error: float) -> "TableEncoding":
         """`error` is the tolerated error of the block, as a fraction of alpha."""
+        matrix, layout, balance = hamiltonian.matrix(), hamiltonian.layout, None
         _require_small(max(matrix.nnz, 2 << layout.n_qubits))
         upper = scipy.sparse.triu(matrix, 1, "csr").tocoo()
         on_diagonal = np.zeros(1 << layout.n_qubits)
@@ -42,11 +48,20 @@ class TableEncoding(BlockEncoding):
         rows, columns = (layout.index(part.astype(np.int64)) for part in (upper.row, upper.col))
         # Up to 2 log2(slots) + 1 rounded angles stand in each call.
         bits = angle_bits(error / (2 * layout.n_qubits + 3))
-        return cls(layout.n_qubits, on_diagonal, rows, columns, upper.data.astype(complex), centre, bits)
+        if isinstance(hamiltonian, BalancedHamiltonian):
+            balance = np.ones(len(on_diagonal))
+            balance[layout.index(np.arange(layout.size))] = hamiltonian.balance
+        return cls(layout.n_qubits, on_diagonal, rows, columns, upper.data.astype(complex), centre, bits, balance)
+
+    @property
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each pair's share of alpha in its first row, and in its second."""
+        ratio = 1 if self.balance is None else self.balance[self.columns] / self.balance[self.rows]
+        return np.abs(self.values) * ratio, np.abs(self.values) / ratio
 
     @cached_property
     def _row_sums(self) -> np.ndarray:
-        sums = np.bincount(np.r_[self.rows, self.columns], np.tile(np.abs(self.values), 2), len(self.diagonal))
+        sums = np.bincount(np.r_[self.rows, self.columns], np.concatenate(self._weights), len(self.diagonal))
         return sums + np.abs(self.diagonal)
 
     @property
@@ -92,13 +107,14 @@ class TableEncoding(BlockEncoding):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         slot, system = registers
-        weights = self._table(np.abs(self.values), np.abs(self.values))
+        weights = self._table(*self._weights)
         slack = self.alpha - self._row_sums
         slack = np.where(slack > 1e-15 * self.alpha, slack / 2, 0) if self.alpha else 1
         weights[:, 0], weights[:, 1] = self.diagonal.clip(0) + slack, (-self.diagonal).clip(0) + slack
         mark = b.mark()
-        for k, angles in enumerate(preparation_angles(np.sqrt(weights))):
-            b.add(TableRotation("y", angles, self.bits), *system, *slot[: k + 1])
+        with _by_kind_of_row(b, weights, system) as (key, table):
+            for k, angles in enumerate(preparation_angles(np.sqrt(table))):
+                b.add(TableRotation("y", angles, self.bits), *key, *slot[: k + 1])
         with b.undoing(mark):
             self._add_phases(b, slot, system)
             self._add_moves(b, slot, system)
@@ -114,10 +130,11 @@ class TableEncoding(BlockEncoding):
             if (by_slot == by_slot[0]).all():
                 diagonal(b, by_slot[0], slot)
                 return
-        if phases.size <= SMALL_TABLE:
-            diagonal(b, phases.ravel(), [*system, *slot])
-        else:
-            b.add(TableRotation("z", -2 * phases.ravel(), self.bits), *system, *slot, *b.work(1))
+        with _by_kind_of_row(b, phases, system) as (key, table):
+            if table.size <= SMALL_TABLE:
+                diagonal(b, table.ravel(), [*key, *slot])
+            else:
+                b.add(TableRotation("z", -2 * table.ravel(), self.bits), *key, *slot, *b.work(1))
 
     def _add_moves(self, b: Builder, slot: Wires, system: Wires) -> None:
         masks = self._slots[1]
@@ -132,6 +149,20 @@ class TableEncoding(BlockEncoding):
         with b.undoing(mark):
             for source, target in zip(difference, system):
                 b.flip(1, [target], control=source)
+
+
+@contextlib.contextmanager
+def _by_kind_of_row(b: Builder, table: np.ndarray, system: Wires) -> Iterator[tuple[Wires, np.ndarray]]:
+    """Wires that pick a row of a table. A large table with few different rows is cut down to those."""
+    kinds, which = np.unique(table, axis=0, return_inverse=True)
+    if table.size <= 4 * SMALL_TABLE or len(kinds) > len(table) // 4:
+        yield system, table
+        return
+    mark = b.mark()
+    key = b.work(bits_for(len(kinds)))
+    b.add(Lookup.of(len(system), len(key), which), *system, *key)
+    with b.undoing(mark):
+        yield key, np.r_[kinds, np.zeros(((1 << len(key)) - len(kinds), table.shape[1]))]
 
 
 def _require_small(entries: int) -> None:

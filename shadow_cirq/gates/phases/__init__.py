@@ -1,1 +1,1 @@
-"""Signal-processing angles for time evolution. Every set is checked before it is returned."""
+"""Angles for time evolution and other polynomials. Every set is checked before it is returned."""

@@ -10,6 +10,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from shadow_cirq.core.errors import LimitError
 from shadow_cirq.gates.phases import series
 
 _DIRECT_LAYERS = 64
@@ -22,6 +23,23 @@ def standard_angles(tau: float, epsilon: float) -> np.ndarray:
     angles = _peel(np.array([target, _complement(target, epsilon)]), len(target))[0][::-1]
     series.require_close(series.rebuild(series.y_rotations(angles))[0, 0], tau, epsilon)
     angles.flags.writeable = False
+    return angles
+
+
+def polynomial_angles(weights: np.ndarray, epsilon: float) -> np.ndarray:
+    """d + 1 angles for an even or odd Chebyshev series of degree d, which stays below 1 by some margin.
+
+    With diag(z, 1/z) between the Y rotations, their top left entry is the series at (z + 1/z)/2.
+    """
+    target = (np.r_[weights[:0:-1], 2 * weights[0], weights[1:]] / 2)[::2]
+    angles = _peel(np.array([target, _complement(target, min(epsilon, 1e-10))]), len(target))[0][::-1]
+    wrong = series.rebuild(series.y_rotations(angles))[0, 0] - target
+    error = 1.03 * np.abs(scipy.fft.rfft(wrong, 16 * len(wrong))).max()
+    if not error <= epsilon:
+        raise LimitError(
+            f"A polynomial of degree {len(target) - 1} reaches an error of {error:.2g} in double precision, and "
+            f"{epsilon:.2g} is needed. Use a larger epsilon."
+        )
     return angles
 
 

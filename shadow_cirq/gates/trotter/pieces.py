@@ -4,11 +4,13 @@ import abc
 import dataclasses
 from typing import Self
 
+import cirq
 import numpy as np
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.gates.arithmetic import AddConstant
@@ -161,8 +163,33 @@ class BondPiece(Piece):
                 b.add(Controlled(rotation) if flags else rotation, *flags, *tail, parity)
 
 
+class PauliPiece(Piece):
+    """The Pauli strings of `terms`, which commute."""
+
+    terms: PauliHamiltonian
+
+    @property
+    def norm(self) -> float:
+        return self.terms.norm_bound
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (system,) = registers
+        for x, z, weight in zip(self.terms.flips, self.terms.signs, self.terms.weights.tolist()):
+            mark = b.mark()
+            *others, last = (wire for k, wire in enumerate(system[::-1]) if (x | z) >> k & 1)
+            for k, wire in enumerate(system[::-1]):
+                if x >> k & 1:
+                    b.rotate("x", np.pi / 2, wire) if z >> k & 1 else b.add(cirq.H, wire)
+            for wire in others:
+                b.add(cirq.CNOT, wire, last)
+            with b.undoing(mark):
+                b.rotate("z", 2 * self.time * weight, last)
+
+
 def pieces_of(hamiltonian: ShadowHamiltonian) -> list[Piece]:
     layout = hamiltonian.layout
+    if isinstance(hamiltonian, PauliHamiltonian):
+        return [PauliPiece(layout, 0.0, group) for group in hamiltonian.commuting_groups()]
     if isinstance(hamiltonian, Stencil):
         return _stencil_pieces(hamiltonian)
     entries = hamiltonian.matrix().tocoo()

@@ -2,36 +2,70 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Reflection
+from shadow_cirq.core.factors import Factor, Function, Reflection, Signs
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.subsets import Subset, fitted, listed
+from shadow_cirq.core.plan import GivenShadow
+from shadow_cirq.core.subsets import Points, Subset, fitted, listed
 from shadow_cirq.core.vectors import Amplitudes
-from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.equilibrium import Equilibrium, GroundState
+from shadow_cirq.models.fermions.forms import Form, MatrixForm
+from shadow_cirq.models.fermions.nambu import TO_MAJORANA
+from shadow_cirq.models.gaps import LARGEST_DIAGONALISED
 from shadow_cirq.models.states import EvolvedState, FockState, SlaterState
+from shadow_cirq.models.timeline import Segment
 
 
 @dataclasses.dataclass(frozen=True)
 class Gaussian:
-    """The modes `occupied` are filled, reflected in each of `normals` (the last first), and then evolved."""
+    """The modes `occupied` are filled, reflected in each of `normals` (the last first), and evolved in `stages`.
+
+    An `equilibrium` state, or a `given` shadow, stands in place of the filled modes.
+    """
 
     layout: Layout
     occupied: Subset
     normals: tuple[Amplitudes, ...] = ()
-    evolutions: tuple[tuple[Form, float], ...] = ()
+    stages: tuple[tuple[Segment, ...], ...] = ()
+    equilibrium: Equilibrium | None = None
+    given: GivenShadow | None = None
+
+    @property
+    def history(self) -> list[Segment]:
+        return [segment for stage in self.stages for segment in stage]
+
+    @property
+    def is_product(self) -> bool:
+        return self.equilibrium is None and self.given is None
 
     @property
     def conserves_number(self) -> bool:
-        return all(form.conserves_number for form, _ in self.evolutions)
+        """Before any evolution."""
+        return self.given is None and (self.equilibrium is None or self.equilibrium._system._form.conserves_number)
 
-    def factors(self, paired: bool) -> tuple[Factor, ...]:
-        """The change of basis, as a product of factors."""
-        product = [factor for form, time in self.evolutions[::-1] for factor in form.evolution(time, paired)]
+    @property
+    def shadow_length(self) -> float | None:
+        """That of X over that of the identity, if no sum over levels is needed to know it."""
+        is_pure = isinstance(self.equilibrium, GroundState) and self.equilibrium.gap is not None
+        return 1.0 if is_pure and self.layout.size > LARGEST_DIAGONALISED else None
+
+    def middle(self, paired: bool) -> tuple[Factor, ...] | None:
+        """X before the change of basis, as a product; None if it is zero."""
+        if self.equilibrium is None:
+            holes = [Signs(Layout((2,)), Points((1,)), at=self.layout.n_qubits)] * paired
+            return (Signs(self.layout, self.occupied), *holes)
+        curve, form = self.equilibrium._curve, _laid(self.equilibrium, self.layout)
+        return None if curve is None else form.in_ladder_basis(Function(form.generator(paired), curve), paired)
+
+    def reflections(self, paired: bool) -> tuple[Factor, ...]:
+        product: list[Factor] = []
         for normal in self.normals:
             if not paired:
                 product.append(Reflection(normal))
@@ -47,19 +81,63 @@ def gaussian_of(state: Any, layout: Layout) -> Gaussian:
         return Gaussian(layout, fitted(state._occupied, layout, "FockState"))
     if isinstance(state, SlaterState):
         return _householder(state, layout)
-    if not isinstance(state, EvolvedState):
+    if isinstance(state, GivenShadow):
+        return Gaussian(layout, Points(()), given=state)
+    if not isinstance(state, EvolvedState | Equilibrium):
         raise InputError(
-            "The state must be a FockState, SlaterState or EvolvedState, such as sc.FockState([0, 2]), "
-            f"not {checks.brief(state)}."
+            "The state of fermions must be a FockState, SlaterState, GroundState, ThermalState or EvolvedState, "
+            f"such as sc.FockState([0, 2]), not {checks.brief(state)}."
         )
-    form = getattr(state._system, "_form", None)
-    if not isinstance(form, Form) or form.layout.size > layout.size:
+    name, size = state._system._family[:2]
+    is_plain = isinstance(state, EvolvedState) and not any(member._is_open for member in state._system._members)
+    if name != "fermions" or size > layout.size or (size < layout.size and not is_plain):
         raise InputError(
-            f"EvolvedState evolves under {state._system!r}, but needs a fermionic system on at most the "
-            f"{layout.size} modes of the experiment."
+            f"{type(state).__name__} has the system {state._system!r}, but needs a fermionic system on "
+            f"{'at most ' * is_plain}the {layout.size} modes of the experiment."
         )
+    if isinstance(state, Equilibrium):
+        return Gaussian(layout, Points(()), equilibrium=state)
     before = gaussian_of(state._state, layout)
-    return dataclasses.replace(before, evolutions=(*before.evolutions, (form.on(layout), state._time)))
+    return dataclasses.replace(before, stages=(*before.stages, tuple(state._segments)))
+
+
+def majorana_correlations(state: Gaussian) -> np.ndarray:
+    """<c_p c_q> for p != q, as a dense matrix."""
+    n, equilibrium = state.layout.size, state.equilibrium
+    x = np.diag(np.kron(1.0 - 2 * state.occupied.contains(np.arange(n)), [1, -1])).astype(complex)
+
+    def function_of(form: Form, values: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        generator = np.zeros((2 * n, 2 * n), complex)
+        generator[: 2 * form.layout.size, : 2 * form.layout.size] = form.generator(True).matrix().toarray()
+        levels, basis = np.linalg.eigh(generator)
+        return (basis * values(levels)) @ basis.conj().T
+
+    if equilibrium is not None:
+        x = (
+            0 * x
+            if equilibrium._curve is None
+            else function_of(_laid(equilibrium, state.layout), equilibrium._curve.at)
+        )
+    steps = []
+    for normal in state.normals[::-1]:
+        halves = np.zeros((2, n, 2), complex)
+        halves[0, list(normal.indices), 0], halves[1, list(normal.indices), 1] = normal.values, normal.values.conj()
+        steps.append(np.eye(2 * n) - 2 * halves.reshape(2, -1).T @ halves.reshape(2, -1).conj())
+    for member, duration in state.history:
+        if member._is_open:
+            raise InputError("For interacting fermions, evolve the state under a bath that has a max_degree too.")
+        steps.append(function_of(member._form, lambda levels, t=duration: np.exp(-1j * t * levels)))  # type: ignore[misc]
+    for step in [*steps, np.kron(np.eye(n), TO_MAJORANA)]:
+        x = step @ x @ step.conj().T
+    return x
+
+
+@functools.lru_cache(maxsize=8)
+def _laid(state: Equilibrium, layout: Layout) -> Form:
+    form = state._system._form
+    if state._offset:
+        form = MatrixForm(form.matrices()[0] + state._offset * scipy.sparse.eye_array(layout.size, format="csr"))
+    return form.on(layout)
 
 
 @functools.lru_cache(maxsize=1)

@@ -12,11 +12,6 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
 
-CUT_OFF_ADVICE = (
-    "OpenFermion drops terms below 1e-8 when it adds operators; if your units are that small, "
-    "build the operator with coefficients near 1 and rescale it afterwards."
-)
-
 
 @dataclasses.dataclass(frozen=True)
 class Terms:
@@ -50,12 +45,12 @@ def terms_of(operator: Any, what: str) -> Terms:
     if isinstance(operator, of.FermionOperator | of.MajoranaOperator | of.QubitOperator):
         limits.require_within(len(operator.terms), limits.OPERATOR_TERMS, f"terms in {what}", "Use a lattice.")
     if isinstance(operator, of.FermionOperator):
-        return _ladder_terms(list(operator.terms), _coefficients(operator.terms, what))
+        return _ladder_terms(list(operator.terms), checks.coefficients(operator.terms, what))
     if isinstance(operator, of.MajoranaOperator):
-        return _majorana_terms(list(zip(operator.terms, _coefficients(operator.terms, what).tolist())), what)
+        return _majorana_terms(list(zip(operator.terms, checks.coefficients(operator.terms, what).tolist())), what)
     if isinstance(operator, of.QubitOperator):
         words = [_jordan_wigner(string, what) for string in operator.terms]
-        coefficients = _coefficients(operator.terms, what).tolist()
+        coefficients = checks.coefficients(operator.terms, what).tolist()
         return _majorana_terms([(word, phase * c) for (word, phase), c in zip(words, coefficients)], what)
     if isinstance(operator, of.DiagonalCoulombHamiltonian):
         terms = _tensor_terms({(): operator.constant, (1, 0): operator.one_body}, what)
@@ -69,19 +64,6 @@ def terms_of(operator: Any, what: str) -> Terms:
         f"{what} must be a fermionic operator of OpenFermion's, such as of.FermionOperator('0^ 1'), "
         f"not {checks.brief(operator)}."
     )
-
-
-def _coefficients(terms: dict[Any, Any], what: str) -> np.ndarray:
-    try:
-        values = np.fromiter(terms.values(), complex, len(terms))
-        if np.isfinite(values).all():
-            return values
-    except (TypeError, ValueError, OverflowError):
-        pass
-    symbols = {str(symbol) for value in terms.values() for symbol in getattr(value, "free_symbols", ())}
-    if symbols:
-        raise InputError(f"{what} has the free symbols {', '.join(sorted(symbols))}. Substitute values first.")
-    return np.array([checks.finite_number(c, f"The coefficient of {term} in {what}") for term, c in terms.items()])
 
 
 def _ladder_terms(keys: list[Any], coefficients: np.ndarray) -> Terms:
@@ -170,3 +152,15 @@ def require_modes_within(terms: Terms, n_modes: int, what: str) -> None:
             f"The term {spelled(word, terms.majorana)} of {what} acts on mode {max(word) // 2}, but the system "
             f"has only modes 0 to {n_modes - 1}. Give a larger n_modes when you build the system."
         )
+
+
+def operator_like(model: Any, polynomial: Polynomial) -> Any:
+    """As a `MajoranaOperator` or a `QubitOperator` if `model` is one, and otherwise as a `FermionOperator`."""
+    import openfermion as of
+
+    if isinstance(model, of.MajoranaOperator | of.QubitOperator):
+        result = of.MajoranaOperator.from_dict(dict(polynomial.on_majoranas().terms))
+        return of.jordan_wigner(result) if isinstance(model, of.QubitOperator) else result
+    result = of.FermionOperator()
+    result.terms = {tuple(divmod(p, 2) for p in word): c for word, c in polynomial.on_ladders().terms.items()}
+    return result

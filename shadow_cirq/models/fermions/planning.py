@@ -1,26 +1,32 @@
 """From observables to a plan, with every overlap that two observables need measured once."""
 
 import dataclasses
+import functools
+import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError
-from shadow_cirq.core.formulas import Formula, WickProduct
+from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.formulas import WickProduct
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Plan, Route
 from shadow_cirq.core.subsets import Points, Progression, Subset, fitted
 from shadow_cirq.core.vectors import even_cover
+from shadow_cirq.models import expressions
+from shadow_cirq.models.expressions import Expression, Pending, combined, plan_of
+from shadow_cirq.models.fermions.correlators import Correlations
+from shadow_cirq.models.fermions.dynamics import Dynamics
 from shadow_cirq.models.fermions.forms import Form, OracleForm
 from shadow_cirq.models.fermions.gaussian import gaussian_of
 from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word
 from shadow_cirq.models.fermions.routes import FermionRoute, HeisenbergRoute, Probe, SamplingRoute, ShadowRoute
 from shadow_cirq.models.fermions.wick import Affine, Element, Expansion, expand
-from shadow_cirq.models.observables import Energy
+from shadow_cirq.models.observables import Correlator, Energy, other_systems
+from shadow_cirq.models.timeline import Segment, Timeline, members_of
 
 _ROUTES: dict[Route, type[FermionRoute]] = {
     Route.HEISENBERG: HeisenbergRoute,
@@ -39,29 +45,73 @@ class _Listed:
     is_real: bool
 
 
-def plan(form: Form, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route) -> Plan:
+def plans(
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+) -> Iterator[Plan]:
+    members = members_of([system, *other_systems(system, observables.values())])
+    given = members[0]._closed._form
+    yield _plan(system, members, given, state, observables, times, route)
+    for lattice in given.as_lattices:
+        yield _plan(system, members, lattice, state, observables, times, route)
+
+
+def _plan(
+    system: Timeline,
+    members: Sequence[Any],
+    form: Form,
+    state: Any,
+    observables: Mapping[str, Any],
+    times: Sequence[float],
+    route: Route,
+) -> Plan:
     gaussian = gaussian_of(state, form.layout)
-    number_is_fixed = form.conserves_number and gaussian.conserves_number
-    # A single mode would leave the n × n form with no qubit.
-    paired = route is Route.SHADOW or not number_is_fixed or form.layout.size == 1
-    route = Route.HEISENBERG if route is Route.SAMPLING and form.layout.size == 1 else route
-    read = [_read(observable, name, form, not number_is_fixed) for name, observable in observables.items()]
-    expansions = [item.expansion for item in read if isinstance(item, _Listed)]
-    if route is Route.SAMPLING and any(expansion.products for expansion in expansions):
-        raise LimitError("estimator='sampling' takes only quadratic observables. Use 'heisenberg'.")
-    variables = _Variables(_ROUTES[route](form, gaussian, paired), expansions)
-    formulas = [variables.formula(item) if isinstance(item, _Listed) else variables.energy(item) for item in read]
-    limits.require_within(
-        len(variables.probes) * len(times), limits.OVERLAPS, "overlaps", "Ask for fewer times or observables."
-    )
-    at_time = {time: tuple(probe.overlap(time) for probe in variables.probes) for time in set(times)}
-    return Plan(tuple(at_time[time] for time in times), tuple(formulas))
+    if gaussian.given is not None:
+        route = Route.SHADOW
+    elif route is Route.SAMPLING and form.layout.size == 1:
+        route = Route.HEISENBERG
+    dynamics = Dynamics(members, form, gaussian, force_pairs=route is Route.SHADOW)
+    probes, correlations = _Probes(_ROUTES[route](dynamics)), Correlations(system, dynamics)
+    named = {f"observable {name!r}": observable for name, observable in observables.items()}
+
+    @functools.cache
+    def read(what: str, source: Form) -> _Listed | Subset:
+        return _read(named[what], what, source, not dynamics.number_is_fixed)
+
+    @functools.cache
+    def read_all(source: Form) -> dict[str, _Listed | Subset]:
+        items = {
+            what: read(what, source if isinstance(observable, Energy) else form)
+            for what, observable in named.items()
+            if not isinstance(observable, Correlator)
+        }
+        expansions = [item.expansion for item in items.values() if isinstance(item, _Listed)]
+        is_quadratic = len(items) == len(named) and not any(expansion.products for expansion in expansions)
+        if gaussian.given is not None and (dynamics.is_open or not is_quadratic):
+            raise InputError("An OracleState gives only quadratic observables of a closed system, at one time.")
+        if route is Route.SAMPLING and not is_quadratic:
+            raise LimitError("estimator='sampling' takes only quadratic observables. Use 'heisenberg'.")
+        probes.expect(expansions)
+        return items
+
+    def expressions_at(time: float) -> Iterator[Expression]:
+        has_energy = any(isinstance(observable, Energy) for observable in named.values())
+        source = dynamics.form_of(system._in_force(time)) if has_energy else form
+        items, segments = read_all(source), system._segments(time)
+        for what, observable in named.items():
+            if isinstance(item := items.get(what), _Listed):
+                yield probes.expression(item, segments)
+            elif item is not None:
+                yield probes.energy(source, item, segments)
+            else:
+                yield correlations.expression(observable, what, time)
+
+    return plan_of(times, expressions_at)
 
 
-def _read(observable: Any, name: str, form: Form, paired: bool) -> _Listed | Subset:
+def _read(observable: Any, what: str, form: Form, paired: bool) -> _Listed | Subset:
     """An observable term by term, or the modes of an energy with too many terms for that."""
-    what = f"observable {name!r}"
     if isinstance(observable, Energy):
+        observable._require_plain()
         everything = Progression(0, form.layout.size)
         modes = everything if observable._modes is None else fitted(observable._modes, form.layout, what)
         if not _can_list(modes, form):
@@ -96,14 +146,16 @@ def _energy_terms(form: Form, modes: Subset) -> Polynomial:
     return Polynomial.ordered(terms)
 
 
-class _Variables:
-    """The distinct probes of a plan, numbered as the formulas ask for them."""
+class _Probes:
+    """The distinct probes of a plan."""
 
-    def __init__(self, route: FermionRoute, expansions: list[Expansion]) -> None:
-        self.probes: list[Probe] = []
+    def __init__(self, route: FermionRoute) -> None:
         self._route = route
-        self._numbers: dict[Hashable, int] = {}
+        self._probes: dict[tuple[tuple[Element, float], ...], Probe] = {}
         self._measured_alone: set[Element | None] = set()
+        self._linear_parts: dict[int, list[tuple[complex, Probe]]] = {}
+
+    def expect(self, expansions: list[Expansion]) -> None:
         for expansion in expansions:
             for _, entries in expansion.products:
                 self._measured_alone.update(*entries.values())
@@ -111,26 +163,22 @@ class _Variables:
                 if len(part) == 1:
                     self._measured_alone.update(part)
 
-    def formula(self, item: _Listed) -> Formula:
-        constant = item.expansion.linear.get(None, 0j)
-        weights: dict[int, complex] = defaultdict(complex)
-        for unit, part in _real_parts(item.expansion.linear):
-            for piece in self._pieces(part) if unit == 1 or not item.is_real else ():
-                k, slope, offset = self._sum(piece)
-                weights[k] += unit * slope
-                constant += unit * offset
-        products = tuple(self._product(*product) for product in item.expansion.products)
-        return Formula(constant, dict(weights), products, item.scale, item.is_real)
+    def expression(self, item: _Listed, segments: Sequence[Segment]) -> Expression:
+        if id(item) not in self._linear_parts:
+            parts = [(unit, part) for unit, part in _real_parts(item.expansion.linear) if unit == 1 or not item.is_real]
+            sums = ((unit, self._sum(piece)) for unit, part in parts for piece in self._pieces(part))
+            self._linear_parts[id(item)] = [(unit * size, probe) for unit, (size, probe) in sums]
+        constant: expressions.Affine = {None: item.expansion.linear.get(None, 0j)}
+        linear = combined([(1, constant), *((w, probe(segments)) for w, probe in self._linear_parts[id(item)])])
+        products = [self._product(*product, segments) for product in item.expansion.products]
+        return Expression(linear, item.scale, item.is_real, products)
 
-    def energy(self, modes: Subset) -> Formula:
-        route, form = self._route, self._route.form
-        k = self._number(("energy", modes), lambda: route.energy_probe(modes))
-        weights = {k: -self.probes[k].slope / (4 if route.paired else 2)}
-        if form.has_mode_energies:
-            k = self._number(("trace", modes), lambda: route.trace_probe(modes))
-            weights[k] = self.probes[k].slope / 2
+    def energy(self, form: Form, modes: Subset, segments: Sequence[Segment]) -> Expression:
+        route = self._route
+        terms = [(-1 / (4 if route.paired else 2), route.energy_probe(form, modes)(segments))]
+        terms += [(0.5, route.trace(form, modes))] if form.has_mode_energies else []
         scale = modes.size * form.generator(route.paired).norm_bound / 2
-        return Formula(form.constant_within(modes), weights, (), scale, True)
+        return Expression(combined([*terms, (form.constant_within(modes), {None: 1})]), scale, True)
 
     def _pieces(self, part: dict[Element, float]) -> list[dict[Element, float]]:
         """A sum as elements that are measured anyway, or as one circuit of its own."""
@@ -140,38 +188,33 @@ class _Variables:
         rest = {element: weight for element, weight in part.items() if element not in free}
         return [{element: part[element]} for element in part if element in free] + ([rest] if rest else [])
 
-    def _sum(self, part: Mapping[Element, float]) -> tuple[int, float, float]:
-        """The variable for a sum of elements, and the slope and offset that give the sum from it."""
+    def _sum(self, part: Mapping[Element, float]) -> tuple[float, Probe]:
+        """A sum of elements as a multiple of a probe."""
         ordered = sorted(part.items())
-        unit = max(map(abs, part.values())) * np.sign(ordered[0][1])
-        weights: dict[tuple[int, int], complex] = defaultdict(complex)
-        for element, weight in ordered:
-            weights[element.row, element.column] += weight / unit * (-1j if element.imaginary else 1)
+        unit = math.copysign(max(map(abs, part.values())), ordered[0][1])
         key = tuple((element, float(f"{weight / unit:.14e}")) for element, weight in ordered)
-        k = self._number(key, lambda: self._route.sum_probe(weights))
-        return k, unit * self.probes[k].slope, unit * self.probes[k].offset
+        if key not in self._probes:
+            weights: dict[tuple[int, int], complex] = defaultdict(complex)
+            for element, weight in ordered:
+                weights[element.row, element.column] += weight / unit * (-1j if element.imaginary else 1)
+            self._probes[key] = self._route.sum_probe(weights)
+        return unit, self._probes[key]
 
-    def _number(self, key: Hashable, probe: Callable[[], Probe]) -> int:
-        if key not in self._numbers:
-            self._numbers[key] = len(self.probes)
-            self.probes.append(probe())
-        return self._numbers[key]
-
-    def _product(self, coefficient: complex, entries: dict[tuple[int, int], Affine]) -> WickProduct:
+    def _product(
+        self, coefficient: complex, entries: dict[tuple[int, int], Affine], segments: Sequence[Segment]
+    ) -> Pending:
         elements = sorted({element for entry in entries.values() for element in entry if element is not None})
-        sums = {element: (column, *self._sum({element: 1.0})) for column, element in enumerate(elements)}
+        columns = {element: k for k, element in enumerate([None, *elements])}
         size = max(entries)[1] + 1
-        offset, slopes = np.zeros((size, size), complex), np.zeros((size, size, len(elements)), complex)
+        matrix = np.zeros((size, size, len(columns)), complex)
         for (a, b), entry in entries.items():
             for element, weight in entry.items():
-                if element is None:
-                    offset[a, b] += weight
-                else:
-                    column, _, slope, shift = sums[element]
-                    slopes[a, b, column] = weight * slope
-                    offset[a, b] += weight * shift
-        variables = np.array([k for _, k, _, _ in sums.values()], int)
-        return WickProduct(coefficient, variables, offset - offset.T, slopes - slopes.transpose(1, 0, 2))
+                matrix[a, b, columns[element]], matrix[b, a, columns[element]] = weight, -weight
+
+        def make(variables: np.ndarray, offset: np.ndarray, slopes: np.ndarray) -> WickProduct:
+            return WickProduct(coefficient, variables, matrix @ np.r_[1, offset], matrix[..., 1:] @ slopes)
+
+        return Pending([self._sum({element: 1.0})[1](segments) for element in elements], make)
 
 
 def _real_parts(linear: Affine) -> list[tuple[complex, dict[Element, float]]]:

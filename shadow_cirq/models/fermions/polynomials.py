@@ -5,10 +5,14 @@ A ladder operator is numbered 2j for a_j and 2j + 1 for a†_j. A Majorana opera
 
 import dataclasses
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from shadow_cirq.core import checks, limits
+from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 
 Word = tuple[int, ...]
 
@@ -31,6 +35,23 @@ class Polynomial:
         # What is left of a cancellation is judged against the terms that cancelled.
         return cls({word: c for word, c in sums.items() if abs(c) > 4e-15 * sizes[word]}, majorana)
 
+    def on_ladders(self) -> "Polynomial":
+        return self._substituted(MAJORANA_FROM_LADDER) if self.majorana else self
+
+    def on_majoranas(self) -> "Polynomial":
+        return self if self.majorana else self._substituted(MAJORANA_FROM_LADDER.conj().T / 2)
+
+    def _substituted(self, change: np.ndarray) -> "Polynomial":
+        count = sum(2 ** len(word) for word in self.terms)
+        limits.require_within(count, limits.OPERATOR_TERMS, "terms after a change of basis", "Use shorter products.")
+        rows = change.tolist()
+        terms = (
+            (tuple(p & ~1 | k for p, k in zip(word, picks)), c * math.prod(rows[p & 1][k] for p, k in zip(word, picks)))
+            for word, c in self.terms.items()
+            for picks in itertools.product((0, 1), repeat=len(word))
+        )
+        return Polynomial.ordered(terms, not self.majorana)
+
     @property
     def is_hermitian(self) -> bool:
         flip = 0 if self.majorana else 1
@@ -45,16 +66,16 @@ def spelled(word: Word, majorana: bool = False) -> str:
     return str(word) if majorana else "[" + " ".join(f"{p // 2}{'^' * (p % 2)}" for p in word) + "]"
 
 
-def _sorting_sign(keys: Word) -> int:
+def sorting_sign(keys: Word) -> int:
     return (-1) ** sum(a > b for a, b in itertools.combinations(keys, 2))
 
 
 def _majorana_order(word: Word) -> Iterator[tuple[Word, int]]:
-    yield tuple(p for p in sorted(set(word)) if word.count(p) % 2), _sorting_sign(word)
+    yield tuple(p for p in sorted(set(word)) if word.count(p) % 2), sorting_sign(word)
 
 
 def _ladder_order(word: Word) -> Iterator[tuple[Word, int]]:
-    sign = _sorting_sign(tuple(p >> 1 for p in word))
+    sign = sorting_sign(tuple(p >> 1 for p in word))
     choices: list[list[tuple[Word, int]]] = []
     for _, group in itertools.groupby(sorted(word, key=lambda p: p >> 1), key=lambda p: p >> 1):
         letters = list(group)

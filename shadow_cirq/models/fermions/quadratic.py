@@ -9,14 +9,14 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.fermions.forms import MatrixForm
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
-from shadow_cirq.models.fermions.operators import CUT_OFF_ADVICE, Terms, require_modes_within, terms_of
+from shadow_cirq.models.fermions.operators import Terms, require_modes_within, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
 
 
 def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:
     terms = terms_of(operator, "the Hamiltonian")
     if getattr(operator, "terms", None) == {}:
-        raise InputError(f"The Hamiltonian has no terms. {CUT_OFF_ADVICE}")
+        raise InputError(f"The Hamiltonian has no terms. {checks.CUT_OFF_ADVICE}")
     n = _mode_count(terms, n_modes)
     rest = _quadratic_remainder(terms)
     constant = rest.pop((), 0j)
@@ -66,7 +66,7 @@ def _mode_count(terms: Terms, n_modes: int | None) -> int:
     if n_modes is None:
         n_modes = max(terms.modes_named, terms.declared_modes)
         if not n_modes:
-            raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {CUT_OFF_ADVICE}")
+            raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {checks.CUT_OFF_ADVICE}")
     n_modes = checks.whole_number(n_modes, "n_modes", minimum=1)
     require_modes_within(terms, n_modes, "the Hamiltonian")
     limits.require_within(n_modes, limits.EXPLICIT_MODES, "modes to hold explicitly", "Use a FermionLattice.")
@@ -89,8 +89,8 @@ def _quadratic_remainder(terms: Terms) -> dict[Word, complex]:
         if len(word) > 2:
             raise InputError(
                 f"The Hamiltonian is interacting: the {'quartic' if len(word) == 4 else 'many-body'} term {name} "
-                f"survives with size {abs(coefficient):.6g}. Only quadratic Hamiltonians have a shadow; "
-                "remove the interaction or replace it by its mean field."
+                f"survives with size {abs(coefficient):.6g}. Only quadratic Hamiltonians have an exact shadow. "
+                "Pass max_degree=4 for a truncated one with a bound on its error, or use QubitSystem for qubits."
             )
     return rest
 
@@ -134,5 +134,5 @@ def _require_partners(matrix: scipy.sparse.csr_array, partner: scipy.sparse.csr_
     raise InputError(
         f"The Hamiltonian is not Hermitian: the term {coefficient:.12g} {spelled(word)} needs the partner "
         f"{np.conj(coefficient):.12g} {spelled(missing)}, but that has the coefficient {found:.12g}. "
-        f"Add the Hermitian conjugate. {CUT_OFF_ADVICE}"
+        f"Add the Hermitian conjugate. {checks.CUT_OFF_ADVICE}"
     )

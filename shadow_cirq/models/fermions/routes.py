@@ -1,71 +1,80 @@
 """Sums of entries of X (see `wick`) as overlaps, one class for each route."""
 
 import abc
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.errors import LimitError
-from shadow_cirq.core.factors import Factor, Generator, Local, Projector, Signs, adjoint, on_each_register
-from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.factors import Factor, Generator, Local, Projector, Signs, adjoint, on_registers
+from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
-from shadow_cirq.core.vectors import Amplitudes, Paired, Wedge, even_cover
+from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, even_cover
+from shadow_cirq.models.expressions import Affine, combined, length
+from shadow_cirq.models.fermions.dynamics import Dynamics
 from shadow_cirq.models.fermions.forms import Form
-from shadow_cirq.models.fermions.gaussian import Gaussian
+from shadow_cirq.models.fermions.shadows import all_pairs, pair_shadow
+from shadow_cirq.models.timeline import Segment
 
 Sum = Mapping[tuple[int, int], complex]
 """The real part of the sum of weight * X[row, column]."""
 
-
-class Probe(NamedTuple):
-    """A real quantity that equals `offset + slope * overlap(t)`."""
-
-    overlap: Callable[[float], Overlap]
-    slope: float
-    offset: float = 0.0
+Probe = Callable[[Sequence[Segment]], Affine]
+"""A real quantity, after some evolution."""
 
 
 class FermionRoute(abc.ABC):
-    def __init__(self, form: Form, state: Gaussian, paired: bool) -> None:
-        self.form, self.state, self.paired = form, state, paired
-        self.modes = form.layout
-        self.register = Layout((*self.modes.shape, 2)) if paired else self.modes
-        self._preparation = state.factors(paired)
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.paired = dynamics, dynamics.paired
+        self.modes, self.register = dynamics.modes, dynamics.register
+        self._x_terms = functools.lru_cache(maxsize=1)(self._find_x_terms)
 
     @abc.abstractmethod
     def sum_probe(self, weights: Sum) -> Probe: ...
 
     @abc.abstractmethod
-    def energy_probe(self, modes: Subset) -> Probe:
+    def energy_probe(self, form: Form, modes: Subset) -> Probe:
         """tr(Π H_S Π X), where Π projects on `modes`."""
 
     def shares_densities(self) -> bool:
         """Whether one circuit gives every diagonal entry of X."""
         return False
 
-    def trace_probe(self, modes: Subset) -> Probe:
+    def trace(self, form: Form, modes: Subset) -> Affine:
         """tr(Π h Π), which needs no evolution."""
-        mixture, restricted = self._restricted_generator(modes, holes=False)
-        return Probe(lambda _: Overlap(mixture, restricted, mixture), mixture.support)
+        mixture, restricted = self._restricted_generator(form, modes, holes=False)
+        return {Overlap(mixture, restricted, mixture): mixture.support}
 
-    def evolution(self, time: float) -> tuple[Factor, ...]:
-        """R(t) times the change of basis that prepares the state."""
-        return self.form.evolution(time, self.paired) + self._preparation
+    def _find_x_terms(self, segments: tuple[Segment, ...]) -> list[tuple[float, tuple[Factor, ...]]]:
+        return [(term.weight, term.factors) for term in self.dynamics.x_after(segments)]
+
+    def _around_x(
+        self, scale: float, left: Vector, before: tuple[Factor, ...], after: tuple[Factor, ...], right: Vector
+    ) -> Probe:
+        def overlap(factors: tuple[Factor, ...]) -> Affine:
+            if factors or not isinstance(left, Amplitudes) or not isinstance(right, Amplitudes):
+                return {Overlap(left, factors, right): 1}
+            entries = dict(zip(right.indices, right.values))
+            return {None: sum((a.conjugate() * entries.get(k, 0)).real for k, a in zip(left.indices, left.values))}
+
+        return lambda segments: combined(
+            (scale * weight, overlap(before + x + after)) for weight, x in self._x_terms(tuple(segments))
+        )
 
     def _index(self, ladder: int) -> int:
         return self.register.index(ladder if self.paired else ladder >> 1)
 
-    def _restricted_generator(self, modes: Subset, holes: bool = True) -> tuple[Paired, tuple[Factor, ...]]:
+    def _restricted_generator(self, form: Form, modes: Subset, holes: bool = True) -> tuple[Paired, tuple[Factor, ...]]:
         """A mixture that covers `modes`, and Π H_S Π for it without the projectors that would do nothing."""
         axes = even_cover(modes, self.modes).axes
         projector = (Projector(self.modes, modes),)
-        product = self.form.in_ladder_basis(Generator(self.form.generator(self.paired)), self.paired)
+        product = form.in_ladder_basis(Generator(form.generator(self.paired)), self.paired)
         if modes.size < self.modes.size:
             product = projector + product
         if modes.size < math.prod(axis.count for axis in axes):
@@ -77,44 +86,37 @@ class FermionRoute(abc.ABC):
 class HeisenbergRoute(FermionRoute):
     """X is measured between two vectors on one register, so the shots do not grow with the modes."""
 
-    def x_factors(self, time: float) -> tuple[Factor, ...]:
-        signs = [Signs(self.modes, self.state.occupied)]
-        if self.paired:
-            signs.append(Signs(Layout((2,)), Points((1,)), at=self.modes.n_qubits))
-        forward = self.evolution(time)
-        return (*forward, *signs, *adjoint(forward))
-
     def sum_probe(self, weights: Sum) -> Probe:
         # Row by row, the sum is <row| X |weights in that row>; a label on extra qubits picks the row.
         rows = min(_by_row(weights), _by_row(_hermitian_part(weights)), key=_rounded_weight)
         label_qubits = bits_for(len(rows))
         left, right = {}, {}
         for label, (row, entries) in enumerate(rows.items()):
-            root = math.sqrt(_norm(entries))
+            root = math.sqrt(length(entries))
             left[self._index(row) << label_qubits | label] = root
             for column, weight in entries.items():
                 right[self._index(column) << label_qubits | label] = weight / root
         bra, ket = (Amplitudes.normalised(self.register.n_qubits + label_qubits, side) for side in (left, right))
         if bra.indices == ket.indices and np.abs(bra.values - ket.values).max() < 1e-15:
             ket = bra
-        return Probe(lambda t: Overlap(bra, self.x_factors(t), ket), sum(map(_norm, rows.values())))
+        return self._around_x(sum(map(length, rows.values())), bra, (), (), ket)
 
-    def energy_probe(self, modes: Subset) -> Probe:
-        mixture, restricted = self._restricted_generator(modes)
-        return Probe(lambda t: Overlap(mixture, self.x_factors(t) + restricted, mixture), mixture.support)
+    def energy_probe(self, form: Form, modes: Subset) -> Probe:
+        mixture, restricted = self._restricted_generator(form, modes)
+        return self._around_x(mixture.support, mixture, (), restricted, mixture)
 
 
 class SamplingRoute(HeisenbergRoute):
     """An occupied mode, drawn at random, evolves forwards. Where it lands gives every density at once."""
 
-    def __init__(self, form: Form, state: Gaussian, paired: bool) -> None:
-        super().__init__(form, state, paired)
-        particles = state.occupied.size
-        if paired or not particles:
+    def __init__(self, dynamics: Dynamics) -> None:
+        super().__init__(dynamics)
+        occupied = dynamics.state.occupied
+        if self.paired or dynamics.is_open or not occupied.size:
             raise LimitError("estimator='sampling' needs a fixed, non-zero particle number. Use 'heisenberg'.")
-        limits.require_within(particles, 2**12, "particles for estimator='sampling'", "Use 'heisenberg'.")
-        labelled = enumerate(state.occupied.members().tolist())
-        width = bits_for(particles)
+        limits.require_within(occupied.size, 2**12, "particles for estimator='sampling'", "Use 'heisenberg'.")
+        labelled = enumerate(occupied.members().tolist())
+        width = bits_for(occupied.size)
         self._mixture = Amplitudes.normalised(
             self.modes.n_qubits + width, {self.modes.index(mode) << width | k: 1 for k, mode in labelled}
         )
@@ -126,13 +128,14 @@ class SamplingRoute(HeisenbergRoute):
         (row, column), weight = next(iter(weights.items()))
         if len(weights) > 1 or row != column:
             return super().sum_probe(weights)
-        particles, here = self.state.occupied.size, Signs(self.modes, Points((row >> 1,)))
+        particles, here = self.dynamics.state.occupied.size, Signs(self.modes, Points((row >> 1,)))
 
-        def overlap(time: float) -> Overlap:
-            forward = self.evolution(time)
-            return Overlap(self._mixture, (*adjoint(forward), here, *forward), self._mixture, 1 - 2 / particles)
+        def probe(segments: Sequence[Segment]) -> Affine:
+            forward = self.dynamics.from_start(segments)
+            overlap = Overlap(self._mixture, (*adjoint(forward), here, *forward), self._mixture, 1 - 2 / particles)
+            return {overlap: weight.real * particles, None: weight.real * (1 - particles)}
 
-        return Probe(overlap, weight.real * particles, weight.real * (1 - particles))
+        return probe
 
 
 class ShadowRoute(FermionRoute):
@@ -141,18 +144,22 @@ class ShadowRoute(FermionRoute):
     @cached_property
     def _anchor(self) -> Amplitudes | None:
         """The anticommutators, which no evolution changes. Only devices use them, so only small ones are listed."""
-        if self.modes.size > 64:
+        if self.modes.size > 64 or not self.dynamics.state.is_product:
             return None
         pairs = ((self._index(p), self._index(p ^ 1)) for p in range(self.register.size))
         return Amplitudes.normalised(2 * self.register.n_qubits, {p << self.register.n_qubits | q: 1 for p, q in pairs})
 
     def _with_shadow(self, left: Amplitudes | Paired, before: tuple[Factor, ...], slope: float) -> Probe:
-        shadow = Wedge(Paired(Box.whole(self.modes), self.state.occupied), 1)
-        width, anchor = self.register.n_qubits, None if before else self._anchor
-        return Probe(
-            lambda t: Overlap(left, before + on_each_register(self.evolution(t), width, 2), shadow, anchor=anchor),
-            slope * math.sqrt(self.register.size),
-        )
+        if self.dynamics.is_open or self.dynamics.state.equilibrium is not None:
+            scale, flip, pairs = all_pairs(self.dynamics)
+            return self._around_x(slope * scale, left, before, flip, pairs)
+        (scale, first, shadow), anchor = pair_shadow(self.dynamics), None if before else self._anchor
+
+        def probe(segments: Sequence[Segment]) -> Affine:
+            both = on_registers([self.dynamics.from_start(segments)] * 2, self.register.n_qubits)
+            return {Overlap(left, before + both + first, shadow, anchor=anchor): slope * scale}
+
+        return probe
 
     def sum_probe(self, weights: Sum) -> Probe:
         # Spreading the weights over all four equal entries gives the shortest vector, so the fewest shots.
@@ -162,10 +169,10 @@ class ShadowRoute(FermionRoute):
             first, second = self._index(row), self._index(column ^ 1)
             target[first << width | second] += weight.conjugate() / 2
             target[second << width | first] -= weight.conjugate() / 2
-        return self._with_shadow(Amplitudes.normalised(2 * width, target), (), _norm(target))
+        return self._with_shadow(Amplitudes.normalised(2 * width, target), (), length(target))
 
-    def energy_probe(self, modes: Subset) -> Probe:
-        mixture, restricted = self._restricted_generator(modes)
+    def energy_probe(self, form: Form, modes: Subset) -> Probe:
+        mixture, restricted = self._restricted_generator(form, modes)
         flip = Local(np.array([[0.0, 1], [1, 0]]), at=2 * self.register.n_qubits - 1)
         return self._with_shadow(mixture, (*adjoint(restricted), flip), math.sqrt(mixture.support))
 
@@ -185,9 +192,5 @@ def _by_row(weights: Sum) -> dict[int, dict[int, complex]]:
     return rows
 
 
-def _norm(entries: Mapping[int, complex]) -> float:
-    return math.hypot(*map(abs, entries.values()))
-
-
 def _rounded_weight(rows: Mapping[int, Mapping[int, complex]]) -> float:
-    return round(sum(map(_norm, rows.values())), 9)
+    return round(sum(map(length, rows.values())), 9)

@@ -1,32 +1,35 @@
 """Free fermions."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import cirq
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
+from shadow_cirq.core import checks
+from shadow_cirq.core.conjugation import unitary_circuit
+from shadow_cirq.core.curves import Curve, Tanh
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Local
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
-from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.core.plan import Plan, Route, ShadowState, System
-from shadow_cirq.core.subsets import Box, Progression
-from shadow_cirq.core.vectors import Paired, Wedge
+from shadow_cirq.core.layout import bits_for
+from shadow_cirq.core.subsets import Progression
+from shadow_cirq.models.fermions.bath import Bath
+from shadow_cirq.models.fermions.filling import ground_curve
 from shadow_cirq.models.fermions.forms import Form, OracleForm
-from shadow_cirq.models.fermions.gaussian import gaussian_of
-from shadow_cirq.models.fermions.nambu import TO_MAJORANA
-from shadow_cirq.models.fermions.planning import plan
+from shadow_cirq.models.fermions.matchgates import CircuitForm
+from shadow_cirq.models.fermions.planning import plans
 from shadow_cirq.models.fermions.quadratic import form_of_matrices, form_of_operator
+from shadow_cirq.models.fermions.shadows import FermionOperatorInTime, shadow
+from shadow_cirq.models.qubits.register import checked_qubits
+from shadow_cirq.models.timeline import Family, Timeline
 
 
-class FermionSystem(System):
+class FermionSystem(Timeline):
     """A quadratic fermionic Hamiltonian, H = constant + sum_pq gamma[p, q] c_p c_q.
 
     The Majorana operators are OpenFermion's: c_2j = a†_j + a_j and c_2j+1 = i(a†_j - a_j).
-    Build one with `from_openfermion`, `from_matrices` or `from_oracles`.
+    Build one with `from_openfermion`, `from_matrices`, `from_oracles` or `from_circuit`.
     """
 
     def __init__(self, form: Form) -> None:
@@ -35,11 +38,17 @@ class FermionSystem(System):
         self._form = form
 
     @staticmethod
-    def from_openfermion(op: Any, *, n_modes: int | None = None) -> "FermionSystem":
+    def from_openfermion(op: Any, *, n_modes: int | None = None, max_degree: int | None = None) -> Any:
         """Reads any of OpenFermion's fermionic types, or a `QubitOperator` through Jordan-Wigner.
 
         Terms of higher degree are accepted if they cancel. Give `n_modes` if the last modes are idle.
+        With `max_degree` the Hamiltonian may interact: observables then evolve among products of at most that many
+        Majorana operators, and results carry an `error_bound`.
         """
+        if max_degree is not None:
+            from shadow_cirq.models.fermions.interacting import InteractingFermions
+
+            return InteractingFermions(op, n_modes, max_degree)
         return FermionSystem(form_of_operator(op, n_modes))
 
     @staticmethod
@@ -67,6 +76,15 @@ class FermionSystem(System):
         if bits_for(n_modes) != qubits:
             raise InputError(f"{n_modes} modes do not match the {encoding.n_system} system qubits of the encoding.")
         return FermionSystem(OracleForm(encoding, n_modes, majorana))
+
+    @staticmethod
+    def from_circuit(circuit: cirq.AbstractCircuit, *, qubits: Any = None) -> "FermionSystem":
+        """A circuit of free-fermion gates in place of H. The time counts its repetitions.
+
+        Mode j is `qubits[j]` by Jordan-Wigner. They are the circuit's own, sorted, by default.
+        """
+        frozen = unitary_circuit(circuit, "The circuit")
+        return FermionSystem(CircuitForm(frozen, checked_qubits(qubits, frozen.all_qubits(), "the circuit")))
 
     @property
     def n_modes(self) -> int:
@@ -111,33 +129,18 @@ class FermionSystem(System):
         form = self._form.on(self._form.layout)
         return form.generator(not form.conserves_number or self.n_modes == 1)
 
-    def _plans_(
-        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
-    ) -> Iterator[Plan]:
-        yield plan(self._form, state, observables, times, route)
-        for lattice in self._form.as_lattices:
-            yield plan(lattice, state, observables, times, route)
+    @property
+    def _family(self) -> Family:
+        return Family("fermions", self.n_modes, plans, shadow, FermionOperatorInTime)
 
-    def _shadow_(self, state: Any, degree: int | None) -> ShadowState:
-        degree = 2 if degree is None else checks.whole_number(degree, "degree", minimum=1)
-        if degree % 2 or degree > 2 * self.n_modes:
-            raise InputError(
-                f"The shadow of degree {degree} is zero, so it is not a state. A state of {self.n_modes} "
-                f"fermionic modes has shadows of even degree from 2 to {2 * self.n_modes}."
-            )
-        limits.require_within(degree, limits.SHADOW_DEGREE, "registers in a shadow", "Use an Experiment.")
-        modes = self._form.layout
-        form = self._form.on(modes)
-        gaussian = gaussian_of(state, modes)
-        start = Wedge(Paired(Box.whole(modes), gaussian.occupied), degree // 2)
-        to_majorana, preparation = Local(TO_MAJORANA, at=modes.n_qubits), gaussian.factors(True)
-        return ShadowState(
-            Layout((*modes.shape, 2)),
-            degree,
-            math.sqrt(start.support),
-            start,
-            lambda time: (to_majorana, *form.evolution(time, True), *preparation),
-        )
+    def _bath(self, jumps: list[Any], loss: float, gain: float) -> Bath:
+        return Bath.of(jumps, loss, gain, self.n_modes)
+
+    def _thermal_curve(self, beta: float) -> Curve | None:
+        return Tanh(beta) if beta else None
+
+    def _ground_curve(self, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float | None]:
+        return ground_curve(self._form, zero_modes, resolution)
 
 
 def _is_majorana(basis: str | None) -> bool:

@@ -1,0 +1,44 @@
+"""Functions of a shadow Hamiltonian other than its evolution."""
+
+import dataclasses
+import functools
+
+from shadow_cirq.circuits import direct
+from shadow_cirq.circuits.realisation import TABLE_SHARE, Polynomial, Realisation, Tolerance, cheapest
+from shadow_cirq.classical.dense import function_matrix
+from shadow_cirq.core.curves import chebyshev_series, largest_value
+from shadow_cirq.core.errors import those_within_limits
+from shadow_cirq.core.factors import Function
+from shadow_cirq.gates.encodings.choice import encode
+from shadow_cirq.gates.qsvt import PolynomialTransform
+
+# Staying this far below 1 costs a fifth of a percent in shots, and keeps the search for angles well conditioned.
+_MARGIN = 1.001
+
+
+def realise_function(function: Function, method: str, tolerance: Tolerance) -> Realisation:
+    """The Fourier method and product formulas give only evolutions, so they leave this to signal processing."""
+    ways = {"auto": (_transformed, _dilated), "direct": (_dilated,)}.get(method, (_transformed,))
+    error = min(tolerance.unitary, 0.1) * function.norm
+    return cheapest(those_within_limits(functools.partial(way, function, error) for way in ways))
+
+
+def _transformed(function: Function, error: float) -> Realisation:
+    curve, hamiltonian = function.curve, function.hamiltonian
+    # A rounded table moves the energies, and no curve here is steeper than this.
+    steepness = 8 * max(hamiltonian.norm_bound / curve.finest_scale, 1) * function.norm
+    encoding = encode(hamiltonian, TABLE_SHARE * error / steepness, centred=False)
+    weights = chebyshev_series(curve, encoding.alpha, 0.9 * error)
+    scale = _MARGIN * largest_value(weights) or 1.0
+    gate = PolynomialTransform(encoding, weights / scale, error / 16 / scale)
+    return dataclasses.replace(
+        Realisation.of("qsp", [gate], encoding.alpha),
+        flags=1 + encoding.n_ancilla,
+        scale=scale,
+        polynomial=Polynomial(curve.purpose[0], gate.walk_calls, curve.purpose[1]),
+    )
+
+
+def _dilated(function: Function, error: float) -> Realisation:
+    direct.require_small(function.n_qubits)
+    return direct.dilated(function.hamiltonian.layout, function_matrix(function), error)

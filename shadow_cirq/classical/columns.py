@@ -1,0 +1,94 @@
+"""Factors on a large register, applied to one sparse vector."""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from shadow_cirq.classical.chebyshev import propagate, series
+from shadow_cirq.classical.light_cone import reach_in_hops, reach_in_time, window
+from shadow_cirq.core.curves import chebyshev_series
+from shadow_cirq.core.factors import Evolution, Factor, Function, Generator, Propagator, Reflection, Stretch
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.layout import integers
+from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.vectors import Entries
+
+_CURVE_ACCURACY = 2e-12
+_LARGEST_DIAGONALISED_QUBITS = 12
+
+
+def is_too_steep(function: Function) -> bool:
+    """Whether diagonalising is quicker than the series."""
+    steepness = function.hamiltonian.norm_bound / function.curve.finest_scale
+    return function.n_qubits <= _LARGEST_DIAGONALISED_QUBITS and steepness > 1000
+
+
+def apply(factor: Factor, entries: Entries) -> Entries:
+    if isinstance(factor, Reflection):
+        return _reflected(factor, entries)
+    if isinstance(factor, Propagator):
+        for stretch in factor.stretches:
+            entries = _stretched(stretch, entries)
+        return entries[0], entries[1] * factor.norm
+    if isinstance(factor, Evolution):
+        return _stretched(Stretch(factor.hamiltonian, factor.time), entries)
+    if isinstance(factor, Function):
+        radius = factor.hamiltonian.norm_bound or 1.0
+        weights = chebyshev_series(factor.curve, radius, _CURVE_ACCURACY * factor.norm)
+        near = _Near(factor.hamiltonian, entries[0], hops=len(weights))
+        rows, even, odd = series(near.matrix, 0.0, radius, (near.rows, entries[1]), weights)
+        return near.indices_of(rows), even + odd
+    assert isinstance(factor, Generator)
+    near = _Near(factor.hamiltonian, entries[0], hops=1)
+    # The operator is Hermitian, so the rows at hand stand in for its columns.
+    touched = near.matrix[near.rows].tocoo()
+    rows, which = np.unique(touched.col, return_inverse=True)
+    values = np.zeros(len(rows), complex)
+    np.add.at(values, which, touched.data.conj() * entries[1][touched.row])
+    return near.indices_of(rows), values
+
+
+class _Near:
+    """The `matrix` on what some indices can reach in a time or a number of hops, and their `rows` in it."""
+
+    def __init__(self, hamiltonian: ShadowHamiltonian, indices: np.ndarray, time: float = 0, hops: int = 0) -> None:
+        self._layout, self._numbers = hamiltonian.layout, None
+        self.rows = self._layout.number(indices)
+        if isinstance(hamiltonian, Stencil):
+            radii = reach_in_hops(hamiltonian, hops) if hops else reach_in_time(hamiltonian, time)
+            self._numbers, self.matrix = window(hamiltonian, self.rows, radii)
+            self.rows = np.searchsorted(self._numbers, self.rows)
+        else:
+            self.matrix = hamiltonian.matrix()
+
+    def restricted(self, other: ShadowHamiltonian) -> scipy.sparse.csr_array:
+        return other.matrix() if self._numbers is None else other.submatrix(self._numbers)
+
+    def indices_of(self, rows: np.ndarray) -> np.ndarray:
+        numbers = rows if self._numbers is None else self._numbers[rows]
+        return self._layout.index(integers(numbers, self._layout.n_qubits))
+
+
+def _stretched(stretch: Stretch, entries: Entries) -> Entries:
+    """Without its growth. A stencil's damping stays within a cell, so it does not widen the light cone."""
+    hamiltonian, time, damping, _ = stretch
+    is_local = damping is None or isinstance(damping, Stencil)
+    near = _Near(
+        hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout), entries[0], time
+    )
+    if damping is None:
+        rows, values = propagate(near.matrix, hamiltonian.spectral_bounds, (near.rows, entries[1]), time)
+        return near.indices_of(rows), values
+    vector = np.zeros(near.matrix.shape[0], complex)
+    vector[near.rows] = entries[1]
+    vector = scipy.sparse.linalg.expm_multiply(-1j * time * near.matrix - abs(time) * near.restricted(damping), vector)
+    return near.indices_of(np.flatnonzero(vector)), vector[vector != 0]
+
+
+def _reflected(factor: Reflection, entries: Entries) -> Entries:
+    (indices, values), (places, normal) = entries, factor.normal.entries()
+    support, which = np.unique(np.concatenate([indices, places]), return_inverse=True)
+    result = np.zeros(len(support), complex)
+    result[which[: len(indices)]] = values
+    result[which[len(indices) :]] -= 2 * np.vdot(normal, result[which[len(indices) :]]) * normal
+    return support, result

@@ -1,0 +1,73 @@
+"""A shadow Hamiltonian that need not be Hermitian."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.factors import Factor, Stretch, propagation
+from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.layout import Layout
+
+_LARGEST_DIAGONALISED = 1024
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Drift:
+    """H_S = hermitian - i (uniform_loss + loss), with `loss` Hermitian too."""
+
+    hermitian: ShadowHamiltonian
+    loss: scipy.sparse.csr_array | None = None
+    uniform_loss: float = 0.0
+
+    @classmethod
+    def of(cls, matrix: scipy.sparse.csr_array, layout: Layout | None = None) -> "Drift":
+        adjoint = matrix.T.conj().tocsr()
+        hermitian = BalancedHamiltonian(_tidy((matrix + adjoint) / 2), layout)
+        return cls(hermitian, _tidy(0.5j * (matrix - adjoint)) if checks.first_mismatch(matrix, adjoint) else None)
+
+    @property
+    def is_hermitian(self) -> bool:
+        return self.loss is None and not self.uniform_loss
+
+    def matrix(self) -> scipy.sparse.csr_array:
+        total = self.hermitian.matrix().astype(complex)
+        if self.uniform_loss:
+            total = total - 1j * self.uniform_loss * scipy.sparse.eye_array(total.shape[0])
+        return scipy.sparse.csr_array(total if self.loss is None else total - 1j * self.loss)
+
+    @cached_property
+    def _dampings(self) -> dict[int, tuple[ShadowHamiltonian | None, float]]:
+        """For each direction of time, the loss less its least eigenvalue, and the rate of growth that restores."""
+        if self.loss is None:
+            return {sign: (None, -sign * self.uniform_loss) for sign in (1, -1)}
+        layout, size = self.hermitian.layout, self.loss.shape[0]
+        if size <= _LARGEST_DIAGONALISED:
+            low, high = np.linalg.eigvalsh(self.loss.toarray())[[0, -1]].tolist()
+        else:
+            low, high = BalancedHamiltonian(self.loss, layout).spectral_bounds
+        is_uniform = high - low <= 1e-15 * max(high, -low)
+        return {
+            sign: (
+                None
+                if is_uniform
+                else BalancedHamiltonian(_tidy(sign * self.loss - least * scipy.sparse.eye_array(size)), layout),
+                -least - sign * self.uniform_loss,
+            )
+            for sign, least in ((1, low), (-1, -high))
+        }
+
+    def stretch(self, time: float) -> Stretch:
+        return Stretch(self.hermitian, time, *self._dampings[1 if time >= 0 else -1])
+
+    def evolution(self, time: float) -> tuple[Factor, ...]:
+        return propagation([self.stretch(time)])
+
+
+def _tidy(matrix: scipy.sparse.sparray) -> scipy.sparse.csr_array:
+    result = scipy.sparse.csr_array(matrix)
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result if result.data.imag.any() else result.real

@@ -1,0 +1,146 @@
+"""An operator in the Heisenberg picture, as a state."""
+
+import abc
+import copy
+import os
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import cirq
+import numpy as np
+
+from shadow_cirq.classical.leakage import leak_bounds
+from shadow_cirq.core import checks
+from shadow_cirq.core.plan import OperatorState, ShadowState, require_system
+from shadow_cirq.core.vectors import Entries
+from shadow_cirq.experiment.arguments import checked_times
+from shadow_cirq.experiment.result import Result
+from shadow_cirq.experiment.shadow import Shadow
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+
+class OperatorInTime(abc.ABC):
+    """All of `EvolvedOperator` that is the same for every kind of system."""
+
+    def __init__(self, system_or_circuit: Any, operator: Any) -> None:
+        operator = copy.deepcopy(operator)
+        if isinstance(system_or_circuit, cirq.AbstractCircuit):
+            system_or_circuit = self._system_for(system_or_circuit, operator)
+        self._operator = require_system(system_or_circuit)._operator_(operator)
+
+    @staticmethod
+    @abc.abstractmethod
+    def _system_for(circuit: cirq.AbstractCircuit, operator: Any) -> Any:
+        """This layer knows no kind of system, so the public class says which one a circuit is."""
+
+    def at(self, t: float = 1) -> Any:
+        """The evolved operator, in the type that it came in, computed classically."""
+        return self._operator.at(checks.real_number(t, "t"), _coefficients)
+
+    def error_bound(self, t: float = 1) -> float:
+        """A bound on the operator norm of the error of `at(t)`, which is 0 unless the closure is cut."""
+        leak = self._operator.leak(checks.real_number(t, "t"))
+        return float(leak_bounds([leak])[0]) if leak else 0.0
+
+    @cached_property
+    def _state(self) -> OperatorState:
+        return self._operator.state()
+
+    @cached_property
+    def _shadow(self) -> Shadow:
+        return Shadow._of(self._state.shadow)
+
+    @property
+    def qubits(self) -> list[cirq.LineQubit]:
+        return self._shadow.qubits
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        """The operator of each entry of `vector`; None for padding."""
+        return self._shadow.labels
+
+    def vector(self, t: float = 1) -> np.ndarray:
+        """The normalised coefficients on the whole register, computed classically."""
+        return self._shadow.vector(t)
+
+    def circuit(self, t: float = 1, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+        """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0."""
+        return self._shadow.circuit(t, method, epsilon)
+
+    def sample(self, t: float, shots: int, backend: cirq.Sampler | None = None, **options: Any) -> Counter[Any]:
+        """Measures the circuit, and counts the labels. Each comes up in proportion to its squared coefficient."""
+        return self._shadow.sample(t, shots, backend, **options)
+
+    def _supports(
+        self,
+        t: float,
+        shots: int | None,
+        backend: cirq.Sampler | None = None,
+        *,
+        seed: Any = None,
+        method: str = "auto",
+        epsilon: float = 1e-6,
+    ) -> list[tuple[Sequence[Any], float]]:
+        """The sites of each outcome, and its frequency."""
+        shots = None if shots is None else checks.shot_count(shots)
+        outcomes = self._shadow._distribution(t, shots, backend, seed, method, epsilon)
+        return [(self._state.sites(rows), share) for index, share in outcomes if (rows := self._shadow._rows(index))]
+
+    def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Any) -> np.ndarray:
+        """Entry w is the share of the operator that acts on w qubits or modes."""
+        supports = self._supports(t, shots, **options)
+        return np.bincount([len(sites) for sites, _ in supports], [share for _, share in supports])
+
+    def weight(self, t: float = 1, shots: int | None = None, **options: Any) -> float:
+        """The mean of `weight_distribution`."""
+        shares = self.weight_distribution(t, shots, **options)
+        return float(shares @ np.arange(len(shares)))
+
+    def spread(self, times: Any, shots: int | None = None, *, seed: Any = None, **options: Any) -> Result:
+        """For each time, the mean weight and the share of the operator that acts on each site, with standard errors."""
+        times, rows = checked_times(times), []
+        for time, own_seed in zip(times, checks.seed_sequence(seed).spawn(len(times))):
+            supports = self._supports(
+                time, shots, seed=None if seed is None else np.random.default_rng(own_seed), **options
+            )
+            row: dict[Any, float] = defaultdict(float)
+            for sites, share in supports:
+                for site in sites:
+                    row[site] += share
+            rows.append((row, sum(len(sites) ** 2 * share for sites, share in supports)))
+        sites = sorted({site for row, _ in rows for site, share in row.items() if share > 1e-12})
+        shares = np.array([[row.get(site, 0.0) for site in sites] for row, _ in rows])
+        weights = np.array([sum(row.values()) for row, _ in rows])
+        variances = np.c_[
+            (np.array([square for _, square in rows]) - weights**2).clip(0), (shares * (1 - shares)).clip(0)
+        ]
+        # A few more counts of each kind keep the interval honest where nothing was seen.
+        errors = np.sqrt(variances / shots + 3 / shots**2) if shots else 0 * variances
+        return Result(np.array(times), ["weight", *map(str, sites)], np.c_[weights, shares], errors)
+
+    def plot_light_cone(
+        self,
+        times: Any,
+        shots: int | None = None,
+        *,
+        ax: Any = None,
+        path: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> "matplotlib.axes.Axes":
+        """Draws the shares of `spread` over the sites and the times. Saves to `path` if given."""
+        from shadow_cirq.experiment.plots import plot_map
+
+        result = self.spread(times, shots, **options)
+        return plot_map(result.times, result.names[1:], result.values[:, 1:], "share of the operator", ax, path)
+
+
+def _coefficients(shadow: ShadowState, time: float) -> Entries:
+    state = Shadow._of(shadow)
+    indices, values = state._entries(state._factors(time))
+    rounding = 1e-14 * np.abs(values).max(initial=0)
+    values = values.real * (np.abs(values.real) > rounding) + 1j * values.imag * (np.abs(values.imag) > rounding)
+    return indices[values != 0], shadow.scale * values[values != 0]

@@ -1,0 +1,173 @@
+"""The block encoding of a network of masses and springs, from sparse access (Babbush et al., arXiv:2303.13012)."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import cirq
+import numpy as np
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.layout import bits_for, integers
+from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.control import Controlled, add_controlled
+from shadow_cirq.gates.encodings.base import BlockEncoding
+from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
+from shadow_cirq.gates.foreign import adopted
+from shadow_cirq.gates.loading import Uniform
+from shadow_cirq.gates.logic import equals, toggle_if_equal
+from shadow_cirq.gates.lookup import TableRotation
+from shadow_cirq.gates.reversible import run_classically
+
+_MOST_CODE_BITS = 16
+
+
+class SpringEncoding(BlockEncoding):
+    """H_S of masses on at most `sparsity` springs each, with alpha = sqrt(2 sparsity max(springs)/min(masses)).
+
+    `entry` and `location` are as for `SparseBlockEncoding`, for the symmetric matrix of spring constants, whose
+    entry (j, j) ties mass j to a wall. `springs` lists the constants by code. `mass` is a gate
+    |j, z> -> |j, z xor code> for the mass masses[code], and may be left out if all are equal.
+
+    The system register is (kind, j, k). Row (0, j, 0) is P_j/sqrt(m_j). Row (1, j, k) is sqrt(kappa/2)(Q_j - Q_k),
+    and (1, j, j) is sqrt(kappa) Q_j.
+    """
+
+    entry: cirq.Gate
+    location: cirq.Gate
+    springs: Sequence[float]
+    sparsity: int
+    masses: Sequence[float] = (1.0,)
+    mass: cirq.Gate | None = None
+
+    def _check(self) -> None:
+        for name in ("springs", "masses"):
+            values = checks.finite_array(getattr(self, name), name)
+            if values.ndim != 1 or values.dtype.kind == "c" or not values.any() or values.min() < 0:
+                raise InputError(f"{name} must list real values by code, none negative and not all zero.")
+            object.__setattr__(self, name, tuple(values.tolist()))
+        if not min(self.masses):
+            raise InputError("Every one of masses must be positive.")
+        object.__setattr__(self, "sparsity", self._matrix.sparsity)
+        bits = self.mode_qubits + bits_for(len(self.masses))
+        if (self.mode_qubits if self.mass is None else cirq.num_qubits(adopted(self.mass))) != bits:
+            raise InputError(f"With {len(self.masses)} masses, mass must be a gate on {bits} qubits: j, then the code.")
+        if bits_for(len(self.masses)) + bits_for(len(self.springs)) > _MOST_CODE_BITS:
+            raise LimitError(f"The codes of springs and masses may take {_MOST_CODE_BITS} bits together. Use fewer.")
+
+    @cached_property
+    def _matrix(self) -> SparseBlockEncoding:
+        """Building this checks that the two oracles fit together and are symmetric."""
+        return SparseBlockEncoding(self.entry, self.location, self.springs, self.sparsity)
+
+    @property
+    def mode_qubits(self) -> int:
+        return cirq.num_qubits(self.location) // 2
+
+    @property
+    def alpha(self) -> float:
+        return math.sqrt(2 * self.sparsity * max(self.springs) / min(self.masses))
+
+    @property
+    def n_system(self) -> int:
+        return 1 + 2 * self.mode_qubits
+
+    @property
+    def n_ancilla(self) -> int:
+        return 3
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        ancilla, (kind, *pair) = registers
+        # Where kind is 0 the stretch runs forwards, and where it is 1 backwards.
+        mark = b.mark()
+        b.add(Controlled(MassesToSprings(self), (0,)), kind, *ancilla, *pair)
+        with b.undoing(mark):
+            b.add(cirq.Z, kind)
+            b.add(cirq.X, kind)
+            b.phase(math.pi / 2)
+
+    def _masses_(self, modes: np.ndarray) -> np.ndarray:
+        if self.mass is None:
+            return np.full(len(modes), self.masses[0])
+        bits = bits_for(len(self.masses))
+        return _decoded(_answers(self.mass, integers(modes, self.mode_qubits + bits) << bits), self.masses)
+
+    def _springs_(self, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each mode a row of its neighbours, and one of the springs to them."""
+        bits, width = bits_for(len(self.springs)), self.mode_qubits
+        slots = integers(modes, 2 * width + bits)[:, None] << width | np.arange(self.sparsity)
+        pairs = integers(_answers(self.location, slots.ravel()), 2 * width + bits)
+        constants = _decoded(_answers(self.entry, pairs << bits), self.springs)
+        return (pairs % (1 << width)).reshape(slots.shape), constants.reshape(slots.shape)
+
+
+def _answers(oracle: cirq.Gate, inputs: np.ndarray) -> list[int]:
+    answers = run_classically(oracle, inputs)
+    if answers is None:
+        raise LimitError(f"This needs to read {oracle} classically, so it must be made of X, CNOT and Toffoli gates.")
+    return answers
+
+
+def _decoded(answers: list[int], values: Sequence[float]) -> np.ndarray:
+    codes = [answer % (1 << bits_for(len(values))) for answer in answers]
+    if max(codes, default=0) >= len(values):
+        raise InputError(f"An oracle returns the code {max(codes)}, but only {len(values)} values are listed.")
+    return np.array(values)[codes]
+
+
+class MassesToSprings(Composite):
+    """Its block takes |j, 0> to the rows of the springs on mass j, with amplitudes F^T/alpha."""
+
+    network: SpringEncoding
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"ancilla": 3, "j": self.network.mode_qubits, "k": self.network.mode_qubits}
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (padding, flag, side), j, k = registers
+        network = self.network
+        b.add(cirq.X, padding)
+        toggle_if_equal(b, k, 0, padding)
+        if network.sparsity > 1:
+            b.add(Uniform(network.sparsity), *k[-bits_for(network.sparsity) :])
+        b.add(adopted(network.location), *j, *k)
+        outer = b.mark()
+        (is_wall,) = b.work(1)
+        _flag_equal(b, j, k, is_wall)
+        with b.undoing(outer):
+            self._add_sizes(b, j, k, is_wall, flag)
+            # (1 - swap)/2 gives Q_j - Q_k. A wall's row is its own mirror, so it takes a plus.
+            inner = b.mark()
+            b.add(cirq.H, side)
+            with b.undoing(inner):
+                b.add(cirq.Z, side)
+                b.add(cirq.CZ, is_wall, side)
+                for one, other in zip(j, k):
+                    b.add(cirq.CNOT, one, other, frame=True)
+                    add_controlled(b, cirq.CNOT, side, other, one)
+                    b.add(cirq.CNOT, one, other, frame=True)
+
+    def _add_sizes(self, b: Builder, j: Wires, k: Wires, is_wall: int, flag: int) -> None:
+        network = self.network
+        table = np.zeros((2, *(1 << bits_for(len(values)) for values in (network.springs, network.masses))))
+        ratios = np.divide.outer(network.springs, network.masses)
+        table[:, : len(network.springs), : len(network.masses)] = np.multiply.outer([1, 0.5], ratios / ratios.max())
+        mark = b.mark()
+        spring, mass = b.work(bits_for(len(network.springs))), b.work(bits_for(len(network.masses)))
+        b.add(adopted(network.entry), *j, *k, *spring)
+        if network.mass is not None:
+            b.add(adopted(network.mass), *j, *mass)
+        with b.undoing(mark):
+            b.add(TableRotation("y", 2 * np.arccos(np.sqrt(table.ravel())), 52), is_wall, *spring, *mass, flag)
+
+
+def _flag_equal(b: Builder, first: Wires, second: Wires, target: int) -> None:
+    mark = b.mark()
+    for one, other in zip(first, second):
+        b.add(cirq.CNOT, one, other)
+    same = equals(b, second, 0)
+    with b.undoing(mark):
+        b.add(cirq.CNOT, same, target)

@@ -1,0 +1,1 @@
+"""Free bosons and coupled oscillators."""

@@ -1,0 +1,63 @@
+"""Linear loss and gain of bosons."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.models.bosons.forms import symplectic
+from shadow_cirq.models.bosons.weyl import symbol_of
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bath:
+    """Each row of `jumps` holds one jump's coefficients on the letters."""
+
+    jumps: scipy.sparse.csr_array | None
+    loss: float
+    gain: float
+    hbar: float
+
+    @classmethod
+    def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int, hbar: float) -> "Bath":
+        entries = {}
+        for k, jump in enumerate(jumps):
+            for word, value in symbol_of(jump, n_modes, hbar, f"jumps[{k}]")[0].items():
+                if len(word) != 1:
+                    raise InputError(
+                        f"jumps[{k}] has a term of degree {len(word)}. Every term must be linear in b and b†, or the "
+                        "state does not stay Gaussian."
+                    )
+                entries[k, word[0]] = value
+        if not entries:
+            return cls(None, loss, gain, hbar)
+        limits.require_within(
+            n_modes, limits.TABLE_ENTRIES // 4, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+        )
+        return cls(
+            scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (len(jumps), 2 * n_modes)),
+            loss,
+            gain,
+            hbar,
+        )
+
+    @property
+    def decay(self) -> float:
+        """The rate at which the uniform part shrinks every mean."""
+        return (self.loss - self.gain) / 2
+
+    @property
+    def heating(self) -> float:
+        """The rate at which it adds to every variance."""
+        return self.hbar * (self.loss + self.gain) / 2
+
+    def matrices(self, n_modes: int) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+        """What it adds to the matrix of dY/dt, and to the rate of change of the covariance."""
+        identity, omega = scipy.sparse.eye_array(2 * n_modes, format="csr"), symplectic(n_modes)
+        outer = 0 * identity if self.jumps is None else self.hbar * self.jumps.T @ self.jumps.conj()
+        diffusion = self.heating * identity + self.hbar * omega @ outer.real @ omega.T
+        return scipy.sparse.csr_array(-self.decay * identity - omega @ outer.imag), scipy.sparse.csr_array(diffusion)

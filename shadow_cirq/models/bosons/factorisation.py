@@ -1,0 +1,68 @@
+"""Sparse factors B with B B^T equal to a positive semidefinite matrix."""
+
+import numpy as np
+import scipy.linalg.lapack
+import scipy.sparse
+import scipy.sparse.linalg
+
+from shadow_cirq.core import limits
+
+LARGEST_DENSE = 4096
+
+# With its diagonal scaled to 1, a matrix that is this close to a semidefinite one is taken to be one.
+_ROUNDING = 1e-13
+_SAFE_PIVOT = 1e-8
+
+
+def incidence_factor(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array | None:
+    """A column for each pair of rows that are coupled and for each excess on the diagonal, if there is no deficit."""
+    upper, diagonal = scipy.sparse.triu(matrix, 1).tocoo(), matrix.diagonal()
+    excess = 2 * diagonal - abs(matrix) @ np.ones(len(diagonal))
+    if (excess < -1e-14 * np.abs(diagonal)).any():
+        return None
+    walls, roots, pairs = np.flatnonzero(excess > 1e-14 * diagonal), np.sqrt(np.abs(upper.data)), np.arange(upper.nnz)
+    values = np.r_[roots, roots * np.sign(upper.data), np.sqrt(excess[walls])]
+    places = np.r_[upper.row, upper.col, walls], np.r_[pairs, pairs, upper.nnz + np.arange(len(walls))]
+    return scipy.sparse.csr_array((values, places), (len(diagonal), upper.nnz + len(walls)))
+
+
+def square_factor(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array | None:
+    """A Cholesky factor, ordered to stay sparse; None if the matrix has a negative eigenvalue."""
+    diagonal = matrix.diagonal()
+    active = np.flatnonzero(diagonal > 0)
+    if matrix[active][:, active].count_nonzero() < matrix.count_nonzero():
+        return None
+    if not len(active):
+        return matrix.copy()
+    roots = np.sqrt(diagonal[active])
+    scaled = scipy.sparse.csc_array(matrix[active][:, active] / roots[:, None] / roots)
+    factor = _by_elimination(scaled, _SAFE_PIVOT)
+    if factor is None and len(active) <= LARGEST_DENSE:
+        factor = _with_pivoting(scaled.toarray())
+    elif factor is None:
+        factor = _by_elimination(scaled + _ROUNDING / 10 * scipy.sparse.eye_array(len(active), format="csc"), 0)
+    if factor is None:
+        return None
+    entries = scipy.sparse.coo_array(factor)
+    return scipy.sparse.csr_array(
+        (entries.data * roots[entries.row], (active[entries.row], active[entries.col])), matrix.shape
+    )
+
+
+def _by_elimination(matrix: scipy.sparse.csc_array, least_pivot: float) -> scipy.sparse.csr_array | None:
+    limits.require_within(matrix.nnz, limits.TABLE_ENTRIES, "entries to factorise", "Use springs or a BosonLattice.")
+    try:
+        lu = scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    pivots = lu.U.diagonal()
+    if not np.array_equal(lu.perm_r, lu.perm_c) or not pivots.min() > least_pivot:
+        return None
+    return scipy.sparse.csr_array(scipy.sparse.csr_array(lu.L) * np.sqrt(pivots))[lu.perm_r][:, lu.perm_r]
+
+
+def _with_pivoting(matrix: np.ndarray) -> np.ndarray | None:
+    lower, order, rank, _ = scipy.linalg.lapack.dpstrf(matrix, tol=_ROUNDING / 10, lower=True)
+    factor = np.zeros_like(matrix)
+    factor[order[:, None] - 1, order[:rank] - 1] = np.tril(lower)[:, :rank]
+    return factor if np.abs(factor @ factor.T - matrix).max() <= _ROUNDING * max(len(matrix) / 10, 10) else None

@@ -1,0 +1,65 @@
+"""Masses and springs on a lattice of any size."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from shadow_cirq.core import checks, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.subsets import Box, Subset
+from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
+from shadow_cirq.models.bosons.system import BosonSystem
+from shadow_cirq.models.geometry import Geometry
+
+
+class BosonLattice(BosonSystem):
+    """H = sum_x [P_x²/2 mass + wall Q_x²/2 + sum_d springs[d] (Q_x - Q_(x+d))²/2], with one mass in each cell.
+
+    Nothing is ever expanded, so a side may be 2^60. Modes are numbered in C order. An axis that is not periodic has
+    free ends. In place of any number, `[mean, Disorder(...)]` gives mean + `disorder.values(x)` at the cell x.
+    """
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        springs: Mapping[Any, Any],
+        *,
+        mass: Any = 1,
+        wall: Any = 0,
+        periodic: bool | Sequence[bool] = True,
+    ) -> None:
+        if not isinstance(springs, Mapping):
+            raise InputError(f"springs must be a dict such as {{(1,): 1.0}}, not {checks.brief(springs)}.")
+        limits.require_within(len(springs) + 2, limits.ORBITALS, "springs in a cell", "Use from_springs.")
+        self._geometry = geometry = Geometry(shape, periodic, 0, {})
+        cells = Layout(geometry.shape)
+        kinds: dict[Offset | None, Quantity] = {}
+        for key, value in springs.items():
+            offset = geometry.point(key, f"The offset {key!r} in springs")
+            if not any(offset) or offset in kinds:
+                raise InputError(f"The offset {key!r} in springs is zero or given twice. For a wall, use wall=.")
+            if tuple(-d for d in offset) in kinds:
+                warnings.warn(f"springs has both {offset} and its opposite. They count as two springs.", stacklevel=2)
+            kinds[offset] = Quantity.of(value, cells, f"springs[{key!r}]")
+        if (tied := Quantity.of(wall, cells, "wall")).levels.any():
+            kinds[None] = tied
+        super().__init__(Grid(cells, geometry.periodic, Quantity.of(mass, cells, "mass"), kinds))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._geometry.shape
+
+    def mode(self, cell: int | Sequence[int]) -> int:
+        """The number of a mass. On a periodic axis the coordinate wraps around."""
+        return self._geometry.mode(cell, 0)
+
+    def region(self, *axes: Any, parity: int | None = None) -> Subset:
+        """A box of masses, accepted wherever a `range` is. The arguments are those of `FermionLattice.region`."""
+        box = self._geometry.region(axes, None, parity)
+        assert isinstance(box, Box)
+        return self._geometry.cells_of(box, "The region")
+
+    @property
+    def _mode_layout(self) -> Layout:
+        return Layout(self.shape)

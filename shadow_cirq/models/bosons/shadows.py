@@ -1,0 +1,203 @@
+"""The shadows of bosonic states, and linear operators as states."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.factors import Factor, Generator, Scale, adjoint, on_registers
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
+from shadow_cirq.core.subsets import Box
+from shadow_cirq.core.vectors import Paired
+from shadow_cirq.models.bosons.choice import explicit, in_quadratures, named_forms
+from shadow_cirq.models.bosons.dynamics import Dynamics
+from shadow_cirq.models.bosons.forms import Form, symplectic
+from shadow_cirq.models.bosons.grid import GridForm
+from shadow_cirq.models.bosons.origins import Even, Origin, origin_of
+from shadow_cirq.models.bosons.weyl import symbol_of
+from shadow_cirq.models.expressions import Ket, combined, listed_kets
+from shadow_cirq.models.states import FockState, unwound
+from shadow_cirq.models.timeline import Timeline
+
+_MOST_FOCK_WORDS = 2**16
+
+
+def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
+    if request.keep is not None:
+        raise InputError("keep is for the shadow of all Pauli strings.")
+    state, history = unwound(request.state, system)
+    origin = origin_of(state, system)
+    systems: list[Any] = [*request.systems] or [system] * (request.degree or 1)
+
+    @functools.cache
+    def dynamics_of(timeline: Timeline) -> Dynamics:
+        members = list(dict.fromkeys([*(segment.member for segment in history), *timeline._members]))
+        forms = named_forms(members, members + members[:1] * (len(timeline._members) > 1), request.basis)
+        if any(form.push for form in forms.values()):
+            raise InputError("A drive adds to the shadow, so one circuit does not prepare it. Use an Experiment.")
+        if len(systems) > 1 and any(member._is_open for member in members):
+            raise InputError("A bath adds to second moments, so one circuit does not prepare them. Use an Experiment.")
+        return Dynamics(forms, dataclasses.replace(origin, source=None), members[0])
+
+    each = [dynamics_of(timeline) for timeline in systems]
+    ket, known = _start([dynamics.start for dynamics in each], origin, system._members[0]._closed._model)
+
+    def factors(times: Sequence[float]) -> tuple[Factor, ...]:
+        products = []
+        for dynamics, timeline, time in zip(each, systems, times):
+            segments = [*history, *timeline._segments(time)]
+            scale, product, form = dynamics.evolution(segments)
+            if not segments[len(history) :]:
+                product = (dynamics.rescaling(form, dynamics.forms[timeline._members[0]]) or ()) + product
+            products.append((Scale(scale),) * (scale != 1) + product)
+        return on_registers(products, [dynamics.layout.n_qubits for dynamics in each]) + ket.factors
+
+    is_plain = all(len(dynamics.forms) == 1 for dynamics in each)
+    return ShadowState(tuple(d.layout for d in each), ket.weight, ket.vector, factors, known if is_plain else None)
+
+
+def _start(forms: Sequence[Form], origin: Origin, model: Any) -> tuple[Ket, float | None]:
+    """The shadow at the start, and the length of its factors on its vector if that is known."""
+    kets = origin.kets(forms[0])
+    if len(forms) == 1 and len(kets) > 1:
+        kets = listed_kets(dict(enumerate(forms[0].transform() @ _means(origin, model.n_modes))), forms[0].layout)
+    elif len(forms) == 2 and not kets and origin.spread == Even(0.5) and forms[0] is forms[1]:
+        if isinstance(forms[0], GridForm) and (pairs := forms[0].vacuum_pairs()):
+            identity = Paired(Box.whole(forms[0].layout))
+            return Ket(math.sqrt(identity.support), (Generator(pairs[0]),), identity), pairs[1] / math.sqrt(
+                identity.support
+            )
+        kets = _listed(forms, origin, model)
+    elif len(forms) > 1:
+        kets = _listed(forms, origin, model)
+    if not kets:
+        raise InputError(
+            f"Every expectation in the shadow of degree {len(forms)} is zero, so it is not a state. Displace the "
+            "state so that it has some energy, or take an even degree."
+        )
+    return kets[0], None
+
+
+def _means(origin: Origin, n_modes: int) -> np.ndarray:
+    limits.require_within(n_modes, limits.LOADED_AMPLITUDES // 2, "means to list", "Use one range, or an Experiment.")
+    means = np.zeros((n_modes, 2))
+    for column, given in zip(means.T, origin.displacements):
+        column[list(given.listed)] = list(given.listed.values())
+        for modes, value in given.described:
+            column[modes.members()] += value
+    return means.ravel()
+
+
+def _listed(forms: Sequence[Form], origin: Origin, model: Any) -> list[Ket]:
+    transforms, n = [form.transform() for form in forms], model.n_modes
+    means = [transform @ _means(origin, n) for transform in transforms]
+    ordered = origin.require_spread().matrix(n) + 0.5j * model.hbar * symplectic(n)
+    registers = Layout(tuple(1 << form.layout.n_qubits for form in forms))
+    if len(forms) == 2:
+        columns = [scipy.sparse.csr_array(mean[:, None]) for mean in means]
+        _require_few(columns[0].nnz * columns[1].nnz)
+        entries = (columns[0] @ columns[1].T + transforms[0] @ ordered @ transforms[1].T).tocoo()
+        rows, values = entries.coords, entries.data
+    else:
+        _require_few(math.prod(form.layout.size for form in forms))
+        if origin.photons:
+            tensor = _fock_moments(origin, n, len(forms), model.hbar)
+            for transform in transforms:
+                tensor = np.tensordot(tensor, transform.toarray(), (0, 1))
+        else:
+            tensor = _gaussian_moments(means, lambda a, b: (transforms[a] @ ordered @ transforms[b].T).toarray())
+        rows = np.nonzero(tensor)
+        values = tensor[rows]
+    kept = np.abs(values) > 1e-15 * np.abs(values).max(initial=0)
+    indices = registers.index_at([form.layout.index(row[kept].astype(object)) for form, row in zip(forms, rows)])
+    return listed_kets(dict(zip(indices.tolist(), values[kept].tolist())), Layout((registers.size,)))
+
+
+def _require_few(count: int) -> None:
+    limits.require_within(count, limits.LOADED_AMPLITUDES, "moments to list for this shadow", "Use an Experiment.")
+
+
+def _gaussian_moments(means: Sequence[np.ndarray], contraction: Any) -> np.ndarray:
+    @functools.cache
+    def moments(places: tuple[int, ...]) -> np.ndarray:
+        if not places:
+            return np.ones((), complex)
+        total = np.multiply.outer(means[places[0]], moments(places[1:]))
+        for k in range(1, len(places)):
+            paired = np.multiply.outer(contraction(places[0], places[k]), moments(places[1:k] + places[k + 1 :]))
+            total = total + np.moveaxis(paired, 1, k)
+        return total
+
+    return moments(tuple(range(len(means))))
+
+
+def _fock_moments(origin: Origin, n_modes: int, degree: int, hbar: float) -> np.ndarray:
+    """<Y_p Y_q ...>, which is a product over the modes."""
+    limits.require_within((2 * n_modes) ** degree, _MOST_FOCK_WORDS, "moments of a Fock state", "Use an Experiment.")
+    counts = np.sum([count * modes.contains(np.arange(n_modes)) for modes, count in origin.photons], axis=0)
+
+    @functools.cache
+    def on_one_mode(count: int, kinds: tuple[int, ...]) -> complex:
+        lower = np.diag(np.sqrt(hbar / 2 * np.arange(count - degree + 1, count + degree + 1).clip(0)), 1)
+        operators = 1j * (lower.T - lower), lower + lower.T
+        return functools.reduce(np.matmul, [operators[kind] for kind in kinds])[degree, degree]
+
+    def moment(word: tuple[int, ...]) -> complex:
+        own = ((j, tuple(p & 1 for p in word if p >> 1 == j)) for j in {letter >> 1 for letter in word})
+        return complex(np.prod([on_one_mode(counts[j], kinds) for j, kinds in own]))
+
+    words = itertools.product(range(2 * n_modes), repeat=degree)
+    return np.array([moment(word) for word in words]).reshape((2 * n_modes,) * degree)
+
+
+class BosonOperatorInTime(HeisenbergOperator):
+    """The coefficients of a linear operator on (P_0, P_1, ..., Q_0, Q_1, ...), which evolve by R^T."""
+
+    def __init__(self, system: Timeline, operator: Any) -> None:
+        model = explicit(system._members[0])
+        self._given, self._n, self._hbar = operator, model.n_modes, model.hbar
+        symbol = symbol_of(operator, self._n, self._hbar, "the operator")[0]
+        self._constant = symbol.pop((), 0j)
+        if not symbol or any(len(word) > 1 for word in symbol):
+            raise InputError("A bosonic operator must be linear to evolve by itself. Evolve its factors, and multiply.")
+        forms = in_quadratures(system._members, np.ones(2 * self._n))
+        if any(form.push for form in forms.values()):
+            raise LimitError("A drive only adds a constant to an operator. Evolve it without the linear terms of H.")
+        dynamics = Dynamics(forms, origin_of(FockState(), system), system._members[0])
+        y = combined((value, model.followers.get(letter, {letter: 1})) for (letter,), value in symbol.items())
+        (ket,) = listed_kets(dynamics.start.image(y), dynamics.layout)
+
+        def factors(times: Sequence[float]) -> tuple[Factor, ...]:
+            # R is real, so its transpose is its adjoint.
+            return adjoint(dynamics.evolution(system._segments(times[0]))[1])
+
+        self._shadow = ShadowState((dynamics.layout,), ket.weight, ket.vector, factors, name=self._name)
+
+    def _name(self, rows: tuple[int, ...]) -> str:
+        return f"{'pq'[rows[0] // self._n]}{rows[0] % self._n}"
+
+    def state(self) -> OperatorState:
+        return OperatorState(self._shadow, lambda rows: [rows[0] % self._n])
+
+    def at(self, time: float, evolve: Evolver) -> Any:
+        import openfermion as of
+
+        terms: list[tuple[complex, dict[Any, complex]]] = [(self._constant, {(): 1})]
+        for row, value in zip(*(part.tolist() for part in evolve(self._shadow, time))):
+            is_position, mode = divmod(row, self._n)
+            if isinstance(self._given, of.QuadOperator):
+                terms.append((value, {((mode, "pq"[is_position]),): 1}))
+            else:
+                ladders = {((mode, 0),): 1 if is_position else -1j, ((mode, 1),): 1 if is_position else 1j}
+                terms.append((value * math.sqrt(self._hbar / 2), ladders))
+        result = type(self._given)()
+        result.terms = combined(terms)
+        return result

@@ -1,0 +1,68 @@
+"""Ground and thermal states."""
+
+import math
+from typing import Any
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.curves import Curve
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.plan import System, require_system
+
+
+class Equilibrium:
+    """A state whose second moments are `_curve` of the H_S of `_system`."""
+
+    def __init__(self, system: System) -> None:
+        self._system: Any = require_system(system)
+        self._curve: Curve | None = None
+        self._offset = 0.0
+        if not hasattr(system, "_thermal_curve"):
+            raise InputError(
+                f"A {type(self).__name__} needs a single closed system of free fermions or bosons, "
+                f"not {checks.brief(system)}."
+            )
+
+
+class ThermalState(Equilibrium):
+    """exp(-beta H)/Z. Any chemical potential is part of H. Bosons need every frequency to be positive."""
+
+    def __init__(self, system: System, beta: float) -> None:
+        super().__init__(system)
+        if isinstance(beta, float) and beta == math.inf:
+            raise InputError("beta is not finite. Use GroundState(system).")
+        self.beta = checks.real_number(beta, "beta")
+        if self.beta < 0:
+            raise InputError(f"beta must not be negative, but is {beta}.")
+        self._curve = self._system._thermal_curve(self.beta)
+
+    def __repr__(self) -> str:
+        return f"ThermalState({self._system!r}, {self.beta!r})"
+
+
+class GroundState(Equilibrium):
+    """The state of least energy. For fermions that is the Fermi sea; any chemical potential is part of H.
+
+    Args:
+        system: Free fermions, or free bosons whose frequencies are all positive.
+        zero_modes: What to do with fermionic levels at zero energy, which make the ground state degenerate: "mixed"
+            for the even mixture of all ground states, or, without pairing, "empty" or "filled".
+        resolution: Fill each fermionic level E to (1 - erf(E/resolution))/2, so that no gap is needed. A large
+            lattice with no provable gap takes a hundredth of its bandwidth by default, with a warning.
+
+    Attributes:
+        gap: A lower bound on the size of the levels that are not zero; None if a resolution is used.
+        resolution: The one used, or None.
+    """
+
+    def __init__(self, system: System, *, zero_modes: str | None = None, resolution: float | None = None) -> None:
+        super().__init__(system)
+        if zero_modes is not None:
+            checks.one_of(zero_modes, ("mixed", "empty", "filled"), "zero_modes")
+        if resolution is not None and not (resolution := checks.real_number(resolution, "resolution")) > 0:
+            raise InputError(f"resolution must be a positive energy, not {resolution}.")
+        self._curve, self._offset, self.gap = self._system._ground_curve(zero_modes, resolution)
+        self.resolution: float | None = getattr(self._curve, "resolution", None)
+
+    def __repr__(self) -> str:
+        blur = "" if self.resolution is None else f", resolution={self.resolution:.6g}"
+        return f"GroundState({self._system!r}{blur})"

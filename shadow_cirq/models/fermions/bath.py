@@ -1,0 +1,93 @@
+"""Linear loss and gain of fermions: dX/dt = -i (H_S X - X H_S†) + source."""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.drift import Drift
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.factors import Factor, Generator, Signs
+from shadow_cirq.core.hamiltonians import BalancedHamiltonian
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.subsets import Points
+from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
+from shadow_cirq.models.fermions.polynomials import spelled
+from shadow_cirq.models.sources import stationary
+
+Weighted = tuple[float, tuple[Factor, ...]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bath:
+    """Each row of `jumps` holds one jump's coefficients on (a_0, a†_0, a_1, ...)."""
+
+    jumps: scipy.sparse.csr_array | None
+    loss: float
+    gain: float
+
+    @classmethod
+    def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int) -> "Bath":
+        rows, columns, values = [], [], []
+        for k, jump in enumerate(jumps):
+            terms = terms_of(jump, f"jumps[{k}]")
+            require_modes_within(terms, n_modes, f"jumps[{k}]")
+            for word, coefficient in terms.polynomial().on_ladders().terms.items():
+                if len(word) != 1:
+                    raise InputError(
+                        f"jumps[{k}] has the term {spelled(word)}, which is not linear, so the state does not stay "
+                        "Gaussian. For dephasing, build the system with from_openfermion(op, max_degree=...)."
+                    )
+                rows.append(k), columns.append(word[0]), values.append(coefficient)  # type: ignore[func-returns-value]
+        if values:
+            limits.require_within(
+                n_modes, limits.TABLE_ENTRIES // 4, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+            )
+        matrix = scipy.sparse.csr_array((values, (rows, columns)), (len(jumps), 2 * n_modes)) if values else None
+        return cls(matrix, loss, gain)
+
+    @cached_property
+    def conserves_number(self) -> bool:
+        """Whether no jump both creates and destroys, so that <a a> stays zero."""
+        return (
+            self.jumps is None or not (self.jumps[:, ::2].count_nonzero(1) * self.jumps[:, 1::2].count_nonzero(1)).any()
+        )
+
+
+class Coupled:
+    """A form with a bath. `drift` is its H_S; `source`, and `stationary` if known, are weighted products."""
+
+    def __init__(self, form: Form, bath: Bath, paired: bool) -> None:
+        hamiltonian = form.generator(paired)
+        layout, excess, total = hamiltonian.layout, bath.loss - bath.gain, bath.loss + bath.gain
+        self.stationary: list[Weighted] | None = None
+        if bath.jumps is None:
+            self.drift = Drift(hamiltonian, uniform_loss=total / 2)
+            holes = (Signs(Layout((2,)), Points((1,)), at=layout.n_qubits - 1),) if paired else ()
+            self.source: list[Weighted] = [(excess, holes)] if excess else []
+            if form.conserves_number or not excess:
+                self.stationary = [(weight / total, factors) for weight, factors in self.source]
+            return
+        if form.in_ladder_basis(Generator(hamiltonian), paired) != (Generator(hamiltonian),):
+            raise InputError("A system given by oracles for 4 Γ takes only the uniform rates loss= and gain=.")
+        rates = scipy.sparse.diags_array(np.tile([bath.loss, bath.gain], form.layout.size))
+        rates = scipy.sparse.csr_array(rates + bath.jumps.T.conj() @ bath.jumps)
+        swap, kept = np.arange(rates.shape[0]) ^ 1, slice(None, None, 2 - paired)
+        mirrored = rates[swap][:, swap].conj()
+        loss, source = ((rates + sign * mirrored)[kept, kept] for sign in (1, -1))
+        self.drift = Drift(hamiltonian, loss / 2)
+        self.source = _as_product(source, layout)
+        ratio = source.trace().real / loss.trace().real
+        if abs(source - ratio * loss).max() <= 1e-15 * abs(loss).max():
+            self.stationary = [(ratio, ())] if ratio else []
+        elif (solution := stationary(self.drift, source, largest=2)) is not None:
+            self.stationary = _as_product(solution, layout)
+
+
+def _as_product(matrix: scipy.sparse.csr_array, layout: Layout) -> list[Weighted]:
+    return [(1.0, (Generator(BalancedHamiltonian(matrix, layout)),))] if matrix.count_nonzero() else []

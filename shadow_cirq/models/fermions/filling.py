@@ -1,0 +1,48 @@
+"""Which levels the ground state fills."""
+
+import warnings
+
+import numpy as np
+
+from shadow_cirq.core.curves import Curve, Sign, SoftSign
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.gaps import ZERO, levels_of, provable_gap
+
+_DEFAULT_RESOLUTION = 0.01
+
+
+def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float | None]:
+    """The function of H_S, an energy to add to every level first, and the gap."""
+    if resolution is not None:
+        if zero_modes not in (None, "mixed"):
+            raise InputError("A resolution half fills the levels at zero. Leave out either it or zero_modes.")
+        return SoftSign(resolution), 0.0, None
+    paired = not form.conserves_number
+    hamiltonian = form.generator(paired)
+    levels = levels_of(hamiltonian)
+    if levels is None:
+        low, high = hamiltonian.spectral_bounds
+        resolution, gap = _DEFAULT_RESOLUTION * (high - low) or 1.0, provable_gap(hamiltonian)
+        if gap > resolution / 100:
+            return Sign(gap), 0.0, gap
+        warnings.warn(
+            f"This system is gapless, or its gap cannot be proved at this size. Its ground state is taken with the "
+            f"energy resolution {resolution:.6g}: levels closer to zero than that are partly filled. Pass "
+            "resolution= to choose it.",
+            stacklevel=4,
+        )
+        return ground_curve(form, zero_modes, resolution)
+    sizes = np.abs(levels)
+    is_zero = sizes <= ZERO * sizes.max()
+    gap, zeros = float(sizes[~is_zero].min(initial=sizes.max() or 1)), int(is_zero.sum()) // (1 + paired)
+    if zeros and (zero_modes is None or (paired and zero_modes != "mixed")):
+        choices = "add a small term to H that picks one" if paired else "'empty' or 'filled' for one of them"
+        raise InputError(
+            f"The ground state is degenerate: {zeros} level{'s have' if zeros > 1 else ' has'} zero energy, so it is "
+            f"{'twofold' if zeros == 1 else f'2^{zeros}-fold'}. Choose zero_modes='mixed' for their even mixture, "
+            f"or {choices}."
+        )
+    if zeros and zero_modes != "mixed":
+        return Sign(gap / 2), gap / 2 * (1 if zero_modes == "empty" else -1), gap
+    return Sign(gap), 0.0, gap

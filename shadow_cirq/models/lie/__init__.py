@@ -1,0 +1,1 @@
+"""Hamiltonians in a Lie algebra."""

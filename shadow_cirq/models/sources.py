@@ -1,0 +1,44 @@
+"""What a bath adds to second moments: dX/dt = -i (H_S X - X H_S†) + source."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.special
+
+from shadow_cirq.core import limits
+from shadow_cirq.core.bessel import degree_for
+from shadow_cirq.core.drift import Drift
+
+_LARGEST_SOLVED = 512
+_MOST_NODES = 4096
+
+
+def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> scipy.sparse.csr_array | None:
+    """An X that does not change, if one is easy to find and its norm is at most `largest`."""
+    if source.shape[0] > _LARGEST_SOLVED:
+        return None
+    rate, added = -1j * drift.matrix().toarray(), source.toarray()
+    with warnings.catch_warnings():
+        # A mode that the bath does not reach makes the equation singular. The residual says if that did harm.
+        warnings.simplefilter("ignore")
+        solution = scipy.linalg.solve_continuous_lyapunov(rate, -added.astype(complex))
+    solution = (solution + solution.conj().T) / 2
+    if not np.isfinite(solution).all() or np.linalg.norm(solution, 2) > largest:
+        return None
+    solution[np.abs(solution) < 1e-15 * np.abs(solution).max()] = 0
+    residual = rate @ solution + solution @ rate.conj().T + added
+    is_exact = np.abs(residual).max() <= 1e-14 * largest * np.abs(rate).max()
+    return (
+        scipy.sparse.csr_array(solution if np.abs(solution.imag).max() > 1e-14 else solution.real) if is_exact else None
+    )
+
+
+def quadrature(drift: Drift, duration: float) -> list[tuple[float, float]]:
+    """Times and weights that integrate R(s) source R(s)† from 0 to `duration`, to rounding."""
+    loss = abs(drift.uniform_loss) + (0 if drift.loss is None else abs(drift.loss).sum(axis=1).max())
+    count = degree_for((drift.hermitian.norm_bound + loss) * duration, 1e-13) // 2 + 2
+    limits.require_within(count, _MOST_NODES, "times at which to add up the bath's noise", "Use a shorter time.")
+    nodes, weights = scipy.special.roots_legendre(count)
+    return list(zip(((nodes + 1) * duration / 2).tolist(), (weights * duration / 2).tolist()))

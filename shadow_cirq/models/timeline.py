@@ -1,0 +1,106 @@
+"""What evolves a state from time 0 to t: one system, or several in turn."""
+
+import abc
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.plan import HeisenbergOperator, Plan, Route, ShadowRequest, ShadowState, System, require_system
+
+
+class Family(NamedTuple):
+    """What one kind of physics does with any timeline of its systems. `size` tells systems that cannot be mixed."""
+
+    name: str
+    size: Any
+    plans: Callable[[Any, Any, Mapping[str, Any], Sequence[float], Route], Iterator[Plan]]
+    shadow: Callable[[Any, ShadowRequest], ShadowState]
+    operator: Callable[[Any, Any], HeisenbergOperator]
+
+
+class Segment(NamedTuple):
+    """`member` is a single system, closed or open."""
+
+    member: Any
+    duration: float
+
+
+class Timeline(System):
+    """By default, a single closed system."""
+
+    _is_open = False
+
+    @property
+    @abc.abstractmethod
+    def _family(self) -> Family: ...
+
+    @property
+    def _closed(self) -> Any:
+        return self
+
+    @property
+    def _members(self) -> tuple[Any, ...]:
+        return (self,)
+
+    def _segments(self, time: float) -> list[Segment]:
+        """First to last."""
+        return [Segment(self, time)] if time else []
+
+    def _in_force(self, time: float) -> Any:
+        """The closed system whose Hamiltonian an `Energy` means."""
+        return self._closed
+
+    def _plans_(
+        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    ) -> Iterator[Plan]:
+        return self._family.plans(self, state, observables, times, route)
+
+    def _shadow_(self, request: ShadowRequest) -> ShadowState:
+        require_alike([self, *request.systems], "The systems of a correlator state")
+        return self._family.shadow(self, request)
+
+    def _operator_(self, operator: Any) -> HeisenbergOperator:
+        return self._family.operator(self, operator)
+
+
+def require_timeline(system: Any) -> Timeline:
+    timeline = require_system(system)
+    assert isinstance(timeline, Timeline)
+    return timeline
+
+
+def require_alike(systems: Sequence[Any], what: str) -> None:
+    first = require_timeline(systems[0])
+    for other in systems[1:]:
+        if require_timeline(other)._family[:2] != first._family[:2]:
+            raise InputError(
+                f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
+                f"{checks.brief(other)} are not. Build them with the same n_modes or qubits."
+            )
+
+
+def members_of(timelines: Iterable[Timeline], history: Iterable[Segment] = ()) -> list[Any]:
+    """Each single system once: those of the timelines, then those that prepared the state."""
+    members = [member for timeline in timelines for member in timeline._members]
+    return list(dict.fromkeys([*members, *(segment.member for segment in history)]))
+
+
+def undone(segments: Sequence[Segment]) -> list[Segment]:
+    return [Segment(member, -duration) for member, duration in reversed(segments)]
+
+
+def joined(segments: Iterable[Segment]) -> list[Segment]:
+    result: list[Segment] = []
+    for member, duration in segments:
+        duration += result.pop().duration if result and result[-1].member is member else 0
+        result += [Segment(member, duration)] if duration else []
+    return result
+
+
+def between(earlier: Sequence[Segment], later: Sequence[Segment]) -> list[Segment]:
+    """What takes the end of `earlier` to the end of `later`."""
+    segments = joined([*undone(earlier), *later])
+    if any(member._is_open and duration < 0 for member, duration in segments):
+        raise InputError("An open system cannot be run backwards, so all of a correlator must evolve under it alone.")
+    return segments
