@@ -19,6 +19,10 @@ BENCHMARKS = {
     "conversion": ("experiments.benchmarks.conversion", ["openfermion"]),
     "planning": ("experiments.benchmarks.planning", []),
     "scaling": ("experiments.benchmarks.scaling", ["openfermion"]),
+    "closure": ("experiments.benchmarks.closure", ["pennylane"]),
+    "closed_forms": ("experiments.benchmarks.closed_forms", []),
+    "wave": ("experiments.wave_study", []),
+    "glued_trees": ("experiments.glued_trees", []),
     "quartic": ("experiments.quartic_speedup", []),
 }
 LIBRARIES = ["shadow_cirq", "cirq-core", "numpy", "scipy", "numba"]

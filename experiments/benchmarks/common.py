@@ -94,3 +94,11 @@ def domain_wall(lattice, t, **options):
     """The lower half of the first axis is filled. The observable is the density on an empty site at the wall."""
     state = sc.FockState(lattice.region(range(lattice.shape[0] // 2)))
     return sc.Experiment(lattice, state, [density(lattice.mode([side // 2 for side in lattice.shape]))], [t], **options)
+
+
+def ising_chain(spins):
+    """H = -sum X_j X_(j+1) - sum Z_j, with open ends."""
+    hamiltonian = of.QubitOperator()
+    hamiltonian.terms = {((j, "X"), (j + 1, "X")): -1.0 for j in range(spins - 1)}
+    hamiltonian.terms |= {((j, "Z"),): -1.0 for j in range(spins)}
+    return hamiltonian
