@@ -1,0 +1,1 @@
+"""Systems, operators and matrices from the files of other programs."""

@@ -1,0 +1,13 @@
+"""Limits on files, each checked before the memory is allocated. docs/files.md lists them."""
+
+FILE_BYTES = 2**28
+FILE_LINES = 2**23
+LINE_CHARACTERS = 2**16
+OPERATOR_CHARACTERS = 2**26
+OPERATOR_TERMS = 2**20
+OPERATOR_FACTORS = 2**22
+MATRIX_ROWS = 2**22
+ARRAY_ENTRIES = 2**24
+ARCHIVE_ARRAYS = 1024
+TABLE_ROWS = 2**21
+LATTICE_VECTORS = 2**14

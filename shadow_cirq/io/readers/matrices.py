@@ -1,0 +1,58 @@
+"""A matrix or a vector from any of the formats that hold one."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.io.readers.arrays import holds_array, read_array
+from shadow_cirq.io.readers.edges import COLUMN_NAMES, read_edges
+from shadow_cirq.io.readers.matrix_market import holds_matrix_market, read_matrix_market
+from shadow_cirq.io.readers.source import Source
+from shadow_cirq.io.readers.table import Table
+
+
+def read_matrix(path: Any, *, edges: bool = True) -> Any:
+    """A dense or sparse array, in the shape that the file declares.
+
+    Text with one number on each line is a vector, and an edge list is a Hermitian matrix if `edges` allows it.
+    """
+    source = Source(path)
+    declared = _declared_array(source)
+    if declared is not None:
+        return declared
+    table = Table(source, known_names=COLUMN_NAMES)
+    if table.width == 1:
+        return _column(table)
+    if not edges:
+        raise source.error("An edge list cannot give this matrix. Save it as Matrix Market, .npy or .npz.")
+    return read_edges(table).matrix()
+
+
+def read_masses(path: Any, decimal: str | None = None) -> Any:
+    """A vector or a matrix. Text must be one column."""
+    source = Source(path)
+    masses = _declared_array(source)
+    if masses is None:
+        table = Table(source, decimal, {"mass", "masses"})
+        if table.width != 1:
+            raise source.error(
+                f"Masses must be one column, in the order of the modes, and this has {table.width}. If it has decimal "
+                "commas, give decimal=','.",
+                table.first_line,
+            )
+        return _column(table)
+    if masses.ndim == 2 and 1 not in masses.shape:
+        return masses
+    masses = masses.toarray() if scipy.sparse.issparse(masses) else masses
+    return masses.ravel() if masses.ndim else masses
+
+
+def _declared_array(source: Source) -> Any:
+    if holds_array(source):
+        return read_array(source)
+    return read_matrix_market(source) if holds_matrix_market(source) else None
+
+
+def _column(table: Table) -> np.ndarray:
+    return np.array([table.numerals.number(cells[0], line) for line, cells in table.rows()])

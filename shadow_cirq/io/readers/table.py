@@ -1,0 +1,117 @@
+"""The header and rows of a CSV file, whatever its separator."""
+
+import collections
+import csv
+import itertools
+import re
+from collections.abc import Collection, Iterator
+
+from shadow_cirq.core import checks
+from shadow_cirq.io.readers import file_limits
+from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
+from shadow_cirq.io.readers.source import Line, Source, quoted
+
+# The comma comes late because it may be a decimal mark. A space stands for any run of white space.
+_SEPARATORS = "\t;|, "
+_SAMPLE_LINES = 200
+_COMMENTS = ("#", "%", "//")
+
+
+class Table:
+    """`names` is the header or None, and `width` the number of columns. `rows` can be walked once.
+
+    A line above the numbers is the header if it is as wide as they are, or has one of `known_names`.
+    """
+
+    def __init__(self, source: Source, decimal: str | None = None, known_names: Collection[str] = ()) -> None:
+        source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
+        decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
+        self.source, lines = source, source.lines()
+        sample = list(itertools.islice(lines, _SAMPLE_LINES))
+        self._separator = max(_SEPARATORS, key=lambda separator: _rows_of_numbers(sample, separator))
+        if not _rows_of_numbers(sample, self._separator) or (self._separator == decimal and _is_one_column(sample)):
+            self._separator = "\t"
+        advice = "Give decimal='.' or decimal=',', or save the numbers with no thousands separator."
+        self.numerals = Numerals(source.name, decimal, self._separator == ";", advice)
+        start = next((k for k, (_, text) in enumerate(sample) if self._is_data(text)), None)
+        if start is None:
+            raise source.error(
+                "No row of numbers was found. An edge list has rows such as '0,1,-0.5', with whole numbers as labels.",
+                sample[0][0] if sample else 1,
+            )
+        self.first_line, self.width = sample[start][0], len(_cells(sample[start][1], self._separator))
+        self.names = self._header(sample[:start], known_names)
+        self.width = len(self.names) if self.names else self.width
+        self._lines = itertools.chain(sample[start:], lines)
+
+    def _is_data(self, text: str) -> bool:
+        cells = [cell for cell in _cells(text, self._separator) if cell]
+        count = sum(map(looks_numeric, cells))
+        is_prose = self._separator == " " and not (cells and looks_numeric(cells[0]))
+        return not _is_comment(text) and not is_prose and count >= min(2, len(cells) or 1)
+
+    def _header(self, above: list[Line], known_names: Collection[str]) -> list[str] | None:
+        for line, text in reversed(above):
+            cells = _cells(text.lstrip("#%/ ") if _is_comment(text) else text, self._separator)
+            is_known = any(simple_name(cell) in known_names for cell in cells)
+            has_numbers, is_as_wide = any(map(looks_numeric, cells)), len(cells) == self.width
+            if _is_comment(text):
+                if is_known and is_as_wide and not has_numbers:
+                    return cells
+            elif has_numbers and is_as_wide or re.fullmatch(r"[\s\"]*+[+-]?\.?\d[^ ]*+\s*+", text):
+                raise self.source.error(
+                    f"{quoted(text)} is neither a header nor a row of numbers. Correct it, or start it with #.", line
+                )
+            elif not has_numbers and (is_as_wide or (is_known and len(cells) > 1 and self._separator != " ")):
+                return cells
+        return None
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        last_values: collections.deque[str] = collections.deque(maxlen=9)
+        line = self.first_line
+        for line, text in self._lines:
+            if _is_comment(text):
+                continue
+            cells = _cells(text, self._separator)
+            if len(cells) > self.width or text.count('"') % 2:
+                raise self.source.error(
+                    f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes; "
+                    "decimal commas need quotes or another separator.",
+                    line,
+                )
+            cells += [""] * (self.width - len(cells))
+            last_values.append(cells[-1])
+            yield line, cells
+        self.numerals.finish()
+        if not self.source.ends_in_newline:
+            self.numerals.require_uncut(last_values, line)
+
+
+def simple_name(name: str) -> str:
+    """A column's name without its case, its unit or its punctuation."""
+    return re.sub(r"[(\[].*|[\W_]", "", name.lower())
+
+
+def _is_comment(text: str) -> bool:
+    return text.lstrip(' \t"').startswith(_COMMENTS) and not re.match(r'[\s"]*#(N/A|[A-Z/0]+[!?]|###)', text)
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    if '"' in text:
+        text = text.replace("\t", " ").strip() if separator == " " else text
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(None if separator == " " else separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _rows_of_numbers(sample: list[Line], separator: str) -> int:
+    rows = (_cells(text, separator) for _, text in sample if not _is_comment(text))
+    return sum(sum(map(looks_numeric, cells)) >= 2 and (separator != " " or looks_numeric(cells[0])) for cells in rows)
+
+
+def _is_one_column(sample: list[Line]) -> bool:
+    return all(text.count(",") <= 1 and '",' not in text for _, text in sample if looks_numeric(text.strip()[:1]))
