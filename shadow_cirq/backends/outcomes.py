@@ -11,6 +11,10 @@ from shadow_cirq.circuits.readout import Job, measurement_key
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
+from shadow_cirq.gates.base import outline_of
+
+# qsim unpacks each shot into a Python list, which takes up to a kilobyte.
+_QSIM_SHOTS = 10**6
 
 
 class Mitigation(NamedTuple):
@@ -47,6 +51,7 @@ def circuit_for(job: Job, backend: Any, key: str) -> cirq.Circuit:
 
 def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
+    _require_fit(job, backend, shots)
     circuit = circuit_for(job, backend, measurement_key())
     if keeps_states_sparse(backend):
         simulator = backend or SparseSimulator()
@@ -55,19 +60,29 @@ def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSeque
             return Outcomes(values, probabilities, None)
         counts = np.random.default_rng(seed).multinomial(shots, probabilities)
         return Outcomes(values[counts > 0], counts[counts > 0] / shots, shots)
-    if isinstance(backend, cirq.Simulator | cirq.DensityMatrixSimulator):
-        limits.require_within(
-            len(circuit.all_qubits()) * (2 if isinstance(backend, cirq.DensityMatrixSimulator) else 1),
-            limits.DENSE_QUBITS,
-            f"qubits for {type(backend).__name__} (a density matrix counts twice)",
-            "Leave out the backend to use the sparse simulator.",
-        )
     if shots is None:
         return _exact_outcomes(circuit, job, backend)
     limits.require_within(shots * len(job.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots.")
     return outcomes_of(
         backend.run(circuit, repetitions=shots), measurement_key(), len(job.measured), "The backend's result"
     )
+
+
+def _require_fit(job: Job, backend: Any, shots: int | None) -> None:
+    """Refuses what a dense simulator cannot hold, before the circuit is flattened or the state allocated."""
+    # By name, so that qsim is imported only by those who use it.
+    is_qsim = any(kind.__module__.partition(".")[0] == "qsimcirq" for kind in type(backend).__mro__)
+    is_mixed = isinstance(backend, cirq.DensityMatrixSimulator)
+    remedy = "Leave out the backend to use the sparse simulator."
+    if is_qsim or is_mixed or isinstance(backend, cirq.Simulator):
+        limits.require_within(
+            (job.block.width + outline_of(job.block).work) * (2 if is_mixed else 1),
+            limits.DENSE_QUBITS,
+            f"qubits for {type(backend).__name__}" + " (a density matrix counts twice)" * is_mixed,
+            remedy,
+        )
+    if is_qsim and shots:
+        limits.require_within(shots, _QSIM_SHOTS, "shots for qsim", remedy)
 
 
 def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
@@ -103,5 +118,5 @@ def _exact_outcomes(circuit: cirq.Circuit, job: Job, backend: Any) -> Outcomes:
         weights = final.final_density_matrix.diagonal().real
     else:
         weights = np.abs(final.final_state_vector) ** 2
-    probabilities = weights.astype(float).reshape(1 << len(measured), -1).sum(axis=1)
+    probabilities = weights.reshape(1 << len(measured), -1).sum(axis=1, dtype=float)
     return Outcomes(np.arange(len(probabilities)), probabilities / probabilities.sum(), None)

@@ -1,12 +1,10 @@
 """A plan with a circuit for each overlap, and the choice of the cheapest."""
 
 import dataclasses
-import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cirq
@@ -21,6 +19,7 @@ from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.experiment.sweeps.dispatch import Task, check_executor, complete
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
 
@@ -123,20 +122,22 @@ class Protocol:
             for k, job in enumerate(self.jobs)
         }
 
-    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
-        if executor is not None and not (isinstance(executor, Executor) and keeps_states_sparse(backend)):
-            raise InputError(
-                "executor must be a concurrent.futures.Executor, and needs the sparse simulator: copies of another "
-                "sampler would repeat the same random numbers."
-            )
+    def needed_jobs(self, shots: int | None) -> list[Job]:
         # Amplified circuits add nothing to exact probabilities.
-        jobs = [job for job in self.jobs if shots or job.repeats == 1]
-        arguments = jobs, itertools.repeat(backend), itertools.repeat(shots), job_seeds(seed, backend, len(jobs))
-        outcomes = {}
+        return [job for job in self.jobs if shots or job.repeats == 1]
+
+    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
+        check_executor_suits(executor, backend)
+        jobs = self.needed_jobs(shots)
+        outcomes: dict[Job, Outcomes] = {}
         with progress_bar(len(jobs), "running", "circuit") as bar:
-            for job, outcome in zip(jobs, (executor.map if executor else map)(run_job, *arguments)):
+
+            def accept(job: Job, outcome: Outcomes) -> None:
                 outcomes[job] = outcome
                 bar.update()
+
+            seeded = zip(jobs, job_seeds(seed, backend, len(jobs)))
+            complete((Task(partial(run_job, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor)
         return outcomes
 
     def combine(self, outcomes: Mapping[Job, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
@@ -147,6 +148,14 @@ class Protocol:
             table.append([value_and_error(formula, estimates) for formula in instant.formulas])
         values, errors = np.moveaxis(np.array(table), -1, 0)
         return values, errors
+
+
+def check_executor_suits(executor: Any, backend: Any) -> None:
+    check_executor(executor)
+    if executor is not None and not keeps_states_sparse(backend):
+        raise InputError(
+            "An executor needs the sparse simulator: copies of another sampler would repeat the same random numbers."
+        )
 
 
 def overlap_range(overlap: Overlap) -> float:

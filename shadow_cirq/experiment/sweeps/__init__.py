@@ -1,0 +1,1 @@
+"""Experiments over parameters and disorder samples, on any executor, with a store to resume from."""

@@ -1,0 +1,68 @@
+"""Tasks on any `concurrent.futures.Executor`, handed back as they finish."""
+
+import queue
+from collections.abc import Callable, Iterable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from typing import Any, NamedTuple
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+
+_TASKS_PER_WORKER = 4
+_WORKERS_IF_UNKNOWN = 256
+
+
+class Task(NamedTuple):
+    """`compute` runs on a worker. Back in the caller's thread, `accept` gets its value or `explain` its error."""
+
+    compute: Callable[[], Any]
+    accept: Callable[[Any], None]
+    explain: Callable[[Exception], Exception] = lambda error: error
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        hint = " For a Dask client pass client.get_executor()." if hasattr(executor, "get_executor") else ""
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {checks.brief(executor)}.{hint}")
+
+
+def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
+    """Runs every task. They are drawn a few at a time, so a long sweep never holds all its circuits at once."""
+    if executor is None:
+        for task in tasks:
+            _settle(task, task.compute)
+        return
+    window = _TASKS_PER_WORKER * getattr(executor, "_max_workers", _WORKERS_IF_UNKNOWN)
+    pending: dict[Future[Any], Task] = {}
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def settle_next() -> None:
+        future = finished.get()
+        _settle(pending.pop(future), future.result)
+
+    try:
+        for task in tasks:
+            # One callable and no arguments, because Dask takes apart any tuple or dataclass among the arguments.
+            future = executor.submit(task.compute)
+            pending[future] = task
+            future.add_done_callback(finished.put)
+            while len(pending) >= window or not finished.empty():
+                settle_next()
+        while pending:
+            settle_next()
+    finally:
+        # After an error or Ctrl-C, what has finished is still worth keeping.
+        succeeded = [future for future in pending if not future.cancel() and future.done() and not future.exception()]
+        for future in succeeded:
+            pending[future].accept(future.result())
+
+
+def _settle(task: Task, value_of: Callable[[], Any]) -> None:
+    try:
+        value = value_of()
+    except Exception as error:
+        if isinstance(error, CancelledError) or type(error).__name__ == "KilledWorker":
+            cause = "cancelled a task" if isinstance(error, CancelledError) else "lost every worker that tried one task"
+            raise BrokenExecutor(f"The executor {cause}.") from error
+        raise task.explain(error) from error.__cause__
+    task.accept(value)
