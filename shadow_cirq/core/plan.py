@@ -1,15 +1,11 @@
 """A plan: the overlaps to find, and the formulas that combine them. Also what a system must provide."""
 
 import abc
-import copy
 import dataclasses
 import enum
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
-
-import cirq
-import numpy as np
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
@@ -174,13 +170,6 @@ class HeisenbergOperator(abc.ABC):
 
     def leak(self, time: float) -> Leak | None:
         return None
-
-
-def snapshot(state: Any) -> Any:
-    """A private copy of a state that can change in place. Our own states cannot."""
-    if isinstance(state, cirq.AbstractCircuit):
-        return state.freeze()
-    return copy.deepcopy(state) if isinstance(state, np.ndarray | list | dict) else state
 
 
 def require_system(system: Any) -> System:

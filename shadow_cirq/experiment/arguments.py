@@ -1,6 +1,5 @@
 """Observables and times, as users pass them."""
 
-import copy
 import numbers
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.recipes import snapshot
 
 
 def named_observables(observables: Any) -> dict[str, Any]:
@@ -23,15 +23,7 @@ def named_observables(observables: Any) -> dict[str, Any]:
         names = names if len(set(names)) == len(names) else [f"{k}: {name}" for k, name in enumerate(names)]
     if not items or len(set(names)) < len(names):
         raise InputError("observables must hold at least one observable, and their names must differ as text.")
-    return {name: _snapshot(item) for name, item in zip(names, items)}
-
-
-def _snapshot(observable: Any) -> Any:
-    if not isinstance(getattr(observable, "terms", None), dict):
-        return copy.deepcopy(observable)
-    snapshot = copy.copy(observable)
-    snapshot.terms = dict(observable.terms)
-    return snapshot
+    return {name: snapshot(item) for name, item in zip(names, items)}
 
 
 def _short_name(observable: Any) -> str:

@@ -1,7 +1,6 @@
 """An operator in the Heisenberg picture, as a state."""
 
 import abc
-import copy
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core import checks
 from shadow_cirq.core.plan import OperatorState, ShadowState, require_system
+from shadow_cirq.core.recipes import snapshot
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
 from shadow_cirq.experiment.result import Result
@@ -27,7 +27,7 @@ class OperatorInTime(abc.ABC):
     """All of `EvolvedOperator` that is the same for every kind of system."""
 
     def __init__(self, system_or_circuit: Any, operator: Any) -> None:
-        operator = copy.deepcopy(operator)
+        operator = snapshot(operator)
         if isinstance(system_or_circuit, cirq.AbstractCircuit):
             system_or_circuit = self._system_for(system_or_circuit, operator)
         self._operator = require_system(system_or_circuit)._operator_(operator)

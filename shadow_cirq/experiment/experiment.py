@@ -5,6 +5,8 @@ import contextlib
 import dataclasses
 import functools
 import math
+import numbers
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,16 +15,19 @@ import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun
 from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
+from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import Job
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.plan import Plan, Route, System, require_system, snapshot
+from shadow_cirq.core.plan import Plan, Route, System, require_system
+from shadow_cirq.core.recipes import described, snapshot
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol
 from shadow_cirq.experiment.hardware import DeviceProtocol
+from shadow_cirq.experiment.provenance import Provenance, problem_of, versions
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.result import Result
 
@@ -70,6 +75,9 @@ class Experiment:
             raise InputError("amplification applies only to estimator='amplitude'.")
         rounds = checks.whole_number(amplification, "amplification", minimum=1)
         limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
+        options: dict[str, Any] = {"method": method, "estimator": estimator, "epsilon": epsilon}
+        options |= {"amplification": rounds} if estimator == "amplitude" else {}
+        self._describe = functools.partial(problem_of, self._system, self._state, self._observables, self._times, options)
         self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
         self._protocols: dict[bool | DeviceBackend, Protocol] = {}
         # Planning now refuses bad input at once.
@@ -107,7 +115,11 @@ class Experiment:
         """
         shots = None if shots is None else checks.shot_count(shots)
         protocol = self._protocol(backend)
-        return self._combined(protocol, protocol.run(backend, shots, seed, executor))
+        if shots and not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend):
+            # Whatever the seed came from, a number that repeats the run is kept.
+            seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
+        result = self._combined(protocol, protocol.run(backend, shots, seed, executor))
+        return self._signed(result, "circuits", shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
         """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
@@ -124,7 +136,7 @@ class Experiment:
         plan = min(plans, key=evolutions_needed)
         rows = zip(plan, overlap_values(plan))
         values = np.array([[formula.value(row) for formula in instant.formulas] for instant, row in rows])
-        return self._result(values, np.zeros_like(values))
+        return self._signed(self._result(values, np.zeros_like(values)), "reference")
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
@@ -139,11 +151,32 @@ class Experiment:
         circuits = sum(map(protocol.copies, protocol.jobs))
         if len(listed) != circuits:
             raise InputError(f"There are {circuits} circuits but {len(listed)} results. Give one for each.")
-        return self._combined(protocol, protocol.outcomes(listed))
+        result = self._combined(protocol, protocol.outcomes([_with_whole_keys(item) for item in listed]))
+        return self._signed(result, "estimate", backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
         return Resources(self._protocol(backend))
+
+    @functools.cached_property
+    def _problem(self) -> dict[str, Any]:
+        return self._describe()
+
+    def _signed(
+        self, result: Result, source: str, shots: int | None = None, seed: Any = None, backend: Any = None
+    ) -> Result:
+        is_ours = backend is None or isinstance(backend, SparseSimulator)
+        name = {"type": "SparseSimulator" if is_ours else type(backend).__name__}
+        if hasattr(backend, "_recipe"):
+            with contextlib.suppress(InputError):
+                name = described(backend)
+        facts: dict[str, Any] = {
+            "source": source,
+            "shots": shots,
+            "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
+        }
+        facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
+        return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
     def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:
         result = self._result(*protocol.combine(outcomes))
@@ -168,3 +201,14 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"<Experiment: {len(self._observables)} observables at {len(self._times)} times on {self._system!r}>"
+
+
+def _with_whole_keys(result: Any) -> Any:
+    """A circuit read back from OpenQASM measures each bit of the key m3 by itself, as m_m3_0, m_m3_1, ..."""
+    matches = (
+        [re.fullmatch(r"m_(m[\d_]*)_(\d+)", key) for key in result.records] if isinstance(result, cirq.Result) else []
+    )
+    bits = sorted((int(match[2]), match) for match in matches if match and len({m and m[1] for m in matches}) == 1)
+    if not bits:
+        return result
+    return cirq.ResultDict(records={bits[0][1][1]: np.concatenate([result.records[m[0]] for _, m in bits], axis=2)})

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cirq
 
 from shadow_cirq.core.plan import GivenShadow
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.vectors import Loaded
 from shadow_cirq.gates.black_box import BlackBoxLoad
 
@@ -21,6 +22,7 @@ class OracleState(GivenShadow):
         oracle_calls: 4 rounds + 2.
     """
 
+    @recorded
     def __init__(self, oracle: cirq.Gate, values: Sequence[complex], *, norm: float | None = None) -> None:
         self.gate = BlackBoxLoad(oracle, values, norm)
         self.norm, self.rounds, self.oracle_calls = self.gate.norm or 0.0, self.gate.rounds, self.gate.oracle_calls

@@ -1,7 +1,7 @@
 """Plots of results."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib.axes
@@ -69,6 +69,23 @@ def plot_map(
     ax.set_xticks(ticks, [sites[k] for k in ticks], parse_math=False)
     ax.set(xlabel="site", ylabel="time")
     return _finished(ax, path)
+
+
+def plot_costs(
+    rows: Sequence[Mapping[str, Any]], size: str, ax: Any, path: str | os.PathLike[str] | None
+) -> matplotlib.axes.Axes:
+    ax = ax or plt.subplots(layout="constrained")[1]
+    rows = sorted(rows, key=lambda row: row[size])
+    sizes = [float(row[size]) for row in rows]
+    names = [
+        name for name in ("qubits", "toffoli", "rotations", "two_qubit", "shots") if all(row[name] for row in rows)
+    ]
+    handles = [ax.plot(sizes, [float(row[name]) for row in rows], "o-")[0] for name in names]
+    if sizes[0] > 0:
+        ax.set_xscale("log", base=2)
+    ax.set(ylabel="count for the largest circuit", yscale="log")
+    ax.set_xlabel(size, parse_math=False)
+    return _finished(ax, path, handles, names)
 
 
 def _finished(

@@ -9,6 +9,7 @@ from shadow_cirq.circuits.readout import Job
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.progress import progress_bar
+from shadow_cirq.core.search import least_sufficient
 from shadow_cirq.experiment.estimators import Protocol
 from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
@@ -96,13 +97,8 @@ class Resources:
         if not error >= 1e-100:
             raise InputError(f"error must be positive and at least 1e-100, not {error}.")
         # With fewer shots than this, amplitude estimation often cannot tell the fringes apart.
-        low = high = 49 if self.estimator == "amplitude" else 0
-        while self._protocol.worst_error(high := 2 * low + 1) > error:
-            low = high
-        while high - low > 1 + (low >> 40):
-            middle = (low + high) // 2
-            low, high = (middle, high) if self._protocol.worst_error(middle) > error else (low, middle)
-        return high
+        too_few = 49 if self.estimator == "amplitude" else 0
+        return least_sufficient(lambda shots: self._protocol.worst_error(shots) <= error, too_few)
 
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`."""
@@ -136,10 +132,18 @@ class Resources:
         table = pandas.DataFrame([[row[c] for c in columns] for row in rows.values()], list(rows), columns)
         return table.rename_axis("gate").sort_values(["toffoli", "two_qubit"], ascending=False)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> dict[str, Any]:
         names = "method estimator circuits qubits toffoli rotations two_qubit t_count walk_calls alpha qsp_scheme"
         names += " normalisation" * (self.normalisation != 1) + " polynomials" * bool(self.polynomials)
-        return f"Resources({', '.join(f'{name}={getattr(self, name)!r}' for name in names.split())})"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def __repr__(self) -> str:
+        return f"Resources({', '.join(f'{name}={value!r}' for name, value in self._summary().items())})"
+
+    def _repr_html_(self) -> str:
+        import pandas
+
+        return pandas.Series(self._summary()).to_frame("largest circuit").to_html()
 
 
 def _walks(job: Job) -> int:

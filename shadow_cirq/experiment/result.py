@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from shadow_cirq.experiment.provenance import Provenance
+
 if TYPE_CHECKING:
     import matplotlib.axes
     import pandas
@@ -29,6 +31,35 @@ class Result:
     stderr: np.ndarray
     raw: "Result | None" = None
     error_bound: np.ndarray | None = None
+    _provenance: Provenance | None = None
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The problem, shots, seed, backend and versions of the run. A result from a CSV file has none."""
+        return {} if self._provenance is None else self._provenance.facts()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a .json file, with all that is needed to repeat the run, or a .csv table. It is written atomically."""
+        from shadow_cirq.experiment import result_file
+
+        result_file.save(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Result":
+        from shadow_cirq.experiment import result_file
+
+        return result_file.load(path)
+
+    def _to_json(self) -> dict[str, Any]:
+        from shadow_cirq.experiment import result_file
+
+        return result_file.to_json(self)
+
+    @staticmethod
+    def _from_json(data: Any) -> "Result":
+        from shadow_cirq.experiment import result_file
+
+        return result_file.from_json(data)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """One row for each time and observable, with the columns time, observable, value and stderr.
@@ -52,6 +83,14 @@ class Result:
         from shadow_cirq.experiment.plots import plot_curves
 
         return plot_curves(self, reference, ax, path)
+
+    def plot_map(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
+        """Draws the values as colours, with the observables across and the time upwards. Complex ones by their size."""
+        from shadow_cirq.experiment.plots import plot_map
+
+        if self.values.imag.any():
+            return plot_map(self.times, self.names, np.abs(self.values), "size of the value", ax, path)
+        return plot_map(self.times, self.names, self.values.real, "expectation value", ax, path)
 
     def spectrum(self, energies: Any = None, *, broadening: float | None = None) -> "Spectrum":
         """The spectral functions -Im G/pi, if the values are `Correlator.retarded` at evenly spaced times from 0.

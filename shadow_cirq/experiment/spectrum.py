@@ -46,6 +46,9 @@ class Spectrum:
     def __repr__(self) -> str:
         return self.to_dataframe().to_string(index=False, max_rows=60)
 
+    def _repr_html_(self) -> str:
+        return self.to_dataframe().to_html(index=False, max_rows=60)
+
 
 def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
     order = np.argsort(result.times)

@@ -7,6 +7,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.plan import System, require_system
+from shadow_cirq.core.recipes import recorded
 
 
 class Equilibrium:
@@ -26,6 +27,7 @@ class Equilibrium:
 class ThermalState(Equilibrium):
     """exp(-beta H)/Z. Any chemical potential is part of H. Bosons need every frequency to be positive."""
 
+    @recorded
     def __init__(self, system: System, beta: float) -> None:
         super().__init__(system)
         if isinstance(beta, float) and beta == math.inf:
@@ -54,6 +56,7 @@ class GroundState(Equilibrium):
         resolution: The one used, or None.
     """
 
+    @recorded
     def __init__(self, system: System, *, zero_modes: str | None = None, resolution: float | None = None) -> None:
         super().__init__(system)
         if zero_modes is not None:

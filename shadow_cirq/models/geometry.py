@@ -61,7 +61,7 @@ class Geometry:
                 warnings.warn(
                     f"{what} has both {offset} and its conjugate {opposite}. Each implies the other, so this bond "
                     "counts twice. Give only one, unless that is what you mean.",
-                    stacklevel=3,
+                    stacklevel=4,
                 )
 
     def point(self, point: Any, what: str) -> tuple[int, ...]:

@@ -1,12 +1,11 @@
 """Observables that are not written as one operator."""
 
-import copy
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.plan import snapshot
+from shadow_cirq.core.recipes import recorded, snapshot
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
 
@@ -18,6 +17,7 @@ class Energy:
     may be "kinetic" or "potential", and `fluctuations=False` gives the classical energy of the mean motion.
     """
 
+    @recorded
     def __init__(self, modes: Any = None, *, part: str = "total", fluctuations: bool = True) -> None:
         self._modes = None if modes is None else subset_of(modes, "Energy(modes)")
         self._part = checks.one_of(part, ("total", "kinetic", "potential"), "part")
@@ -49,11 +49,13 @@ class Insertion(NamedTuple):
 class Correlator:
     """<a(t) b(t0)>, where t is each time of the experiment and the state is that at time 0."""
 
+    @recorded
     def __init__(self, a: Any, b: Any, *, t0: float = 0) -> None:
         self._products: list[tuple[complex, Sequence[Insertion]]] = [(1, _insertions([(a, None), (b, _time(t0))]))]
         self._start: float | None = None
 
     @classmethod
+    @recorded
     def of(cls, *factors: tuple[Any, ...]) -> Self:
         """The expectation of any product. A factor is (operator, time) or (operator, time, system).
 
@@ -64,16 +66,19 @@ class Correlator:
         return result
 
     @classmethod
+    @recorded
     def greater(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
         """-i <a(t) b(t0)>."""
         return cls._green(a, b, t0, -1j, 0)
 
     @classmethod
+    @recorded
     def lesser(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
         """i <b(t0) a(t)> for odd fermionic operators, and -i <b(t0) a(t)> for any others."""
         return cls._green(a, b, t0, 0, -1j)
 
     @classmethod
+    @recorded
     def retarded(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
         """The greater function less the lesser from t0 on, and 0 before."""
         result = cls._green(a, b, t0, -1j, 1j)
@@ -95,10 +100,6 @@ class Correlator:
     def _insertions(self) -> Sequence[Insertion]:
         return self._products[0][1]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        # It already holds private copies of its operators, and its systems must keep their identity.
-        return self
-
     def __str__(self) -> str:
         factors = (f"({item.operator})({'t' if item.time is None else f'{item.time:g}'})" for item in self._insertions)
         kind = "retarded " if self._start is not None else {1: "", 1j: "i", -1j: "-i"}[self._products[0][0]]
@@ -116,7 +117,7 @@ def _insertions(factors: Sequence[Any]) -> list[Insertion]:
     if not factors or not all(isinstance(factor, list | tuple) and len(factor) in (2, 3) for factor in factors):
         raise InputError("Each factor of a Correlator must be (operator, time) or (operator, time, system).")
     return [
-        Insertion(copy.deepcopy(operator), None if time is None else _time(time), *map(require_timeline, system))
+        Insertion(snapshot(operator), None if time is None else _time(time), *map(require_timeline, system))
         for operator, time, *system in factors
     ]
 
@@ -149,11 +150,9 @@ class StateOverlap:
     With no `other` it is the swap test between rho(t) and its conjugate, |<psi|conj psi>|² for a pure state.
     """
 
+    @recorded
     def __init__(self, other: Any = None) -> None:
         self._other = snapshot(other)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
 
     def __repr__(self) -> str:
         return "StateOverlap()" if self._other is None else f"StateOverlap({checks.brief(self._other)})"

@@ -7,6 +7,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.timeline import Family, Segment, Timeline, require_timeline
 
 
@@ -23,6 +24,7 @@ class OpenSystem(Timeline):
 
     _is_open = True
 
+    @recorded
     def __init__(self, system: System, jumps: Iterable[Any] = (), *, loss: float = 0, gain: float = 0) -> None:
         self._system: Any = require_timeline(system)
         if not hasattr(system, "_bath"):

@@ -12,6 +12,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
 from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
 
@@ -23,6 +24,7 @@ class Disorder:
     One seed gives one sample, in every release.
     """
 
+    @recorded
     def __init__(self, strength: float, seed: int, *, bits: int = 4) -> None:
         self.strength = checks.real_number(strength, "strength")
         self.seed = checks.whole_number(seed, "seed")

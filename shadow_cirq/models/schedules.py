@@ -8,6 +8,7 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.timeline import Family, Segment, Timeline, joined, members_of, require_alike, undone
 
 
@@ -36,6 +37,7 @@ class Schedule(Composed):
     The last duration may be `math.inf`. With `repeat`, the steps start again when they end, as in a periodic drive.
     """
 
+    @recorded
     def __init__(self, steps: Sequence[tuple[System, float]], *, repeat: bool = False) -> None:
         pairs = list(steps) if isinstance(steps, Sequence | Iterator) else []
         if not pairs or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
@@ -108,6 +110,7 @@ class RotatingFrame(Composed):
     V is the evolution under `frame` up to t, and `frame` may be a `Schedule`.
     """
 
+    @recorded
     def __init__(self, system: System, frame: System) -> None:
         super().__init__([system, frame], "A system and its frame")
         if any(member._is_open for member in self._parts[1]._members):

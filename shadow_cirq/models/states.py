@@ -11,7 +11,8 @@ import scipy.sparse
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.plan import System, snapshot
+from shadow_cirq.core.plan import System
+from shadow_cirq.core.recipes import recorded, snapshot
 from shadow_cirq.core.subsets import Points, Subset, are_disjoint, subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
 
@@ -22,6 +23,7 @@ class FockState:
     `occupied` is a list, a range, a lattice region or `{mode or range: count}`. An empty one gives the vacuum.
     """
 
+    @recorded
     def __init__(self, occupied: Any = ()) -> None:
         if not isinstance(occupied, Mapping):
             self._levels = [(subset_of(occupied, "FockState(occupied)"), 1)]
@@ -60,6 +62,7 @@ class CoherentState:
     Give `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's mean.
     """
 
+    @recorded
     def __init__(self, *, positions: Any = None, momenta: Any = None) -> None:
         self._positions, self._momenta = _means(positions, "positions"), _means(momenta, "momenta")
         self._lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
@@ -100,6 +103,7 @@ class SlaterState:
     The columns must be independent but need not be orthonormal. A vector is a single orbital.
     """
 
+    @recorded
     def __init__(self, orbitals: Any) -> None:
         if not scipy.sparse.issparse(orbitals):
             orbitals = checks.finite_array(orbitals, "orbitals")
@@ -141,6 +145,7 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
 class EvolvedState:
     """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form."""
 
+    @recorded
     def __init__(self, state: Any, system: System, t: float) -> None:
         if isinstance(state, System | str | range | numbers.Number | None):
             raise InputError(f"EvolvedState needs a state such as FockState first, not {checks.brief(state)}.")

@@ -23,6 +23,7 @@ from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.gates.tally import tally
 
 # The methods whose gates become the identity when their rotations outside frames are left out.
@@ -89,6 +90,7 @@ class EngineBackend(DeviceBackend):
         self._sampler: NoisySampler | SparseSimulator | None = None
 
     @classmethod
+    @recorded
     def virtual(
         cls,
         processor_id: str = "willow_pink",

@@ -9,7 +9,7 @@ import pathlib
 import uuid
 from typing import Any
 
-from shadow_cirq.core import checks
+from shadow_cirq.core import checks, files
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.version import __version__
 
@@ -119,29 +119,10 @@ def _load(file: pathlib.Path) -> dict[str, Any] | None:
 
 
 def _save(file: pathlib.Path, document: dict[str, Any]) -> None:
-    unfinished = file.with_name(_UNFINISHED + uuid.uuid4().hex)
     try:
         if not file.parent.is_dir():
             file.parent.mkdir(parents=True, exist_ok=True)
-            _sync_folder(file.parent.parent)
-        try:
-            with unfinished.open("x", encoding="ascii") as stream:
-                stream.write(json.dumps(document, sort_keys=True) + "\n")
-                stream.flush()
-                os.fsync(stream.fileno())
-            os.replace(unfinished, file)
-        finally:
-            unfinished.unlink(missing_ok=True)
-        _sync_folder(file.parent)
+            files.sync_folder(file.parent.parent)
     except OSError as error:
         raise InputError(f"Cannot write {file}: {error.strerror}. Put that right and repeat the call.") from None
-
-
-def _sync_folder(folder: pathlib.Path) -> None:
-    """A new name survives a power cut only once its folder is synced, which Windows does not offer."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    files.write_atomically(file, json.dumps(document, sort_keys=True) + "\n", _UNFINISHED)

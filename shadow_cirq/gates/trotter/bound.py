@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from shadow_cirq.core.search import least_sufficient
+
 _LARGEST_EXPANSION = 50_000
 _LETTERS = 6
 
@@ -70,10 +72,4 @@ def steps_needed(order: int, norms: list[float], time: float, epsilon: float) ->
     def is_enough(steps: int) -> bool:
         return steps * sum(weight * (phase / steps) ** power for power, weight in series) <= epsilon
 
-    low, high = 0, 1
-    while not is_enough(high):
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_enough(middle) else (middle, high)
-    return high
+    return least_sufficient(is_enough)

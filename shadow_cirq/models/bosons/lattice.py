@@ -7,6 +7,7 @@ from typing import Any
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import Box, Subset
 from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
 from shadow_cirq.models.bosons.system import BosonSystem
@@ -20,6 +21,7 @@ class BosonLattice(BosonSystem):
     free ends. In place of any number, `[mean, Disorder(...)]` gives mean + `disorder.values(x)` at the cell x.
     """
 
+    @recorded
     def __init__(
         self,
         shape: int | Sequence[int],
@@ -40,7 +42,7 @@ class BosonLattice(BosonSystem):
             if not any(offset) or offset in kinds:
                 raise InputError(f"The offset {key!r} in springs is zero or given twice. For a wall, use wall=.")
             if tuple(-d for d in offset) in kinds:
-                warnings.warn(f"springs has both {offset} and its opposite. They count as two springs.", stacklevel=2)
+                warnings.warn(f"springs has both {offset} and its opposite. They count as two springs.", stacklevel=3)
             kinds[offset] = Quantity.of(value, cells, f"springs[{key!r}]")
         if (tied := Quantity.of(wall, cells, "wall")).levels.any():
             kinds[None] = tied

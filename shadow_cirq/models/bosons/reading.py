@@ -123,7 +123,7 @@ def from_springs(masses: Any, springs: Any) -> Quadratic:
             )
     if twice := next((key for key in springs if key[0] < key[1] and key[::-1] in springs), None):
         warnings.warn(
-            f"springs has both {twice} and {twice[::-1]}. They count as two springs, which add up.", stacklevel=3
+            f"springs has both {twice} and {twice[::-1]}. They count as two springs, which add up.", stacklevel=4
         )
     first, second = np.reshape(ends, (-1, 2)).astype(int).T
     return network(values, Springs(first, second, np.array(constants, float)))
@@ -189,6 +189,6 @@ def _condensed(
     warnings.warn(
         f"{len(light)} of the {len(is_massless)} coordinates are massless, the first being {light[0]}, and are "
         "condensed away: each follows the others and has no momentum. Every coordinate keeps its number.",
-        stacklevel=4,
+        stacklevel=5,
     )
     return scipy.sparse.csr_array(remaining @ remaining.T), followers

@@ -13,6 +13,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.bosons import reading
 from shadow_cirq.models.bosons.bath import Bath
 from shadow_cirq.models.bosons.choice import explicit, named_forms
@@ -38,10 +39,11 @@ class BosonSystem(Timeline):
             warnings.warn(
                 "This system is unstable: its energy has no lower bound and it does not conserve particle number. Its "
                 "H_S is not Hermitian, so the shots may grow exponentially in time; see resources().normalisation.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
     @staticmethod
+    @recorded
     def from_openfermion(op: Any, *, n_modes: int | None = None, hbar: float = 1) -> "BosonSystem":
         """Reads a `BosonOperator` or a `QuadOperator`. Give `n_modes` if the last modes are idle.
 
@@ -50,11 +52,13 @@ class BosonSystem(Timeline):
         return BosonSystem(reading.from_operator(op, n_modes, hbar))
 
     @staticmethod
+    @recorded
     def from_springs(masses: Any, springs: Any) -> "BosonSystem":
         """`springs` is {(j, k): kappa}, for kappa (Q_j - Q_k)²/2. The key (j, j) ties mass j to a wall."""
         return BosonSystem(reading.from_springs(masses, springs))
 
     @staticmethod
+    @recorded
     def from_stiffness(masses: Any, stiffness: Any) -> "BosonSystem":
         """H = sum P_j²/2m_j + Q^T K Q/2, for any positive semidefinite K, dense or sparse.
 
@@ -64,11 +68,13 @@ class BosonSystem(Timeline):
         return BosonSystem(reading.from_stiffness(masses, stiffness))
 
     @staticmethod
+    @recorded
     def from_factors(first: Any, second: Any = None, *, drive: Any = None) -> "BosonSystem":
         """gamma = first @ second, on the operators O = second @ Y. `second` is the adjoint of `first` by default."""
         return BosonSystem(reading.from_factors(first, second, drive))
 
     @staticmethod
+    @recorded
     def from_oracles(encoding: Any, *, n_modes: int | None = None) -> "BosonSystem":
         """Takes a `gates.SpringEncoding`. `n_modes` defaults to all that it holds; later ones must have no spring."""
         if not hasattr(encoding, "_springs_"):

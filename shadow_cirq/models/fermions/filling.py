@@ -30,7 +30,7 @@ def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -
             f"This system is gapless, or its gap cannot be proved at this size. Its ground state is taken with the "
             f"energy resolution {resolution:.6g}: levels closer to zero than that are partly filled. Pass "
             "resolution= to choose it.",
-            stacklevel=4,
+            stacklevel=5,
         )
         return ground_curve(form, zero_modes, resolution)
     sizes = np.abs(levels)

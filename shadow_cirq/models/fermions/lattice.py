@@ -10,6 +10,7 @@ import numpy as np
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.stencil import TWIST_BITS, Stencil, Term
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.stencil_form import StencilForm
@@ -39,6 +40,7 @@ class FermionLattice(FermionSystem):
             exp(2 pi i flux d[1] (x[0] + d[0]/2)).
     """
 
+    @recorded
     def __init__(
         self,
         shape: int | Sequence[int],

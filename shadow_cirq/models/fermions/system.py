@@ -13,6 +13,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import bits_for
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.models.fermions.bath import Bath
 from shadow_cirq.models.fermions.filling import ground_curve
@@ -38,6 +39,7 @@ class FermionSystem(Timeline):
         self._form = form
 
     @staticmethod
+    @recorded
     def from_openfermion(op: Any, *, n_modes: int | None = None, max_degree: int | None = None) -> Any:
         """Reads any of OpenFermion's fermionic types, or a `QubitOperator` through Jordan-Wigner.
 
@@ -52,6 +54,7 @@ class FermionSystem(Timeline):
         return FermionSystem(form_of_operator(op, n_modes))
 
     @staticmethod
+    @recorded
     def from_matrices(hopping: Any, *, pairing: Any = None, constant: float = 0) -> "FermionSystem":
         """H = constant + sum hopping[j, k] a†_j a_k + (1/2) sum (pairing[j, k] a†_j a†_k + h.c.).
 
@@ -60,6 +63,7 @@ class FermionSystem(Timeline):
         return FermionSystem(form_of_matrices(hopping, pairing, constant))
 
     @staticmethod
+    @recorded
     def from_oracles(encoding: Any, *, n_modes: int | None = None, basis: str = "modes") -> "FermionSystem":
         """Takes a `gates.BlockEncoding` of h in H = a† h a, or of H_S = 4 Γ if `basis="majorana"`.
 
@@ -78,6 +82,7 @@ class FermionSystem(Timeline):
         return FermionSystem(OracleForm(encoding, n_modes, majorana))
 
     @staticmethod
+    @recorded
     def from_circuit(circuit: cirq.AbstractCircuit, *, qubits: Any = None) -> "FermionSystem":
         """A circuit of free-fermion gates in place of H. The time counts its repetitions.
 

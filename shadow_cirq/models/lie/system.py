@@ -13,6 +13,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.lie import examples
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
@@ -33,6 +34,7 @@ class LieSystem(Timeline):
     _algebra: Algebra | None
     _lowest: np.ndarray | None = None
 
+    @recorded
     def __init__(self, structure_constants: Any, coefficients: Any) -> None:
         if not isinstance(structure_constants, Algebra):
             shape = getattr(structure_constants, "shape", None)
@@ -57,11 +59,13 @@ class LieSystem(Timeline):
         self._drift = Drift.of(matrix)
 
     @staticmethod
+    @recorded
     def from_matrices(matrices: Sequence[Any], coefficients: Any) -> "LieSystem":
         """The O_k are these independent matrices, dense or sparse, whose span must hold their commutators."""
         return LieSystem(from_matrices(matrices), coefficients)
 
     @staticmethod
+    @recorded
     def from_oracles(
         encodings: Sequence[Any], coefficients: Sequence[float], *, n_operators: int | None = None
     ) -> "LieSystem":
@@ -92,20 +96,24 @@ class LieSystem(Timeline):
         return system
 
     @staticmethod
+    @recorded
     def su2(spin: float, field: Any) -> "LieSystem":
         """H = field·(Jx, Jy, Jz), at any spin."""
         return _example(examples.su2(spin), field)
 
     @staticmethod
+    @recorded
     def su(n: int, coefficients: Any) -> "LieSystem":
         """On the n² - 1 Gell-Mann matrices, in his order. The lowest weight is the last of the n levels."""
         return _example(examples.su(n), coefficients)
 
     @staticmethod
+    @recorded
     def so(n_majoranas: int, coefficients: Any) -> "LieSystem":
         """On i c_p c_q for p < q, in the order of `itertools.combinations`. The lowest weight is the vacuum."""
         return _example(examples.so(n_majoranas), coefficients)
 
+    @recorded
     def with_coefficients(self, coefficients: Any) -> "LieSystem":
         """Another Hamiltonian in the same algebra."""
         system = LieSystem(self._listed_algebra, coefficients)

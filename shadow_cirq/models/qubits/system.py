@@ -13,6 +13,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import fitted
 from shadow_cirq.models.qubits.base import StringSystem, natural_set
 from shadow_cirq.models.qubits.closure import Rule
@@ -38,6 +39,7 @@ class QubitSystem(StringSystem):
         max_weight: Leave out of the closure the strings on more qubits than this. Results then carry an `error_bound`.
     """
 
+    @recorded
     def __init__(
         self, hamiltonian: Any, *, qubits: Any = None, operators: Any = "closure", max_weight: int | None = None
     ) -> None:
@@ -73,6 +75,7 @@ class QubitSystem(StringSystem):
         self.__dict__["_natural"] = OwnSet(self._operators, [self], self._register)
 
     @staticmethod
+    @recorded
     def from_fields(n_qubits: int, *, x: Any = 0, y: Any = 0, z: Any = 0) -> FreeQubits:
         """H = sum_j (x_j X_j + y_j Y_j + z_j Z_j) on any number of qubits, with 3n operators and nothing listed.
 

@@ -1,0 +1,53 @@
+"""Cost against size."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from shadow_cirq.core import checks
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.experiment.experiment import Backend, Experiment
+from shadow_cirq.experiment.resources import Resources
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import pandas
+
+_COLUMNS = ("method", "estimator", "circuits", "qubits", "toffoli", "rotations", "two_qubit", "t_count", "walk_calls")
+
+
+def cost_row(resources: Resources, error: float) -> dict[str, Any]:
+    return {name: getattr(resources, name) for name in _COLUMNS} | {"shots": resources.shots(error)}
+
+
+class CostTable:
+    """The resources of `experiments`, a dict from a size, or any other number, to an `Experiment`.
+
+    The column `shots` is for each circuit, to bring every standard error down to `error`.
+    """
+
+    def __init__(self, experiments: Mapping[Any, Experiment], backend: Backend = None, *, error: float = 0.01) -> None:
+        if not isinstance(experiments, Mapping) or not all(isinstance(e, Experiment) for e in experiments.values()):
+            raise InputError(f"experiments must be a dict {{size: Experiment}}, not {checks.brief(experiments)}.")
+        if not experiments:
+            raise InputError("experiments must hold at least one Experiment.")
+        for size in experiments:
+            checks.real_number(size, "Each size")
+        self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(self.rows)
+
+    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
+        """Draws the counts against the size, both on logarithmic axes. Saves to `path` if given."""
+        from shadow_cirq.experiment.plots import plot_costs
+
+        return plot_costs(self.rows, "size", ax, path)
+
+    def __repr__(self) -> str:
+        return self.to_dataframe().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        return self.to_dataframe().to_html(index=False)
