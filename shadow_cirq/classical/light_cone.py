@@ -2,20 +2,26 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.classical.chebyshev import ACCURACY
 from shadow_cirq.core import limits
-from shadow_cirq.core.layout import integers
+from shadow_cirq.core.bessel import bessel_values, degree_for
+from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.vectors import Entries
 
 Intervals = tuple[tuple[int, int], ...]
 
 
 # Windows are rounded out to blocks of about this many cells, so that neighbouring questions share one.
 _SHARED_CELLS = 256
+# With this many entries in a row and in all, products of whole blocks are quicker than building the matrix.
+_DENSE_ROW = 32
+_HELD_ENTRIES = 2**24
 
 
 @functools.lru_cache(maxsize=64)
@@ -47,12 +53,16 @@ def reach_in_hops(stencil: Stencil, hops: int) -> list[int]:
 
 def window(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     """The ascending numbers of the rows within `radii` of `numbers` along each axis, and H_S on them."""
+    return _restricted(stencil, _box(stencil, numbers, radii))
+
+
+def _box(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[Intervals, ...]:
     coordinates, grain = stencil.layout.coordinates(numbers), round(_SHARED_CELLS ** (1 / len(stencil.cells)))
     axes = [
         _widened(np.unique(x).tolist(), radius, grain, side, wraps)
         for x, radius, side, wraps in zip(coordinates, radii, stencil.cells, stencil.periodic)
     ]
-    return _restricted(stencil, (*axes, *(((0, side),) for side in stencil.inner)))
+    return (*axes, *(((0, side),) for side in stencil.inner))
 
 
 def _widened(points: list[int], radius: int, grain: int, side: int, wraps: bool) -> Intervals:
@@ -65,15 +75,90 @@ def _widened(points: list[int], radius: int, grain: int, side: int, wraps: bool)
     return tuple(merged)
 
 
-@functools.lru_cache(maxsize=2)
-def _restricted(stencil: Stencil, axes: tuple[Intervals, ...]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+def _size(axes: tuple[Intervals, ...]) -> int:
+    return math.prod(sum(stop - start for start, stop in axis) for axis in axes)
+
+
+def _grids(stencil: Stencil, axes: tuple[Intervals, ...]) -> list[np.ndarray]:
+    """The coordinates that a box has along each axis."""
     limits.require_within(
-        math.prod(sum(stop - start for start, stop in axis) for axis in axes),
+        _size(axes),
         limits.LIGHT_CONE_ROWS,
         "rows in the light cone",
         "The classical reference needs a shorter time; resources() and circuits() do not.",
     )
     bits = stencil.layout.n_qubits + 1
-    grids = [np.concatenate([integers(np.arange(stop - start), bits) + start for start, stop in axis]) for axis in axes]
-    numbers = stencil.layout.number_at(np.ix_(*grids)).ravel()
+    return [np.concatenate([integers(np.arange(stop - start), bits) + start for start, stop in axis]) for axis in axes]
+
+
+@functools.lru_cache(maxsize=2)
+def _restricted(stencil: Stencil, axes: tuple[Intervals, ...]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    numbers = stencil.layout.number_at(np.ix_(*_grids(stencil, axes))).ravel()
     return numbers, stencil.submatrix(numbers)
+
+
+def is_too_dense_to_hold(stencil: Stencil, indices: np.ndarray, time: float) -> bool:
+    """Whether the light cone has so many entries, and so many in each row, that it needs `evolved_by_blocks`."""
+    if stencil.entries_per_cell < _DENSE_ROW * math.prod(stencil.inner):
+        return False
+    box = _box(stencil, stencil.layout.number(indices), reach_in_time(stencil, time))
+    return _size(box[: len(stencil.cells)]) * stencil.entries_per_cell > _HELD_ENTRIES
+
+
+def evolved_by_blocks(stencil: Stencil, entries: Entries, time: float) -> Entries:
+    """exp(-i H time) by a Chebyshev series that applies each term's block and never holds the matrix."""
+    layout, numbers = stencil.layout, stencil.layout.number(entries[0])
+    cone = _Cone(stencil, _grids(stencil, _box(stencil, numbers, reach_in_time(stencil, time))))
+    low, high = stencil.spectral_bounds
+    centre, radius = (low + high) / 2, (high - low) / 2
+    degree = degree_for(radius * time, ACCURACY)
+    weights = 2 * bessel_values(radius * time, degree) * np.array([1, -1j, -1, 1j])[np.arange(degree + 1) % 4]
+    current, previous = np.zeros((2, len(cone.cells), cone.block), complex)
+    current[np.searchsorted(cone.cells, numbers // cone.block), (numbers % cone.block).astype(int)] = entries[1]
+    total, allowed = weights[0] / 2 * current, ACCURACY * np.linalg.norm(entries[1]) / max(degree, 1)
+    for k in range(1, degree + 1):
+        # An error in T_k grows at most (j - k + 1)-fold by T_j, so the faint edge of the cone need not be moved.
+        influence = 2 * np.abs(weights[k:]) @ np.arange(1, degree - k + 2)
+        squares = np.einsum("ij,ij->i", current.view(float), current.view(float))
+        active = np.flatnonzero(squares * np.count_nonzero(squares) * influence**2 > allowed**2)
+        np.negative(previous, out=previous)
+        cone.add_product(previous, active, min(k, 2) / radius * current[active], centre)
+        current, previous = previous, current
+        total += weights[k] * current
+    places, rows = np.nonzero(total)
+    reached = integers(cone.cells[places] * cone.block + rows, layout.n_qubits)
+    return layout.index(reached), total[places, rows] * np.exp(-1j * centre * time)
+
+
+class _Cone:
+    """A stencil on the `cells` of a box. A vector has one row of `block` numbers for each."""
+
+    def __init__(self, stencil: Stencil, grids: list[np.ndarray]) -> None:
+        self._stencil, self._grids = stencil, grids[: len(stencil.cells)]
+        self.cells = Layout(stencil.cells).number_at(np.ix_(*self._grids)).ravel()
+        self.block = math.prod(stencil.inner)
+
+    def add_product(self, total: np.ndarray, places: np.ndarray, values: np.ndarray, centre: float) -> None:
+        """Adds (H - centre) times the vector that has `values` at `places`."""
+        stencil, inner_rows = self._stencil, np.arange(self.block)
+        positions = np.unravel_index(places, [len(grid) for grid in self._grids])
+        total[places] += values @ (stencil.onsite - centre * np.eye(self.block)).T
+        for term in stencil.terms:
+            inside, tails = self._moved(positions, [-d for d in term.offset])
+            product = values[inside] @ term.matrix.T
+            total[tails] += stencil.modulated(term, self.cells[tails], inner_rows, product)
+            inside, heads = self._moved(positions, term.offset)
+            weighted = stencil.modulated(term, self.cells[places[inside]], inner_rows, values[inside].conj())
+            total[heads] += (weighted @ term.matrix).conj()
+
+    def _moved(self, positions: Sequence[np.ndarray], offset: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the cells stay in the box when they move by `offset`, and their new places."""
+        inside, places = np.ones(len(positions[0]), bool), np.zeros(len(positions[0]), np.int64)
+        for grid, at, d, side, wraps in zip(
+            self._grids, positions, offset, self._stencil.cells, self._stencil.periodic
+        ):
+            wanted = (grid + d) % side if wraps else grid + d
+            found = np.searchsorted(grid, wanted).clip(max=len(grid) - 1)
+            inside &= (grid[found] == wanted)[at]
+            places = places * len(grid) + found[at]
+        return inside, places[inside]

@@ -101,6 +101,10 @@ class Stencil(Record, ShadowHamiltonian):
             total += term.balance * tail + head / term.balance
         return total
 
+    @cached_property
+    def entries_per_cell(self) -> int:
+        return int(np.count_nonzero(self.onsite) + 2 * sum(np.count_nonzero(term.matrix) for term in self.terms))
+
     def bounds_about(self, energy: float) -> tuple[float, float]:
         """The spectral bounds less `energy`, free of the rounding that a large constant would bring."""
         onsite = self.onsite - energy * np.eye(len(self.onsite))
@@ -160,9 +164,11 @@ class Stencil(Record, ShadowHamiltonian):
         block = math.prod(self.inner)
         owners = numbers // block
         cells = owners[np.r_[True, owners[1:] != owners[:-1]][: len(owners)]]
-        per_cell = np.count_nonzero(self.onsite) + 2 * sum(np.count_nonzero(t.matrix) for t in self.terms)
         limits.require_within(
-            len(cells) * int(per_cell), limits.EXPLICIT_ENTRIES, "matrix entries", "Use fewer modes or a shorter time."
+            len(cells) * self.entries_per_cell,
+            limits.EXPLICIT_ENTRIES,
+            "matrix entries",
+            "Use fewer modes or a shorter time.",
         )
         size = len(cells) * block
         half = scipy.sparse.kron(scipy.sparse.eye_array(len(cells)), _real_if_possible(self.onsite / 2), "csr")
@@ -187,16 +193,21 @@ class Stencil(Record, ShadowHamiltonian):
             heads = np.searchsorted(cells, targets).clip(max=len(cells) - 1)
             tails = np.flatnonzero(inside & (cells[heads] == targets))
             a, b = np.nonzero(term.matrix)
-            values = np.tile(term.matrix[a, b], (len(tails), 1))
-            if term.profile is not None:
-                rows = (cells[tails, None] * block + a) // (self.layout.size // term.profile.layout.size)
-                values *= term.profile.at(rows.ravel()).reshape(values.shape)
-            for x, twist in zip(coordinates, term.twist):
-                if twist:
-                    distinct, where = np.unique(x[tails], return_inverse=True)
-                    angles = [2 * np.pi * turns(twist * value) for value in distinct.tolist()]
-                    values *= np.exp(1j * np.array(angles))[where, None]
+            values = self.modulated(term, cells[tails], a, np.tile(term.matrix[a, b], (len(tails), 1)))
             yield (tails[:, None] * block + a).ravel(), (heads[tails, None] * block + b).ravel(), values.ravel()
+
+    def modulated(self, term: Term, cells: np.ndarray, inner_rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Multiplies `values`, in place, by a term's profile and twist at each of `cells` × `inner_rows`."""
+        if term.profile is not None:
+            rows = cells[:, None] * math.prod(self.inner) + inner_rows
+            rows = rows // (self.layout.size // term.profile.layout.size)
+            values *= term.profile.at(rows.ravel()).reshape(values.shape)
+        for x, twist in zip(Layout(self.cells).coordinates(cells) if term.twist else (), term.twist):
+            if twist:
+                distinct, where = np.unique(x, return_inverse=True)
+                angles = [2 * np.pi * turns(twist * value) for value in distinct.tolist()]
+                values *= np.exp(1j * np.array(angles))[where, None]
+        return values
 
 
 def _folded(offset: Sequence[int], cells: Sequence[int], periodic: Sequence[bool]) -> tuple[int, ...]:
