@@ -43,10 +43,10 @@ def _require_same_release(client: Any) -> None:
     # Nested, so that it is sent as code and runs on a worker that lacks the package.
     def release() -> str | None:
         try:
-            import shadow_cirq
+            from shadow_cirq.core.version import __version__ as installed
         except ImportError:
             return None
-        return shadow_cirq.__version__
+        return installed
 
     for worker, found in client.run(release, on_error="ignore").items():
         if found != __version__:

@@ -1,8 +1,9 @@
 """Tasks on any `concurrent.futures.Executor`, handed back as they finish."""
 
+import functools
 import queue
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any, NamedTuple
 
 from shadow_cirq.core import checks
@@ -10,6 +11,12 @@ from shadow_cirq.core.errors import InputError
 
 _TASKS_PER_WORKER = 4
 _WORKERS_IF_UNKNOWN = 256
+# By name, so that Dask is imported only by those who use it.
+_LOSSES = {
+    "CancelledError": "cancelled a task, as Dask does when it loses its scheduler",
+    "ClosedClientError": "has no connection to its scheduler",
+    "KilledWorker": "lost every worker that tried one task, which may need more memory",
+}
 
 
 class Task(NamedTuple):
@@ -43,7 +50,7 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
     try:
         for task in tasks:
             # One callable and no arguments, because Dask takes apart any tuple or dataclass among the arguments.
-            future = executor.submit(task.compute)
+            future = _attempt(task, functools.partial(executor.submit, task.compute))
             pending[future] = task
             future.add_done_callback(finished.put)
             while len(pending) >= window or not finished.empty():
@@ -58,11 +65,14 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
 
 
 def _settle(task: Task, value_of: Callable[[], Any]) -> None:
+    task.accept(_attempt(task, value_of))
+
+
+def _attempt(task: Task, step: Callable[[], Any]) -> Any:
     try:
-        value = value_of()
+        return step()
     except Exception as error:
-        if isinstance(error, CancelledError) or type(error).__name__ == "KilledWorker":
-            cause = "cancelled a task" if isinstance(error, CancelledError) else "lost every worker that tried one task"
-            raise BrokenExecutor(f"The executor {cause}.") from error
+        for kind in type(error).__mro__:
+            if kind.__name__ in _LOSSES:
+                raise BrokenExecutor(f"The executor {_LOSSES[kind.__name__]}.") from error
         raise task.explain(error) from error.__cause__
-    task.accept(value)

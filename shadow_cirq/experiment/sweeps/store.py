@@ -44,8 +44,9 @@ class SweepStore:
         except InputError:
             return None
         # The checksum covers the name, so a file that was renamed or copied over another is not believed.
-        is_intact = isinstance(entry, dict) and entry.get("sha256") == digest(name, entry.get("content"))
-        return entry["content"] if is_intact else None
+        if isinstance(entry, dict) and entry.get("sha256") == digest(name, entry.get("content")):
+            return entry.get("content")
+        return None
 
     def write(self, name: str, content: Any) -> None:
         file = self.path / f"{name}.json"
