@@ -22,7 +22,8 @@ _ROLES = (
     {"im", "imag", "imaginary"},
 )
 _REMARKS = {"", "id", "index", "edge", "label", "name", "type", "note", "notes", "comment", "comments", "unnamed0"}
-COLUMN_NAMES = set().union(*_ROLES)
+_REMARKS |= {"remark", "remarks", "description"}
+COLUMN_NAMES = {"i", "j"}.union(*_ROLES)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Operators as OpenFermion prints them. Its own parser drops terms below 1e-8 and reads "0" as an operator."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -16,13 +17,14 @@ _KIND_OF = {"Fermion": "fermion", "Majorana": "fermion", "Boson": "boson", "Quad
 _EXAMPLES = {"Fermion": "0^ 1", "Boson": "0^ 1", "Quad": "q0 p1", "Qubit": "X0 Z1", "Majorana": "(0, 1)"}
 _FLAGS = re.ASCII | re.IGNORECASE
 _HEADER = re.compile(r"^[ \t]*+(Fermion|Majorana|Boson|Quad|Qubit)Operator[ \t]*+(?::|$)", _FLAGS | re.MULTILINE)
-_COMMENT = re.compile(r"#.*")
+_COMMENT = re.compile(r"#.*|```.*")
 _BRACKETS = re.compile(r"\[([^\[\]]*+)\]")
 _TUPLE = re.compile(r"\(\s*+((?:\d++\s*+,[\d\s,]*+)?)\)", re.ASCII)
 _TERM_LIKE = re.compile(r"(?:^|[\d.j)+*-])\s?\s?\[\s*+(?:\]|[xyzqp]?\d)", _FLAGS)
 _LETTER = re.compile(r"\[\s*+([xyzqp])\d", _FLAGS)
 _FACTOR = re.compile(r"([xyzqp]?)(\d{1,78})(\^?)", _FLAGS)
 _TITLE = re.compile(r"(?:\s*+(?=[^\n]*[A-Za-z]{3})[^\d\s+\-.\[(][^\[\n]*+\n)*+")
+_UNFINISHED = re.compile(r"[+*-][ \t]*+$", re.MULTILINE)
 _LEAD = re.compile(r"\s*+([+-]?)\s*+([+-]?)\s*+(.*)", re.DOTALL)
 # A sum needs its parentheses, since 1 + 2j [0^ 0] could be two terms.
 _COEFFICIENT = re.compile(r"\([^()]{1,999}\)|[\w.,]{0,999}(?:(?<=[edq])[+-]\d++[ij]?)?", _FLAGS)
@@ -51,7 +53,7 @@ def parse_operator(text: str, kind: str, what: str) -> Any:
 def read_operator(source: Source, kind: str | None) -> tuple[Any, str]:
     """The operator in a file, and its kind."""
     kind = None if kind is None else checks.one_of(kind, KINDS, "kind")
-    return _parsed(source.text(file_limits.OPERATOR_CHARACTERS), kind, source.name)
+    return _parsed(source.text(file_limits.OPERATOR_CHARACTERS), kind, source.name, may_have_title=True)
 
 
 def holds_operator(source: Source) -> bool:
@@ -63,7 +65,7 @@ def _is_term(line: str) -> bool:
     return bool(_TERM_LIKE.search(line) or (_TUPLE.search(line) and not line.lstrip()[0].isalpha()))
 
 
-def _parsed(text: str, kind: str | None, what: str) -> tuple[Any, str]:
+def _parsed(text: str, kind: str | None, what: str, may_have_title: bool = False) -> tuple[Any, str]:
     import openfermion as of
 
     text = _COMMENT.sub("", text).rstrip("\x1a")
@@ -71,13 +73,12 @@ def _parsed(text: str, kind: str | None, what: str) -> tuple[Any, str]:
     if header and _is_term(text[: header.start()]):
         line = text.count("\n", 0, header.start()) + 1
         raise InputError(f"{what}, line {line}: A second operator starts here. Keep one in each file.")
-    title = header or _TITLE.match(text)
-    assert title
-    body, line = text[title.end() :], text.count("\n", 0, title.end()) + 1
+    title = text[: header.end()] if header else _title(text) if may_have_title else ""
+    body, line = text[len(title) :], title.count("\n") + 1
     if not body.strip():
         raise InputError(f"{what}, line {line}: There are no terms. {checks.CUT_OFF_ADVICE}")
     family = header[1].capitalize() if header else _family(body, kind)
-    if kind is None and family == "Fermion" and not header and "boson" in title[0].lower():
+    if kind is None and family == "Fermion" and not header and "boson" in title.lower():
         raise InputError(
             f"{what}: The title speaks of bosons, which print like fermions. Give kind='boson' or 'fermion'."
         )
@@ -86,6 +87,13 @@ def _parsed(text: str, kind: str | None, what: str) -> tuple[Any, str]:
     operator = getattr(of, f"{family}Operator")()
     operator.terms = {(): 0.0} if body.strip() == "0" else _terms(body, line, family, type(operator), what)
     return operator, _KIND_OF[family]
+
+
+def _title(text: str) -> str:
+    """The lines of words at the top, unless one may be a term whose coefficient is a word, such as nan."""
+    match = _TITLE.match(text)
+    assert match
+    return "" if _UNFINISHED.search(match[0]) or re.search(r"\(\d++,[\d, ]*+\)|\(\)", match[0]) else match[0]
 
 
 def _family(body: str, kind: str | None) -> str:
@@ -97,7 +105,8 @@ def _family(body: str, kind: str | None) -> str:
 
 
 def _terms(body: str, first_line: int, family: str, operator_type: Any, what: str) -> dict[Any, complex]:
-    count = body.count("[") if family != "Majorana" else max(body.count("(") // 2, body.count(",") // 2)
+    tuples = itertools.islice(_TUPLE.finditer(body), file_limits.OPERATOR_TERMS + 1)
+    count = sum(1 for _ in tuples) if family == "Majorana" else body.count("[")
     limits.require_within(count, file_limits.OPERATOR_TERMS, f"terms in {what}", _TOO_LARGE)
     numerals = Numerals(what)
     terms: dict[Any, complex] = {}
@@ -110,7 +119,9 @@ def _terms(body: str, first_line: int, family: str, operator_type: Any, what: st
             limits.require_within(most - room, most, f"factors in the terms of {what}", _TOO_LARGE)
         term = tuple(_factor(word, family, numerals, line) for word in words)
         if family != "Fermion" and not _ascends(term):
-            limits.require_within(len(term), 2**12, f"unsorted factors in {what}, line {line}", "Sort them.")
+            limits.require_within(
+                len(term), file_limits.UNSORTED_FACTORS, f"unsorted factors in {what}, line {line}", "Sort them."
+            )
             ((term, phase),) = operator_type(term, 1).terms.items()
             coefficient *= phase
         terms[term] = terms[term] + coefficient if term in terms else coefficient
@@ -142,7 +153,7 @@ def _written_terms(body: str, line: int, family: str, numerals: Numerals) -> Ite
         line += body.count("\n", end + lead.start(3), match.end())
         end = match.end()
     if rest := body[end:].strip():
-        line += body.count("\n", end, body.index(rest[0], end))
+        line += body.count("\n", end, end + len(body[end:].rstrip()) - len(rest.lstrip("+ \n")))
         raise numerals.error(f"{quoted(rest)} is not a whole term such as {example}. Is the text cut short?", line)
 
 

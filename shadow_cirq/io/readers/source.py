@@ -41,6 +41,8 @@ class Source:
         self.name = os.fsdecode(path)
         self.path = pathlib.Path(os.path.expanduser(self.name))
         self.data = self._read()
+        if not self.data:
+            raise self.error("The file is empty. Save or copy it again.")
         if _MARSHALLED.match(self.data):
             raise self.error(
                 "This is OpenFermion's binary format, which is unsafe to load and is not read. Save the operator "
@@ -127,15 +129,15 @@ class Source:
     def ends_in_newline(self) -> bool:
         return self.data[-8:].rstrip(b"\0 \t\x1a").endswith((b"\n", b"\r"))
 
-    def lines(self) -> Iterator[Line]:
-        """The lines that hold more than separators."""
+    def lines(self, empty_cells: bool = False) -> Iterator[Line]:
+        """The lines that hold more than separators, and with `empty_cells` also those that are just two quotes."""
         self.require_within(self.line_count, file_limits.FILE_LINES, "lines")
         stream, longest = self._stream(), file_limits.LINE_CHARACTERS
         for number, line in enumerate(iter(lambda: stream.readline(longest + 1), ""), 1):
             if len(line) > longest:
                 self.require_within(len(line), longest, "characters", number)
             line = plain(line).rstrip("\n\x1a")
-            if line.strip(' \t\f\v,;|"'):
+            if (line.strip(' \t\f\v,;|"') and not line.startswith("```")) or (empty_cells and line == '""'):
                 yield number, line
 
 

@@ -14,6 +14,7 @@ from shadow_cirq.io.readers.source import Line, Source, quoted
 # The comma comes late because it may be a decimal mark. A space stands for any run of white space.
 _SEPARATORS = "\t;|, "
 _SAMPLE_LINES = 200
+_MISSING = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none|missing|\?+|#.*)", re.IGNORECASE)
 _COMMENTS = ("#", "%", "//")
 
 
@@ -26,7 +27,7 @@ class Table:
     def __init__(self, source: Source, decimal: str | None = None, known_names: Collection[str] = ()) -> None:
         source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
         decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
-        self.source, lines = source, source.lines()
+        self.source, lines = source, source.lines(empty_cells=True)
         sample = list(itertools.islice(lines, _SAMPLE_LINES))
         self._separator = max(_SEPARATORS, key=lambda separator: _rows_of_numbers(sample, separator))
         if not _rows_of_numbers(sample, self._separator) or (self._separator == decimal and _is_one_column(sample)):
@@ -36,7 +37,8 @@ class Table:
         start = next((k for k, (_, text) in enumerate(sample) if self._is_data(text)), None)
         if start is None:
             raise source.error(
-                "No row of numbers was found. An edge list has rows such as '0,1,-0.5', with whole numbers as labels.",
+                "No row of numbers was found. An edge list has rows such as '0,1,-0.5', with whole numbers as labels; "
+                "a vector has one number on each line and nothing else.",
                 sample[0][0] if sample else 1,
             )
         self.first_line, self.width = sample[start][0], len(_cells(sample[start][1], self._separator))
@@ -51,20 +53,32 @@ class Table:
         return not _is_comment(text) and not is_prose and count >= min(2, len(cells) or 1)
 
     def _header(self, above: list[Line], known_names: Collection[str]) -> list[str] | None:
+        """Also refuses a damaged first row, which would otherwise pass for a header or a title."""
+        fallback = None
         for line, text in reversed(above):
-            cells = _cells(text.lstrip("#%/ ") if _is_comment(text) else text, self._separator)
-            is_known = any(simple_name(cell) in known_names for cell in cells)
+            is_comment = _is_comment(text)
+            cells = _cells(text.lstrip("#%/ ") if is_comment else text, self._separator)
+            known = sum(simple_name(cell) in known_names for cell in cells)
             has_numbers, is_as_wide = any(map(looks_numeric, cells)), len(cells) == self.width
-            if _is_comment(text):
-                if is_known and is_as_wide and not has_numbers:
-                    return cells
-            elif has_numbers and is_as_wide or re.fullmatch(r"[\s\"]*+[+-]?\.?\d[^ ]*+\s*+", text):
+            # One known word is not enough, since a title may be "Hopping, open chain, eV".
+            if known >= min(2, self.width) and is_as_wide and not has_numbers:
+                return cells
+            if is_comment or (fallback and not is_as_wide):
+                continue
+            if self._is_damaged_row(cells, has_numbers):
                 raise self.source.error(
                     f"{quoted(text)} is neither a header nor a row of numbers. Correct it, or start it with #.", line
                 )
-            elif not has_numbers and (is_as_wide or (is_known and len(cells) > 1 and self._separator != " ")):
-                return cells
-        return None
+            if not has_numbers and (is_as_wide or (known and len(cells) > 1 and self._separator != " ")):
+                fallback = fallback or cells
+        return fallback
+
+    def _is_damaged_row(self, cells: list[str], has_numbers: bool) -> bool:
+        if self.width == 1:
+            return not cells or bool(_MISSING.fullmatch(cells[0]) or re.search(r"(?<!\w)\d", cells[0]))
+        if len(cells) == self.width:
+            return has_numbers or any(map(_MISSING.fullmatch, cells))
+        return bool(cells) and self._separator != " " and looks_numeric(cells[0])
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         last_values: collections.deque[str] = collections.deque(maxlen=9)
@@ -73,6 +87,8 @@ class Table:
             if _is_comment(text):
                 continue
             cells = _cells(text, self._separator)
+            if not cells and self.width > 1:
+                continue
             if len(cells) > self.width or text.count('"') % 2:
                 raise self.source.error(
                     f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes; "
@@ -97,6 +113,7 @@ def _is_comment(text: str) -> bool:
 
 
 def _cells(text: str, separator: str) -> list[str]:
+    text = text.rstrip(",;") if separator == "\t" else text
     if '"' in text:
         text = text.replace("\t", " ").strip() if separator == " " else text
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
