@@ -5,8 +5,8 @@ import functools
 
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Polynomial, Realisation, Tolerance, cheapest
-from shadow_cirq.classical.dense import function_matrix
 from shadow_cirq.core.curves import chebyshev_series, largest_value
+from shadow_cirq.core.dense import function_matrix
 from shadow_cirq.core.errors import those_within_limits
 from shadow_cirq.core.factors import Function
 from shadow_cirq.gates.encodings.choice import encode
@@ -41,4 +41,4 @@ def _transformed(function: Function, error: float) -> Realisation:
 
 def _dilated(function: Function, error: float) -> Realisation:
     direct.require_small(function.n_qubits)
-    return direct.dilated(function.hamiltonian.layout, function_matrix(function), error)
+    return direct.dilated(function.hamiltonian.layout, function_matrix(function.hamiltonian, function.curve), error)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Realisation, Tolerance, cheapest
-from shadow_cirq.classical.dense import evolution_matrix
+from shadow_cirq.core.dense import evolution_matrix
 from shadow_cirq.core.errors import those_within_limits
 from shadow_cirq.core.factors import Evolution
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian

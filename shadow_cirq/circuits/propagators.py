@@ -9,9 +9,9 @@ import numpy as np
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Realisation, Tolerance, cheapest
-from shadow_cirq.classical.dense import contraction_matrix
 from shadow_cirq.core import limits
-from shadow_cirq.core.errors import those_within_limits
+from shadow_cirq.core.dense import product_matrix
+from shadow_cirq.core.errors import LimitError, those_within_limits
 from shadow_cirq.core.factors import Evolution, Propagator, Stretch
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.paulis import PauliHamiltonian
@@ -24,24 +24,25 @@ from shadow_cirq.gates.encodings.sums import PauliEncoding, SumEncoding, TensorE
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
 
+_FINEST_COMBINATION = 1e-11
+
 
 def realise_propagator(propagator: Propagator, method: str, tolerance: Tolerance, allow_dense: bool) -> Realisation:
-    is_damped = any(stretch.damping is not None for stretch in propagator.stretches)
-    whole = functools.partial(_whole, propagator, tolerance, is_damped)
+    whole = functools.partial(_whole, propagator, tolerance)
     in_turn = functools.partial(_in_turn, propagator, method, tolerance, allow_dense)
-    stepwise = functools.partial(_combination, propagator, tolerance) if is_damped else in_turn
-    best = cheapest(those_within_limits({"auto": (stepwise, whole), "direct": (whole,)}.get(method, (stepwise,))))
-    return dataclasses.replace(best, scale=best.scale * propagator.norm)
+    stepwise = functools.partial(_combination, propagator, tolerance) if propagator.is_damped else in_turn
+    return cheapest(those_within_limits({"auto": (stepwise, whole), "direct": (whole,)}.get(method, (stepwise,))))
 
 
-def _whole(propagator: Propagator, tolerance: Tolerance, is_damped: bool) -> Realisation:
+def _whole(propagator: Propagator, tolerance: Tolerance) -> Realisation:
     direct.require_small(propagator.n_qubits)
-    if not is_damped:
-        propagator.require_resolved(tolerance.unitary)
-        return direct.synthesised(propagator.layout, lambda: contraction_matrix(propagator), tolerance.unitary)
-    result = direct.dilated(propagator.layout, contraction_matrix(propagator), tolerance.unitary)
-    propagator.require_resolved(tolerance.unitary / (result.scale or tolerance.unitary))
-    return result
+    propagator.require_resolved(tolerance.unitary)
+    if propagator.is_damped:
+        return direct.dilated(
+            propagator.layout, product_matrix(propagator.stretches), tolerance.unitary * propagator.norm
+        )
+    unitary = functools.partial(product_matrix, [stretch._replace(growth=0.0) for stretch in propagator.stretches])
+    return dataclasses.replace(direct.synthesised(propagator.layout, unitary, tolerance.unitary), scale=propagator.norm)
 
 
 def _in_turn(propagator: Propagator, method: str, tolerance: Tolerance, allow_dense: bool) -> Realisation:
@@ -53,6 +54,7 @@ def _in_turn(propagator: Propagator, method: str, tolerance: Tolerance, allow_de
         sum(part.two_qubit for part in parts),
         lambda: [gate for part in parts for gate in part.gates],
         max(part.alpha for part in parts),
+        scale=propagator.norm,
     )
 
 
@@ -61,7 +63,14 @@ def _combination(propagator: Propagator, tolerance: Tolerance) -> Realisation:
 
     With k held in a register, that is one evolution between two loadings of the weights.
     """
-    error, stretches = min(tolerance.leaky, 0.5), propagator.stretches
+    # The gates leave out the bound on growth. What leaks from two shared copies meets in an overlap, hence the square.
+    ratio = min(propagator.norm / propagator.growth, 1) if propagator.growth else 1
+    error, stretches = min(tolerance.leaky * ratio**2, 0.5), propagator.stretches
+    if error < _FINEST_COMBINATION and propagator.growth > math.e:
+        raise LimitError(
+            f"This evolution is not unitary, and the bound on its growth, {propagator.growth:.2g} or more, is too high "
+            "for this epsilon in double precision. Use a shorter time, a larger epsilon, or method='direct'."
+        )
     propagator.require_resolved(error)
     dampings = [(s.damping.norm_bound if s.damping else 0) * abs(s.time) for s in stretches]
     softness = 1 + math.log(2.4 / (error / 2))
@@ -90,7 +99,9 @@ def _combination(propagator: Propagator, tolerance: Tolerance) -> Realisation:
         Load(Amplitudes(bits, rows, roots)) ** -1,
     )
     first, last = (Block(width, ((gate, tuple(range(bits))),)) for gate in ends)
-    return dataclasses.replace(Realisation.of("qsp", [first, *gates, last], alpha), flags=bits, scale=scale)
+    return dataclasses.replace(
+        Realisation.of("qsp", [first, *gates, last], alpha), flags=bits, scale=scale * propagator.growth
+    )
 
 
 def _with_register(stretch: Stretch, register: BlockEncoding, rounding: float) -> tuple[BlockEncoding, float]:

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from shadow_cirq.classical import columns, dense
+from shadow_cirq.classical import columns
 from shadow_cirq.classical.circuits import apply_circuit
+from shadow_cirq.core import dense
 from shadow_cirq.core.factors import (
     Evolution,
     Factor,
@@ -61,9 +62,9 @@ def _apply(factor: Factor, entries: Entries, n_qubits: int) -> Entries:
     if isinstance(factor, Gates):
         return apply_circuit(factor, entries, n_qubits)
     if isinstance(factor, Propagator):
-        factor.require_resolved(REFERENCE_ACCURACY)
+        factor.require_resolved(REFERENCE_ACCURACY, "use a shorter time")
     if isinstance(factor, Evolution):
-        factor.require_resolved(REFERENCE_ACCURACY)
+        factor.require_resolved(REFERENCE_ACCURACY, "use a shorter time")
         if factor.idle:
             outside = (indices >> (n_qubits - factor.at - factor.idle)) & ((1 << factor.idle) - 1) != 0
             alone = dataclasses.replace(factor, at=factor.at + factor.idle, idle=0)
@@ -102,11 +103,11 @@ def _dense(factor: Factor) -> np.ndarray:
         normal[list(factor.normal.indices)] = factor.normal.values
         return np.eye(len(normal)) - 2 * np.outer(normal, normal.conj())
     if isinstance(factor, Propagator):
-        layout, matrix = factor.layout, factor.norm * dense.contraction_matrix(factor)
+        layout, matrix = factor.layout, dense.product_matrix(factor.stretches)
     elif isinstance(factor, Evolution):
         layout, matrix = factor.hamiltonian.layout, dense.evolution_matrix(factor.hamiltonian, factor.time)
     elif isinstance(factor, Function):
-        layout, matrix = factor.hamiltonian.layout, dense.function_matrix(factor)
+        layout, matrix = factor.hamiltonian.layout, dense.function_matrix(factor.hamiltonian, factor.curve)
     else:
         assert isinstance(factor, Generator)
         layout, matrix = factor.hamiltonian.layout, factor.hamiltonian.matrix().toarray()

@@ -5,8 +5,15 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from shadow_cirq.classical.chebyshev import propagate, series
-from shadow_cirq.classical.light_cone import reach_in_hops, reach_in_time, window
+from shadow_cirq.classical.light_cone import (
+    evolved_by_blocks,
+    is_too_dense_to_hold,
+    reach_in_hops,
+    reach_in_time,
+    window,
+)
 from shadow_cirq.core.curves import chebyshev_series
+from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, Generator, Propagator, Reflection, Stretch
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
@@ -29,7 +36,7 @@ def apply(factor: Factor, entries: Entries) -> Entries:
     if isinstance(factor, Propagator):
         for stretch in factor.stretches:
             entries = _stretched(stretch, entries)
-        return entries[0], entries[1] * factor.norm
+        return entries[0], require_bounded(entries[1])
     if isinstance(factor, Evolution):
         return _stretched(Stretch(factor.hamiltonian, factor.time), entries)
     if isinstance(factor, Function):
@@ -70,18 +77,22 @@ class _Near:
 
 
 def _stretched(stretch: Stretch, entries: Entries) -> Entries:
-    """Without its growth. A stencil's damping stays within a cell, so it does not widen the light cone."""
-    hamiltonian, time, damping, _ = stretch
+    """A stencil's damping stays within a cell, so it does not widen the light cone."""
+    hamiltonian, time, damping, growth = stretch
+    is_unitary = damping is None and not growth
+    if is_unitary and isinstance(hamiltonian, Stencil) and is_too_dense_to_hold(hamiltonian, entries[0], time):
+        return evolved_by_blocks(hamiltonian, entries, time)
     is_local = damping is None or isinstance(damping, Stencil)
     near = _Near(
         hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout), entries[0], time
     )
     if damping is None:
         rows, values = propagate(near.matrix, hamiltonian.spectral_bounds, (near.rows, entries[1]), time)
-        return near.indices_of(rows), values
+        return near.indices_of(rows), values * np.exp(min(growth * abs(time), 700)) if growth else values
     vector = np.zeros(near.matrix.shape[0], complex)
     vector[near.rows] = entries[1]
-    vector = scipy.sparse.linalg.expm_multiply(-1j * time * near.matrix - abs(time) * near.restricted(damping), vector)
+    loss = near.restricted(damping) - growth * scipy.sparse.eye_array(len(vector))
+    vector = scipy.sparse.linalg.expm_multiply(-1j * time * near.matrix - abs(time) * loss, vector)
     return near.indices_of(np.flatnonzero(vector)), vector[vector != 0]
 
 

@@ -38,7 +38,26 @@ def unitary_circuit(value: Any, what: str) -> cirq.FrozenCircuit:
             )
         if not cirq.has_unitary(operation):
             raise InputError(f"{what} must be unitary, but {_named(operation)} is not. Remove any noise and resets.")
+    require_unambiguous(value, what)
     return value.freeze()
+
+
+def require_unambiguous(circuit: cirq.AbstractCircuit, what: str) -> None:
+    """Cirq documents an idle qubit of a Pauli rotation as idle, but simulates it as Z."""
+    for operation in circuit.all_operations():
+        inner: Any = operation.untagged
+        while isinstance(inner, cirq.ControlledOperation):
+            inner = inner.sub_operation.untagged
+        if isinstance(inner, cirq.CircuitOperation):
+            require_unambiguous(inner.circuit, what)
+        gate = inner.gate
+        while isinstance(gate, cirq.ControlledGate):
+            gate = gate.sub_gate
+        if isinstance(gate, cirq.PauliStringPhasorGate) and not gate.dense_pauli_string.pauli_mask.all():
+            raise InputError(
+                f"{what} has the Pauli rotation {_named(operation)} with an idle qubit, which Cirq treats as Z. "
+                "Apply it only to the qubits that its string acts on."
+            )
 
 
 def conjugate_circuit(circuit: cirq.AbstractCircuit) -> cirq.Circuit:

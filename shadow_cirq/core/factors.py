@@ -5,12 +5,15 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import cirq
 import numpy as np
 
+from shadow_cirq.core import limits
 from shadow_cirq.core.curves import Curve
+from shadow_cirq.core.dense import product_matrix, require_bounded
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
@@ -18,8 +21,7 @@ from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.core.vectors import Amplitudes
 
-# Twice this, for the two sides of an overlap, stays within double precision.
-_LARGEST_EXPONENT = 300
+_MEASURED_QUBITS = 8
 
 
 class Factor(Record, abc.ABC):
@@ -71,16 +73,16 @@ class Evolution(OfHamiltonian):
     def adjoint(self) -> Self:
         return dataclasses.replace(self, time=-self.time)
 
-    def require_resolved(self, error: float) -> None:
-        require_resolved(self.hamiltonian.norm_bound * abs(self.time), abs(self.time), error)
+    def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
+        require_resolved(self.hamiltonian.norm_bound * abs(self.time), abs(self.time), error, remedy)
 
 
-def require_resolved(phase: float, time: float, error: float) -> None:
+def require_resolved(phase: float, time: float, error: float, remedy: str) -> None:
     """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
     if not 4 * phase * np.finfo(float).eps <= error:
         raise LimitError(
             f"At t = {time:g} the phases reach {phase:.3g} radians, which double precision cannot hold to "
-            f"{error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1), or use a larger epsilon."
+            f"{error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1), or {remedy}."
         )
 
 
@@ -102,13 +104,6 @@ class Propagator(Factor):
 
     stretches: tuple[Stretch, ...]
 
-    def _check(self) -> None:
-        if self._exponent > _LARGEST_EXPONENT:
-            raise LimitError(
-                f"This evolution is not unitary, and may grow by exp({self._exponent:.4g}). The limit is "
-                f"exp({_LARGEST_EXPONENT}); use a shorter time."
-            )
-
     @property
     def layout(self) -> Layout:
         return self.stretches[0].hamiltonian.layout
@@ -118,12 +113,24 @@ class Propagator(Factor):
         return self.layout.n_qubits
 
     @property
-    def _exponent(self) -> float:
-        return math.fsum(stretch.growth * abs(stretch.time) for stretch in self.stretches)
+    def is_damped(self) -> bool:
+        return any(stretch.damping is not None for stretch in self.stretches)
 
     @property
+    def growth(self) -> float:
+        """A bound on its norm, which can be far too high if it is damped."""
+        exponent = math.fsum(stretch.growth * abs(stretch.time) for stretch in self.stretches)
+        return math.exp(min(exponent, math.log(limits.GROWTH) + 1))
+
+    @property
+    def has_tight_norm(self) -> bool:
+        return self.n_qubits <= _MEASURED_QUBITS or not self.is_damped or self.growth <= math.e
+
+    @cached_property
     def norm(self) -> float:
-        return math.exp(self._exponent)
+        if self.is_damped and self.growth > math.e and self.has_tight_norm:
+            return float(np.linalg.norm(product_matrix(self.stretches), 2))
+        return float(require_bounded(np.array(self.growth)))
 
     @property
     def is_unitary(self) -> bool:
@@ -132,9 +139,9 @@ class Propagator(Factor):
     def adjoint(self) -> Self:
         return dataclasses.replace(self, stretches=tuple(s._replace(time=-s.time) for s in reversed(self.stretches)))
 
-    def require_resolved(self, error: float) -> None:
+    def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
         phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.stretches)
-        require_resolved(phase, sum(abs(stretch.time) for stretch in self.stretches), error)
+        require_resolved(phase, sum(abs(stretch.time) for stretch in self.stretches), error, remedy)
 
 
 def propagation(stretches: Iterable[Stretch]) -> tuple[Factor, ...]:

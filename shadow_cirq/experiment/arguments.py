@@ -9,6 +9,7 @@ import numpy as np
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.recipes import snapshot
+from shadow_cirq.core.subsets import Progression
 
 
 def named_observables(observables: Any) -> dict[str, Any]:
@@ -37,7 +38,9 @@ def _short_name(observable: Any) -> str:
 def checked_times(times: Any) -> list[float]:
     is_several = isinstance(times, Iterator | Sequence) and not isinstance(times, str)
     if is_several or np.ndim(times):
-        size = len(times) if hasattr(times, "__len__") else 0
+        size = (
+            Progression.of(times).count if isinstance(times, range) else len(times) if hasattr(times, "__len__") else 0
+        )
         limits.require_within(size, limits.OVERLAPS, "times", "Ask for fewer.")
         listed = list(times)
     else:

@@ -36,6 +36,7 @@ class CostTable:
         self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
 
     def to_dataframe(self) -> "pandas.DataFrame":
+        """One row for each size."""
         import pandas
 
         return pandas.DataFrame(self.rows)

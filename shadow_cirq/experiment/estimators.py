@@ -170,7 +170,9 @@ def attainable_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Sett
         plan = next(plans(Route.HEISENBERG))
         reach = Protocol(plan, settings).sensitivity
         # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
-        grows = any(isinstance(f, Propagator) and f.norm > 2 for i in plan for o in i.overlaps for f in o.factors)
+        grows = any(
+            isinstance(f, Propagator) and not f.has_tight_norm for i in plan for o in i.overlaps for f in o.factors
+        )
         if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
             raise
     protocol = cheapest_protocol(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))

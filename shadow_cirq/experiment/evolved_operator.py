@@ -2,6 +2,7 @@
 
 import abc
 import os
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -87,11 +88,17 @@ class OperatorInTime(abc.ABC):
     ) -> list[tuple[Sequence[Any], float]]:
         """The sites of each outcome, and its frequency."""
         shots = None if shots is None else checks.shot_count(shots)
+        if bound := self.error_bound(t):
+            warnings.warn(
+                f"The closure is cut, so these weights are those of an operator that is off by up to {bound:.2g} at "
+                f"t = {t:g}. What was cut has the highest weights.",
+                stacklevel=3,
+            )
         outcomes = self._shadow._distribution(t, shots, backend, seed, method, epsilon)
         return [(self._state.sites(rows), share) for index, share in outcomes if (rows := self._shadow._rows(index))]
 
     def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Any) -> np.ndarray:
-        """Entry w is the share of the operator that acts on w qubits or modes."""
+        """Entry w is the share of the operator that acts on w qubits or modes, up to the highest w that is seen."""
         supports = self._supports(t, shots, **options)
         return np.bincount([len(sites) for sites, _ in supports], [share for _, share in supports])
 

@@ -77,7 +77,9 @@ class Experiment:
         limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
         options: dict[str, Any] = {"method": method, "estimator": estimator, "epsilon": epsilon}
         options |= {"amplification": rounds} if estimator == "amplitude" else {}
-        self._describe = functools.partial(problem_of, self._system, self._state, self._observables, self._times, options)
+        self._describe = functools.partial(
+            problem_of, self._system, self._state, self._observables, self._times, options
+        )
         self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
         self._protocols: dict[bool | DeviceBackend, Protocol] = {}
         # Planning now refuses bad input at once.
@@ -130,12 +132,17 @@ class Experiment:
 
     def reference(self) -> Result:
         """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
+        plan = self._reference_plan()
+        return self._reference_from(plan, overlap_values(plan))
+
+    def _reference_plan(self) -> Plan:
         plans = [self._plan]
         with contextlib.suppress(LimitError):
             plans.append(next(self._plans(Route.SAMPLING)))
-        plan = min(plans, key=evolutions_needed)
-        rows = zip(plan, overlap_values(plan))
-        values = np.array([[formula.value(row) for formula in instant.formulas] for instant, row in rows])
+        return min(plans, key=evolutions_needed)
+
+    def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
+        values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, overlaps)])
         return self._signed(self._result(values, np.zeros_like(values)), "reference")
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
@@ -176,6 +183,8 @@ class Experiment:
             "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
         }
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
+        if retarded := [name for name, item in self._observables.items() if getattr(item, "_start", None) == 0]:
+            facts["retarded"] = retarded
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
     def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:

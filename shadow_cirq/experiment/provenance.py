@@ -19,7 +19,9 @@ def versions() -> dict[str, str]:
     return {"shadow_cirq": __version__, "python": platform.python_version(), **libraries}
 
 
-def problem_of(system: Any, state: Any, observables: Mapping[str, Any], times: Sequence[float], options: Mapping[str, Any]) -> dict[str, Any]:
+def problem_of(
+    system: Any, state: Any, observables: Mapping[str, Any], times: Sequence[float], options: Mapping[str, Any]
+) -> dict[str, Any]:
     """An experiment as a problem file holds it."""
     parts = {"system": described(system), "state": described(state), "times": list(times)}
     named = {name: described(observable) for name, observable in observables.items()}
@@ -40,6 +42,10 @@ class Provenance:
                 self._facts |= {"problem": None, "why_no_problem": str(error)}
             self._describe = None
         return self._facts
+
+    def denies_retarded(self, names: Sequence[str]) -> bool:
+        """Whether some of these observables are known not to be retarded Green's functions from time 0."""
+        return "source" in self._facts and not set(names) <= set(self._facts.get("retarded", ()))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # A result that goes to another process leaves its experiment behind.

@@ -46,6 +46,7 @@ class Result:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Result":
+        """Reads a file that `save` wrote."""
         from shadow_cirq.experiment import result_file
 
         return result_file.load(path)

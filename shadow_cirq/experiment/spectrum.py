@@ -32,6 +32,7 @@ class Spectrum:
     broadening: float
 
     def to_dataframe(self) -> "pandas.DataFrame":
+        """One row for each energy and observable."""
         import pandas
 
         columns = {"energy": np.repeat(self.energies, len(self.names)), "observable": self.names * len(self.energies)}
@@ -56,8 +57,14 @@ def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
     step = times[-1] / max(len(times) - 1, 1)
     if len(times) < 3 or np.abs(times - step * np.arange(len(times))).max() > 1e-9 * step:
         raise InputError("A spectral function needs evenly spaced times from 0, such as np.linspace(0, 20, 81).")
-    if result.values.dtype.kind != "c":
-        raise InputError("A spectral function needs retarded Green's functions. Use Correlator.retarded(a, b).")
+    if result.values.dtype.kind != "c" or (result._provenance and result._provenance.denies_retarded(result.names)):
+        raise InputError(
+            "A spectral function needs retarded Green's functions. Every observable must be Correlator.retarded(a, b)."
+        )
+    if result._provenance and result.provenance.get("samples"):
+        raise InputError(
+            "The errors of a mean over samples are correlated in time. Take the spectrum from its SweepResult."
+        )
     width = _WIDTHS / times[-1] if broadening is None else checks.real_number(broadening, "broadening")
     if width <= 0:
         raise InputError(f"broadening must be a positive energy, not {broadening}.")

@@ -18,8 +18,8 @@ class OpenSystem(Timeline):
         system: Fermions, bosons or qubits.
         jumps: Lindblad operators in the system's operator type, each with the square root of its rate in it. For free
             fermions and bosons they must be linear.
-        loss, gain: Rates at which every mode loses or gains a particle, on a lattice of any size too. For qubits,
-            loss takes |1> to |0>.
+        loss: The rate at which every mode loses a particle, on a lattice of any size too. A qubit goes from 1 to 0.
+        gain: The rate at which every mode gains one.
     """
 
     _is_open = True

@@ -8,6 +8,12 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.plan import HeisenbergOperator, Plan, Route, ShadowRequest, ShadowState, System, require_system
 
+_REMEDIES = {
+    "fermions": "Build them with the same n_modes.",
+    "bosons": "They need the same n_modes and hbar, and massless coordinates that follow the others in the same way.",
+    "qubits": "Build them with the same qubits=, in the same order.",
+}
+
 
 class Family(NamedTuple):
     """What one kind of physics does with any timeline of its systems. `size` tells systems that cannot be mixed."""
@@ -73,11 +79,16 @@ def require_timeline(system: Any) -> Timeline:
 def require_alike(systems: Sequence[Any], what: str) -> None:
     first = require_timeline(systems[0])
     for other in systems[1:]:
-        if require_timeline(other)._family[:2] != first._family[:2]:
-            raise InputError(
-                f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
-                f"{checks.brief(other)} are not. Build them with the same n_modes or qubits."
-            )
+        mine, theirs = first._family, require_timeline(other)._family
+        if mine[:2] == theirs[:2]:
+            continue
+        remedy = _REMEDIES.get(mine.name, "Build them with the same size.") if mine.name == theirs.name else ""
+        if {mine.name, theirs.name} == {"fermions", "interacting fermions"}:
+            remedy = "Give the free one a max_degree too."
+        raise InputError(
+            f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
+            f"{checks.brief(other)} are not. {remedy}".strip()
+        )
 
 
 def members_of(timelines: Iterable[Timeline], history: Iterable[Segment] = ()) -> list[Any]:

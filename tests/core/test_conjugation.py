@@ -69,7 +69,6 @@ OPERATIONS = [
     1j * cirq.Y(c) * cirq.X(a),
     cirq.GateOperation(cirq.DensePauliString("YIZ", coefficient=1j), [a, b, c]),
     cirq.PauliStringPhasor(-cirq.Y(a) * cirq.Z(c), exponent_neg=0.3, exponent_pos=0.1),
-    cirq.PauliStringPhasor(cirq.Y(a) * cirq.X(b), qubits=QUBITS, exponent_neg=0.3),
     cirq.MatrixGate(cirq.testing.random_unitary(8, random_state=1))(c, a, b),
     cirq.global_phase_operation(np.exp(0.3j)),
     cirq.Y(a).controlled_by(b),

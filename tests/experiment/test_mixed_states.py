@@ -364,6 +364,13 @@ def test_a_decaying_qubit_by_signal_processing():
     )
 
 
+def test_a_steady_state_is_reached_however_loose_the_bound_on_growth():
+    system = sc.OpenSystem(sc.QubitSystem(P("X0", 0.3)), loss=1)
+    assert_both(sc.Experiment(system, sc.FockState([0]), [P("Z0")], [2000]), [1 / 1.72])
+    with pytest.raises(sc.InputError, match="bound on its growth.*'direct'"):
+        sc.Experiment(system, sc.FockState([0]), [P("Z0")], [200], method="qsp").resources()
+
+
 def mixed_field_ising(n):
     return sum((P(f"X{j}", 0.9) + P(f"Z{j}", 0.4) + P(f"Z{j} Z{j + 1}", 0.3 * (j < n - 1)) for j in range(n)), P())
 
@@ -375,6 +382,9 @@ def test_the_bound_holds_for_the_operator_itself(weight):
     result = sc.Experiment(
         sc.QubitSystem(hamiltonian, max_weight=weight), sc.FockState([1]), [P("Z2")], times
     ).reference()
+    if weight == 1:
+        with pytest.warns(UserWarning, match="closure is cut"):
+            evolved.weight(0.3)
     for t, (bound,) in zip(times, result.error_bound):
         error = np.linalg.norm(matrix_of(evolved.at(t), 5) - heisenberg(propagator(hamiltonian, 5, t), P("Z2")), 2)
         assert (
@@ -452,7 +462,10 @@ FREE = sc.FermionSystem.from_openfermion(hop())
         (lambda: sc.ThermalState(FREE, np.inf), "GroundState"),
         (lambda: sc.ThermalState(sc.QubitSystem(P("X0")), 1), "free fermions or bosons"),
         (lambda: sc.GroundState(boson_system("driven")), "unstable"),
-        (lambda: sc.Experiment(FREE, sc.GroundState(boson_system("hopping")), [number(0)], [1]), "fermionic system"),
+        (
+            lambda: sc.Experiment(FREE, sc.GroundState(boson_system("hopping")), [number(0)], [1]),
+            "free fermionic system",
+        ),
     ],
 )
 def test_refusals(build, message):

@@ -229,6 +229,8 @@ def test_the_spectral_function_of_a_dimer(tmp_path):
     np.testing.assert_allclose(exact.values[:, 0], expected, atol=1e-5)
     assert np.mean(np.abs(sampled.values - exact.values) < 1.96 * sampled.stderr) > 0.8
     assert sampled.plot(path=tmp_path / "a.png").get_legend().get_texts()[0].get_text() == "A"
+    with pytest.raises(sc.InputError, match="must be Correlator.retarded"):
+        sc.Experiment(system, sc.FockState(), [sc.Correlator(F("0"), F("0^"))], [0, 1, 2]).reference().spectrum()
     with pytest.raises(sc.InputError, match="evenly spaced"):
         sc.Experiment(system, sc.FockState([1]), green, [0, 1, 3]).reference().spectrum()
 
@@ -358,6 +360,9 @@ def test_a_circuit_in_place_of_a_fermionic_hamiltonian(extra):
         sc.FermionSystem.from_circuit(cirq.Circuit(cirq.CZ(a, b)))
 
 
+IDLE_ROTATION = cirq.Circuit(cirq.PauliStringPhasor(cirq.X(cirq.q(0)), cirq.LineQubit.range(2), exponent_neg=0.3))
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -370,6 +375,8 @@ def test_a_circuit_in_place_of_a_fermionic_hamiltonian(extra):
         (lambda a, b: sc.Experiment(a, sc.FockState(), [sc.Correlator.of((F("0"), 1, b))], [1]), "one kind"),
         (lambda a, b: sc.Correlator.of(F("0"), F("0^")), "operator, time"),
         (lambda a, b: sc.EvolvedOperator(b, P("")), "identity"),
+        (lambda a, b: sc.QubitSystem(IDLE_ROTATION), "idle qubit"),
+        (lambda a, b: sc.Experiment(b, IDLE_ROTATION, [P("Z0")], [1]), "idle qubit"),
     ],
 )
 def test_refusals(build, message):

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
-from tests.boson_truth import flow, newton, p, q, stiffness_of
+from tests.boson_truth import flow, newton, p, photons, q, stiffness_of
 
 
 def random_network(n, seed, walls=True):
@@ -298,6 +298,41 @@ def test_a_stiff_structure_with_massless_coordinates():
         sc.Experiment(system, sc.CoherentState(positions={1: 1}), [q(0)], [1])
 
 
+@pytest.mark.filterwarnings("ignore:.*massless")
+def test_a_massless_coordinate_is_its_rule_everywhere():
+    half, whole = (sc.BosonSystem.from_stiffness([1, 0], k) for k in ([[2, -1], [-1, 2]], [[3, -2], [-2, 2]]))
+    state = sc.CoherentState(positions={0: 1})
+    heated = [
+        sc.Experiment(sc.OpenSystem(half, [jump]), state, [p(0) ** 2], [1]).reference() for jump in (q(1), q(0) / 2)
+    ]
+    np.testing.assert_allclose(heated[0].values, heated[1].values)
+    parts = [sc.Energy([mode], part="potential", fluctuations=False) for mode in (0, 1)]
+    np.testing.assert_allclose(sc.Experiment(half, state, parts, [0]).reference().values, [[1, 0.25]])
+    with pytest.raises(sc.InputError, match="massless coordinates that follow"):
+        sc.Schedule([(half, 1), (whole, 1)])
+    with pytest.raises(sc.InputError, match="momentum of a massless"):
+        sc.Experiment(half, state, [photons(1)], [1])
+
+
+def test_units_do_not_make_a_stable_oscillator_look_unstable():
+    heavy = sc.BosonSystem.from_springs([1000], {(0, 0): 1000})
+    assert sc.EvolvedOperator(heavy, q(0)).at(1).terms == pytest.approx(
+        {((0, "q"),): np.cos(1), ((0, "p"),): np.sin(1) / 1000}
+    )
+    shadow = sc.Shadow(heavy, sc.CoherentState(positions=[1]), basis="quadratures")
+    np.testing.assert_allclose(shadow.norm_at(1) * shadow.vector(1), [-1000 * np.sin(1), np.cos(1)])
+    drive = sc.Schedule([(sc.BosonSystem.from_springs([1], {(0, 0): k}), 1) for k in (1, 2)], repeat=True)
+    experiment = sc.Experiment(drive, sc.CoherentState(positions=[1]), [q(0) ** 2], [120])
+    np.testing.assert_allclose(experiment.run().values, experiment.reference().values, atol=1e-6)
+
+
+def test_values_beyond_double_precision_state_the_error_that_is_kept():
+    stiff = sc.BosonSystem.from_springs([100, 50], {(0, 1): 1e9})
+    experiment = sc.Experiment(stiff, sc.FockState(), [p(0) ** 2], [0.01])
+    with pytest.warns(UserWarning, match="beyond double precision"):
+        np.testing.assert_allclose(experiment.run().values, experiment.reference().values, rtol=1e-7)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -315,6 +350,7 @@ def test_a_stiff_structure_with_massless_coordinates():
         (lambda: sc.BosonSystem.from_springs([1, 1], [(0, 1, 1.0)]), "must be a dict"),
         (lambda: sc.BosonLattice(8, {1: 1}, mass=[1, sc.Disorder(1, 0)]), "mass reaches 0"),
         (lambda: sc.BosonLattice(8, {1: sc.Disorder(1, 0)}), "a number and one Disorder"),
+        (lambda: sc.BosonLattice(2, {1: 1}, mass=[1, 2]), "a number and one Disorder"),
         (lambda: sc.BosonLattice(8, {1: -1}), "unstable"),
         (lambda: sc.BosonLattice(8, {0: 1}), "wall="),
         (lambda: sc.BosonLattice(2**40, {1: 1}).shadow_hamiltonian(), "Too many"),

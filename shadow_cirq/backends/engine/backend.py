@@ -43,9 +43,12 @@ class EngineBackend(DeviceBackend):
         twirls: An even number. Each circuit is sent as this many twirls and as many reference circuits.
         min_signal: Circuits expected to keep less of their signal are refused. 0 sends them anyway.
         max_duration: The longest circuit, in seconds before its measurement.
-        max_shots_per_job, max_seconds_per_job: Work is split into jobs within these.
+        max_shots_per_job: Work is split into jobs of at most this many shots.
+        max_seconds_per_job: The same for a job's estimated duration.
         timeout: Seconds to wait for results. The jobs go on after it, and a store can resume them.
-        device_config_name, run_name, snapshot_id: The processor's configuration, as in `cirq_google`.
+        device_config_name: The processor's configuration, as in `cirq_google`.
+        run_name: The automation run that holds that configuration.
+        snapshot_id: The snapshot that holds it, in place of a run.
     """
 
     def __init__(

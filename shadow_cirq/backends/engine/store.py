@@ -6,7 +6,6 @@ import importlib.metadata
 import json
 import os
 import pathlib
-import uuid
 from typing import Any
 
 from shadow_cirq.core import checks, files

@@ -44,6 +44,7 @@ class SweepResult:
 
     @functools.cached_property
     def results(self) -> list[Result]:
+        """The `Result` at each point, averaged over the samples."""
         return [self._mean(row) if self.samples else row[0] for row in self.sample_results]
 
     def _mean(self, row: list[Result]) -> Result:

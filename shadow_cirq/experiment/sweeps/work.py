@@ -1,6 +1,5 @@
 """One experiment as independent pieces, whose values are JSON, and the way to join them into its result."""
 
-import contextlib
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -10,10 +9,9 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, job_seeds, run_job
 from shadow_cirq.circuits.readout import Job
-from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
-from shadow_cirq.core.errors import LimitError
+from shadow_cirq.classical.overlaps import overlap_values
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
+from shadow_cirq.core.plan import Instant, Overlap
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.result import Result
 
@@ -47,7 +45,7 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
 
 def reference_work(experiment: Experiment) -> Work:
     """`experiment.reference`, with a piece for each set of overlaps that evolve the same two vectors."""
-    plan = _reference_plan(experiment)
+    plan = experiment._reference_plan()
     sharing: dict[Any, list[Overlap]] = defaultdict(list)
     for overlap in dict.fromkeys(overlap for instant in plan for overlap in instant.overlaps):
         sharing[overlap.halves()[::2]].append(overlap)
@@ -56,17 +54,9 @@ def reference_work(experiment: Experiment) -> Work:
     def join(rows: list[Any]) -> Result:
         found = {overlap: value for group, row in zip(groups, rows, strict=True) for overlap, value in zip(group, row)}
         variables = (np.array([found[overlap] for overlap in instant.overlaps]) for instant in plan)
-        values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, variables)])
-        return experiment._signed(experiment._result(values, np.zeros_like(values)), "reference")
+        return experiment._reference_from(plan, variables)
 
     return Work(groups, _compute_overlaps, join)
-
-
-def _reference_plan(experiment: Experiment) -> Plan:
-    plans = [experiment._plan]
-    with contextlib.suppress(LimitError):
-        plans.append(next(experiment._plans(Route.SAMPLING)))
-    return min(plans, key=evolutions_needed)
 
 
 def _run_circuits(backend: Any, shots: int | None, pieces: Sequence[tuple[Job, np.random.SeedSequence]]) -> list[Any]:

@@ -1,6 +1,7 @@
 """Linear loss and gain of bosons."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,16 +24,18 @@ class Bath:
     hbar: float
 
     @classmethod
-    def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int, hbar: float) -> "Bath":
-        entries = {}
+    def of(cls, jumps: Sequence[Any], loss: float, gain: float, model: Any) -> "Bath":
+        n_modes, hbar = model.n_modes, model.hbar
+        entries: dict[tuple[int, int], complex] = defaultdict(complex)
         for k, jump in enumerate(jumps):
-            for word, value in symbol_of(jump, n_modes, hbar, f"jumps[{k}]")[0].items():
+            for word, value in symbol_of(jump, model, f"jumps[{k}]")[0].items():
                 if len(word) != 1:
                     raise InputError(
                         f"jumps[{k}] has a term of degree {len(word)}. Every term must be linear in b and b†, or the "
                         "state does not stay Gaussian."
                     )
-                entries[k, word[0]] = value
+                for letter, weight in model.followers.get(word[0], {word[0]: 1}).items():
+                    entries[k, letter] += value * weight
         if not entries:
             return cls(None, loss, gain, hbar)
         limits.require_within(

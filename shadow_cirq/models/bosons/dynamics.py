@@ -13,7 +13,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from shadow_cirq.core.curves import Sinc, SineDeficit
-from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, adjoint, simplified
 from shadow_cirq.models.bosons.choice import Forms
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, QuadratureForm
@@ -78,9 +78,7 @@ class Dynamics:
         """Uniform loss commutes with everything, so a form that does not hold it only needs this number."""
         if not member._is_open or isinstance(self.forms[member], QuadratureForm):
             return 1.0
-        if -member._coupling.decay * duration > 300:
-            raise LimitError("The gain multiplies every mean by more than exp(300). Use a shorter time.")
-        return math.exp(-member._coupling.decay * duration)
+        return float(require_bounded(np.exp(min(-member._coupling.decay * duration, 700))))
 
     def evolution(self, segments: Sequence[Segment], start: Form | None = None) -> tuple[float, Factors, Form]:
         """O at the end is a number times a product on O at the start, without the drive. Also the last form."""

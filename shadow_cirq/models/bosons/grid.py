@@ -44,9 +44,10 @@ class Quantity(NamedTuple):
     def of(cls, value: Any, cells: Layout, what: str) -> "Quantity":
         parts = list(value) if isinstance(value, list | tuple) else [value]
         random = [part for part in parts if isinstance(part, Disorder)]
-        if len(random) > 1 or len(random) == len(parts):
+        if len(random) > 1 or len(parts) - len(random) != 1:
             raise InputError(
-                f"{what} must be a number, or a number and one Disorder about it: [1.0, Disorder(0.2, 7)]."
+                f"{what} must be a number, or a number and one Disorder about it: [1.0, Disorder(0.2, 7)]. "
+                "For a value of its own on each cell, use BosonSystem.from_springs."
             )
         mean = sum(checks.real_number(part, what) for part in parts if not isinstance(part, Disorder))
         result = cls(mean, *next(((d.strength, Noise(cells, d.seed, d.bits)) for d in random if d.strength), ()))

@@ -50,6 +50,7 @@ class BosonLattice(BosonSystem):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of cells along each axis."""
         return self._geometry.shape
 
     def mode(self, cell: int | Sequence[int]) -> int:

@@ -83,7 +83,7 @@ class _Planner:
 
     def _symbol(self, operator: Any, what: str) -> tuple[Symbol, float]:
         if id(operator) not in self._symbols:
-            self._symbols[id(operator)] = symbol_of(operator, self._model.n_modes, self._model.hbar, what)
+            self._symbols[id(operator)] = symbol_of(operator, self._model, what)
         return self._symbols[id(operator)]
 
     def expressions(self, observables: Mapping[str, Any], time: float) -> list[Expression]:

@@ -47,7 +47,7 @@ class Quadratic:
     """H = Y^T gamma Y/2 + drive·Y + constant + sum(mode_constants), in the letters of `weyl`.
 
     `factors` are a user's own. Row p of `followers` writes the letter p in the others, where massless coordinates
-    were condensed.
+    were condensed, and `uncondensed` is the stiffness before that.
     """
 
     gamma: scipy.sparse.csr_array
@@ -59,6 +59,7 @@ class Quadratic:
     springs: Springs | None = None
     factors: tuple[scipy.sparse.csr_array, scipy.sparse.csr_array] | None = None
     followers: dict[int, dict[int, complex]] = dataclasses.field(default_factory=dict)
+    uncondensed: scipy.sparse.csr_array | None = None
 
     @property
     def n_modes(self) -> int:
@@ -202,6 +203,8 @@ class Quadratic:
             stretches = self.springs.incidence(self.n_modes)
             kept = self.springs.constants * inside[self.springs.first] * inside[self.springs.second]
             gamma = mechanical_gamma(gamma.diagonal()[::2], (stretches * kept) @ stretches.T)
+        elif self.uncondensed is not None:
+            gamma = mechanical_gamma(gamma.diagonal()[::2], self.uncondensed)
         chosen = np.repeat(inside, 2) & np.tile([part != "potential", part != "kinetic"], self.n_modes)
         entries = gamma.tocoo()
         kept = chosen[entries.row] & chosen[entries.col]

@@ -152,10 +152,11 @@ def from_stiffness(masses: Any, stiffness: Any) -> Quadratic:
         raise InputError("stiffness must be real.")
     values = _masses(masses, matrix.shape[0])
     followers: dict[int, dict[int, complex]] = {}
+    given = None if values.all() else matrix
     if not values.all():
         matrix, followers = _condensed(matrix, values == 0)
     gamma = mechanical_gamma((values > 0) / np.where(values, values, 1), matrix)
-    result = Quadratic(gamma, np.zeros(2 * len(values)), is_mechanical=True, followers=followers)
+    result = Quadratic(gamma, np.zeros(2 * len(values)), is_mechanical=True, followers=followers, uncondensed=given)
     if not result.is_semidefinite:
         _refuse_unstable()
     return result

@@ -40,12 +40,21 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     @functools.cache
     def dynamics_of(timeline: Timeline) -> Dynamics:
         members = list(dict.fromkeys([*(segment.member for segment in history), *timeline._members]))
-        forms = named_forms(members, members + members[:1] * (len(timeline._members) > 1), request.basis)
+        is_plain = request.basis == "quadratures"
+        run = members + members[:1] * (len(timeline._members) > 1)
+        forms = (
+            in_quadratures(members, explicit(members[0]).natural_scales)
+            if is_plain
+            else named_forms(members, run, request.basis)
+        )
         if any(form.push for form in forms.values()):
             raise InputError("A drive adds to the shadow, so one circuit does not prepare it. Use an Experiment.")
         if len(systems) > 1 and any(member._is_open for member in members):
             raise InputError("A bath adds to second moments, so one circuit does not prepare them. Use an Experiment.")
-        return Dynamics(forms, dataclasses.replace(origin, source=None), members[0])
+        dynamics = Dynamics(forms, dataclasses.replace(origin, source=None), members[0])
+        # Scales that balance P against Q keep the evolution near unitary, and are undone at its two ends.
+        dynamics.start = explicit(members[0]).plain_form if is_plain else dynamics.start
+        return dynamics
 
     each = [dynamics_of(timeline) for timeline in systems]
     ket, known = _start([dynamics.start for dynamics in each], origin, system._members[0]._closed._model)
@@ -55,13 +64,15 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
         for dynamics, timeline, time in zip(each, systems, times):
             segments = [*history, *timeline._segments(time)]
             scale, product, form = dynamics.evolution(segments)
-            if not segments[len(history) :]:
+            if request.basis == "quadratures":
+                product = (dynamics.rescaling(form, dynamics.start) or ()) + product
+            elif not segments[len(history) :]:
                 product = (dynamics.rescaling(form, dynamics.forms[timeline._members[0]]) or ()) + product
             products.append((Scale(scale),) * (scale != 1) + product)
         return on_registers(products, [dynamics.layout.n_qubits for dynamics in each]) + ket.factors
 
-    is_plain = all(len(dynamics.forms) == 1 for dynamics in each)
-    return ShadowState(tuple(d.layout for d in each), ket.weight, ket.vector, factors, known if is_plain else None)
+    is_single = all(len(dynamics.forms) == 1 for dynamics in each)
+    return ShadowState(tuple(d.layout for d in each), ket.weight, ket.vector, factors, known if is_single else None)
 
 
 def _start(forms: Sequence[Form], origin: Origin, model: Any) -> tuple[Ket, float | None]:
@@ -164,20 +175,21 @@ class BosonOperatorInTime(HeisenbergOperator):
     def __init__(self, system: Timeline, operator: Any) -> None:
         model = explicit(system._members[0])
         self._given, self._n, self._hbar = operator, model.n_modes, model.hbar
-        symbol = symbol_of(operator, self._n, self._hbar, "the operator")[0]
+        symbol = symbol_of(operator, model, "the operator")[0]
         self._constant = symbol.pop((), 0j)
         if not symbol or any(len(word) > 1 for word in symbol):
             raise InputError("A bosonic operator must be linear to evolve by itself. Evolve its factors, and multiply.")
-        forms = in_quadratures(system._members, np.ones(2 * self._n))
+        forms = in_quadratures(system._members, model.natural_scales)
         if any(form.push for form in forms.values()):
             raise LimitError("A drive only adds a constant to an operator. Evolve it without the linear terms of H.")
         dynamics = Dynamics(forms, origin_of(FockState(), system), system._members[0])
         y = combined((value, model.followers.get(letter, {letter: 1})) for (letter,), value in symbol.items())
-        (ket,) = listed_kets(dynamics.start.image(y), dynamics.layout)
+        (ket,) = listed_kets(model.plain_form.image(y), dynamics.layout)
 
         def factors(times: Sequence[float]) -> tuple[Factor, ...]:
             # R is real, so its transpose is its adjoint.
-            return adjoint(dynamics.evolution(system._segments(times[0]))[1])
+            _, product, last = dynamics.evolution(system._segments(times[0]), model.plain_form)
+            return adjoint((dynamics.rescaling(last, model.plain_form) or ()) + product)
 
         self._shadow = ShadowState((dynamics.layout,), ket.weight, ket.vector, factors, name=self._name)
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import scipy.sparse
@@ -87,10 +88,12 @@ class BosonSystem(Timeline):
 
     @property
     def n_modes(self) -> int:
+        """The number of oscillators."""
         return self._model.n_modes
 
     @property
     def hbar(self) -> float:
+        """The constant in [q, p] = i hbar."""
         return self._model.hbar
 
     @property
@@ -142,9 +145,11 @@ class BosonSystem(Timeline):
     def _mode_layout(self) -> Layout:
         return Layout((self.n_modes,))
 
-    @property
+    @cached_property
     def _family(self) -> Family:
-        return Family("bosons", (self.n_modes, self.hbar), plans, shadow, BosonOperatorInTime)
+        followers = self._model.followers.items()
+        rules = [(letter, {k: float(f"{x.real:.11e}") for k, x in row.items()}) for letter, row in followers]
+        return Family("bosons", (self.n_modes, self.hbar, rules), plans, shadow, BosonOperatorInTime)
 
     def _generator_(self) -> ShadowHamiltonian:
         drift = self._model.default_form.drift
@@ -153,7 +158,7 @@ class BosonSystem(Timeline):
         return drift.hermitian
 
     def _bath(self, jumps: list[Any], loss: float, gain: float) -> Bath:
-        return Bath.of(jumps, loss, gain, self.n_modes, self.hbar)
+        return Bath.of(jumps, loss, gain, self._model)
 
     def _thermal_curve(self, beta: float) -> Curve:
         if not beta:

@@ -92,7 +92,7 @@ def gaussian_of(state: Any, layout: Layout) -> Gaussian:
     is_plain = isinstance(state, EvolvedState) and not any(member._is_open for member in state._system._members)
     if name != "fermions" or size > layout.size or (size < layout.size and not is_plain):
         raise InputError(
-            f"{type(state).__name__} has the system {state._system!r}, but needs a fermionic system on "
+            f"{type(state).__name__} has the system {state._system!r}, but needs a free fermionic system on "
             f"{'at most ' * is_plain}the {layout.size} modes of the experiment."
         )
     if isinstance(state, Equilibrium):

@@ -82,10 +82,12 @@ class FermionLattice(FermionSystem):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of cells along each axis."""
         return self._geometry.shape
 
     @property
     def orbitals(self) -> int:
+        """The number of modes in a cell."""
         return self._geometry.orbitals
 
     def mode(self, cell: int | Sequence[int], orbital: int = 0) -> int:

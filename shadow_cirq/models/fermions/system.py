@@ -93,6 +93,7 @@ class FermionSystem(Timeline):
 
     @property
     def n_modes(self) -> int:
+        """The number of modes, with each spin counted apart."""
         return self._form.layout.size
 
     @property

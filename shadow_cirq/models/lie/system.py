@@ -166,6 +166,7 @@ class LieSystem(Timeline):
         return drift.matrix()[: self.n_operators, : self.n_operators]
 
     def labels(self) -> Sequence[str]:
+        """The name of the generator in each row of H_S."""
         return Labels(self.n_operators, "o{}".format)
 
     def __repr__(self) -> str:

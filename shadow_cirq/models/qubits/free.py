@@ -64,6 +64,8 @@ class FreeQubits(Timeline):
         onsite, terms = np.zeros((3, 3), complex), []
         for name, field, turn in zip("xyz", fields, _TURNS):
             parts = list(field) if isinstance(field, list | tuple) else [field]
+            if sum(not isinstance(part, Mapping | Disorder) for part in parts) > 1:
+                raise InputError(f"{name} lists several numbers. For one on each qubit, give {{qubit: value}}.")
             constant, profiles = potential_profiles(
                 [p for p in parts if isinstance(p, Mapping | Disorder)], self._sites
             )

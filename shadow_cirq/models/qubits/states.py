@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core import checks, limits
+from shadow_cirq.core.conjugation import require_unambiguous
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import POWERS_OF_I, String
@@ -34,6 +35,7 @@ def checked_circuit(state: cirq.AbstractCircuit, register: Register, what: str) 
         raise InputError(f"{what} has free parameters. Resolve them with cirq.resolve_parameters.")
     if any(cirq.is_measurement(op) or cirq.control_keys(op) for op in state.all_operations()):
         raise InputError(f"{what} measures. Remove the measurements; noise channels may stay.")
+    require_unambiguous(state, what)
     return state.freeze()
 
 

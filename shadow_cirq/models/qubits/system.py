@@ -85,6 +85,7 @@ class QubitSystem(StringSystem):
 
     @property
     def qubits(self) -> list[cirq.Qid]:
+        """The qubits, in the order of their indices."""
         return list(self._register.qubits)
 
     @cached_property
