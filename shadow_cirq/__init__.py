@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from shadow_cirq.backends.sparse_simulator import SparseSimulator
     from shadow_cirq.circuits.flatten import flatten
     from shadow_cirq.core.errors import InputError
+    from shadow_cirq.experiment.cost_table import CostTable
     from shadow_cirq.experiment.experiment import Experiment
     from shadow_cirq.experiment.learning.bosons import learn_passive_bosons
     from shadow_cirq.experiment.learning.clifford import learn_clifford
@@ -20,7 +21,11 @@ if TYPE_CHECKING:
     from shadow_cirq.experiment.oracle_state import OracleState
     from shadow_cirq.experiment.result import Result
     from shadow_cirq.experiment.shadow import Shadow
+    from shadow_cirq.experiment.sweeps.result import SweepResult
+    from shadow_cirq.experiment.sweeps.sweep import Sweep
     from shadow_cirq.heisenberg import EvolvedOperator
+    from shadow_cirq.io.problem import load_problem
+    from shadow_cirq.io.readers.load import load_system
     from shadow_cirq.models.bosons.lattice import BosonLattice
     from shadow_cirq.models.bosons.system import BosonSystem
     from shadow_cirq.models.equilibrium import GroundState, ThermalState
@@ -39,6 +44,7 @@ __all__ = [
     "BosonSystem",
     "CoherentState",
     "Correlator",
+    "CostTable",
     "Disorder",
     "Energy",
     "EngineBackend",
@@ -62,6 +68,8 @@ __all__ = [
     "SlaterState",
     "SparseSimulator",
     "StateOverlap",
+    "Sweep",
+    "SweepResult",
     "ThermalState",
     "flatten",
     "gates",
@@ -69,6 +77,8 @@ __all__ = [
     "learn_free_fermions",
     "learn_passive_bosons",
     "learn_pauli_images",
+    "load_problem",
+    "load_system",
 ]
 
 # Cirq and OpenFermion take seconds to import, so each name is loaded when it is first used.
@@ -77,6 +87,7 @@ _HOMES = {
     "BosonSystem": "models.bosons.system",
     "CoherentState": "models.states",
     "Correlator": "models.observables",
+    "CostTable": "experiment.cost_table",
     "Disorder": "models.potentials",
     "Energy": "models.observables",
     "EngineBackend": "backends.engine.backend",
@@ -100,12 +111,16 @@ _HOMES = {
     "SlaterState": "models.states",
     "SparseSimulator": "backends.sparse_simulator",
     "StateOverlap": "models.observables",
+    "Sweep": "experiment.sweeps.sweep",
+    "SweepResult": "experiment.sweeps.result",
     "ThermalState": "models.equilibrium",
     "flatten": "circuits.flatten",
     "learn_clifford": "experiment.learning.clifford",
     "learn_free_fermions": "experiment.learning.fermions",
     "learn_passive_bosons": "experiment.learning.bosons",
     "learn_pauli_images": "experiment.learning.paulis",
+    "load_problem": "io.problem",
+    "load_system": "io.readers.load",
 }
 
 

@@ -44,4 +44,7 @@ def test_the_manual_runs_and_its_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text()
     exec(compile("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), page.name, "exec"), {})
+    for k, problem in enumerate(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)):
+        pathlib.Path(f"{k}.toml").write_text(problem)
+        assert len(sc.load_problem(f"{k}.toml").run().to_dataframe())
     assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!http)([^)#]+)", text))

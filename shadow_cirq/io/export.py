@@ -1,0 +1,33 @@
+"""Circuits as files that plain Cirq, and other tools, can read."""
+
+import json
+import pathlib
+from collections.abc import Sequence
+
+import cirq
+
+from shadow_cirq.circuits.flatten import flatten
+from shadow_cirq.core import files
+from shadow_cirq.core.errors import InputError
+
+FORMAT, VERSION = "shadow_cirq.export", 1
+
+
+def export_circuits(circuits: Sequence[cirq.Circuit], folder: pathlib.Path, as_qasm: bool) -> list[str]:
+    """Writes each circuit flat, and last an index that lists the files in order."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "index.json").unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
+    names = [f"circuit_{k:0{len(str(len(circuits)))}}.{'qasm' if as_qasm else 'json'}" for k in range(len(circuits))]
+    for name, circuit in zip(names, circuits):
+        flat = flatten(circuit)
+        # By default OpenQASM would round each angle to ten digits.
+        files.write_atomically(
+            folder / name, flat.to_qasm(precision=17) if as_qasm else cirq.to_json(flat, indent=None)
+        )
+    files.write_atomically(
+        folder / "index.json", json.dumps({"format": FORMAT, "version": VERSION, "circuits": names}) + "\n"
+    )
+    return names

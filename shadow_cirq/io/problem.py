@@ -1,0 +1,199 @@
+"""Problem files."""
+
+import dataclasses
+import itertools
+import keyword
+import math
+import pathlib
+import secrets
+import tomllib
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from shadow_cirq.core import checks, files, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.recipes import PROBLEM_VERSION
+from shadow_cirq.experiment.experiment import Experiment
+from shadow_cirq.experiment.provenance import Provenance
+from shadow_cirq.experiment.sweeps.sweep import Sweep
+from shadow_cirq.io.backends import backend_of, checked_backend
+from shadow_cirq.io.values import Reader, located, require_known, table_of
+
+_REQUIRED = ("version", "system", "state", "observables", "times")
+_SETTINGS = ("method", "estimator", "epsilon", "amplification")
+_OPTIONAL = (*_SETTINGS, "systems", "parameters", "samples", "shots", "seed", "reference", "backend")
+_MOST_VALUES = 10**5
+
+
+class Problem:
+    """What `load_problem` returns.
+
+    Attributes:
+        parameters: The values of each parameter that is swept.
+        samples: The number of disorder samples, or None.
+        shots: For each circuit, or None for exact probabilities.
+        seed: For the shots, or None.
+        reference: Whether `run` computes classically.
+    """
+
+    def __init__(self, data: Any, folder: pathlib.Path) -> None:
+        self._data, self._folder = table_of(data, "A problem"), folder
+        require_known(data, (*_REQUIRED, *_OPTIONAL), "the problem")
+        if missing := [key for key in _REQUIRED if key not in data]:
+            hint = " Put it above the first [table]." * (missing[0] in ("version", "times"))
+            raise InputError(f"The problem needs the key {missing[0]!r}{' = 1' * (missing[0] == 'version')}.{hint}")
+        if data["version"] != PROBLEM_VERSION:
+            raise InputError(
+                f"The problem has version {checks.brief(data['version'])}, and this release reads {PROBLEM_VERSION}."
+            )
+        self._systems = table_of(data.get("systems", {}), "systems") | {"system": table_of(data["system"], "system")}
+        self._constants: dict[str, Any] = {}
+        self.parameters: dict[str, list[Any]] = {}
+        for name, given in table_of(data.get("parameters", {}), "parameters").items():
+            self._read_parameter(name, given)
+        self.samples, self.shots, self.seed = (
+            None
+            if data.get(key) is None
+            else checks.whole_number(self._reader({}).value(data[key], key), key, key != "seed")
+            for key in ("samples", "shots", "seed")
+        )
+        self.reference = checks.flag(data.get("reference", False), "reference")
+        checked_backend(data.get("backend", {}))
+
+    def _read_parameter(self, name: str, given: Any) -> None:
+        if (
+            not name.isidentifier()
+            or keyword.iskeyword(name)
+            or name in (*self._systems, "sample", "t", "j", "pi", "inf")
+        ):
+            raise InputError(f"A parameter cannot be called {checks.brief(name)}. Use a plain name such as W or n.")
+        value = Reader({}, self._constants, self._folder).value(given, f"parameters.{name}")
+        values = list(itertools.islice(value, _MOST_VALUES + 1)) if isinstance(value, list | range) else [value]
+        if not 0 < len(values) <= _MOST_VALUES or not all(isinstance(item, int | float | complex) for item in values):
+            raise InputError(
+                f"parameters.{name} must be a number, or a list or range of 1 to {_MOST_VALUES:,} numbers."
+            )
+        if isinstance(value, list | range):
+            self.parameters[name] = values
+        else:
+            self._constants[name] = value
+
+    def _reader(self, point: Mapping[str, Any]) -> Reader:
+        return Reader(self._systems, {**self._constants, **point}, self._folder)
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """Every combination of the parameters."""
+        count = math.prod(map(len, self.parameters.values()))
+        limits.require_within(count, _MOST_VALUES, "combinations of parameters", "Sweep fewer.")
+        return [dict(zip(self.parameters, values)) for values in itertools.product(*self.parameters.values())]
+
+    def experiment(self, **point: Any) -> Experiment:
+        """The experiment at one value of each swept parameter, and of `sample` if there are samples."""
+        needed = [*self.parameters, *["sample"] * bool(self.samples)]
+        if set(point) != set(needed):
+            raise InputError(
+                f"This problem's experiment takes a value for {needed or 'no parameter'}, not {list(point)}."
+            )
+        data, reader = self._data, self._reader(point)
+        system, state, times = (
+            reader.system(),
+            reader.value(data["state"], "state"),
+            reader.value(data["times"], "times"),
+        )
+        settings = {
+            key: data[key] if key in _SETTINGS[:2] else reader.value(data[key], key) for key in _SETTINGS if key in data
+        }
+        return Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
+
+    def backend(self, seed: int | None = None) -> Any:
+        """Makes the sampler that the problem names. `seed` replaces the problem's."""
+        return backend_of(self._data.get("backend", {}), self.seed if seed is None else seed, self._folder)
+
+    def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Any:
+        """A `Result`, or a `SweepResult` if the problem has swept parameters or samples."""
+        is_sweep, is_device = (
+            bool(self.parameters or self.samples),
+            "Engine" in self._data.get("backend", {}).get("type", ""),
+        )
+        if not is_sweep and store is None:
+            if self.reference:
+                return self.experiment().reference()
+            # A device's jobs are found again by their seed, so only a simulator's is drawn.
+            seed = secrets.randbits(32) if self.seed is None and self.shots and not is_device else self.seed
+            backend = self.backend(seed)
+            result = self.experiment().run(backend, shots=self.shots, seed=seed, executor=executor)
+            return dataclasses.replace(
+                result, _provenance=Provenance(result.provenance | {"backend": self._backend_table})
+            )
+        sweep = Sweep(self.experiment, self.parameters, samples=self.samples)
+        if self.reference:
+            swept = sweep.reference(executor=executor, store=store)
+        else:
+            swept = sweep.run(self.backend(), shots=self.shots, seed=self.seed, executor=executor, store=store)
+        if not is_sweep:
+            return swept.results[0]
+        swept.problem = self._data | {"shots": self.shots, "seed": swept.seed, "reference": self.reference}
+        return swept
+
+    @property
+    def _backend_table(self) -> dict[str, Any]:
+        return {"type": "SparseSimulator"} | self._data.get("backend", {})
+
+    def __repr__(self) -> str:
+        swept = "".join(f", {len(values)} values of {name}" for name, values in self.parameters.items())
+        return f"<Problem on a {self._data['system'].get('type')}{swept}>"
+
+
+def _observables(data: Any, reader: Reader, system: Any) -> dict[str, Any]:
+    observables: dict[str, Any] = {}
+    for name, given in table_of(data, "observables").items():
+        where = f"observables.{name}"
+        if not isinstance(given, dict) or given.get("type") != "each":
+            pairs = [(name, reader.operator(given, where, system))]
+        else:
+            require_known(given, ("type", "j", "observable"), where)
+            values = reader.value(given.get("j"), f"{where}.j")
+            with located(where):
+                if "observable" not in given or not isinstance(values, list | range) or values[_MOST_VALUES:]:
+                    raise InputError(
+                        f"each needs an observable, and a list or range j of at most {_MOST_VALUES:,} values."
+                    )
+            pairs = [
+                (f"{name}{j}", reader.with_variable("j", j).operator(given["observable"], where, system))
+                for j in values
+            ]
+        count = len(observables) + len(pairs)
+        observables.update(pairs)
+        if len(observables) < count:
+            raise InputError(f"In {where}: two observables have the same name.")
+    return observables
+
+
+def load_problem(path: files.Path) -> Problem:
+    """Reads a TOML problem file, or the problem in a result saved as JSON, with its shots, seed and backend."""
+    source = files.path_of(path)
+    if source.suffix.lower() == ".json":
+        data = _problem_in(files.read_json(source, "the problem"), source)
+    else:
+        try:
+            data = tomllib.loads(files.read_text(source, "the problem", limits.PROBLEM_BYTES))
+        except (ValueError, RecursionError) as error:
+            raise (
+                error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
+            ) from None
+    return Problem(data, source.resolve().parent)
+
+
+def _problem_in(saved: Any, source: pathlib.Path) -> Any:
+    saved = table_of(saved, str(source))
+    if "format" not in saved:
+        return saved
+    facts = table_of(saved.get("provenance", saved), f"The provenance in {source}")
+    if not isinstance(facts.get("problem"), dict):
+        raise InputError(f"{source} holds no problem. {facts.get('why_no_problem', '')}".strip())
+    if "provenance" not in saved:
+        return facts["problem"]
+    run = {key: facts[key] for key in ("shots", "seed", "backend") if facts.get(key) is not None}
+    return facts["problem"] | run | {"reference": facts.get("source") == "reference"}

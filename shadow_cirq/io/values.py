@@ -1,0 +1,255 @@
+"""From the tables of a problem file to objects. A table's `type` names a call, and its keys are the arguments."""
+
+import contextlib
+import difflib
+import functools
+import inspect
+import json
+import pathlib
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import shadow_cirq
+from shadow_cirq.core import checks, files, limits
+from shadow_cirq.core.errors import InputError
+from shadow_cirq.io import literals
+from shadow_cirq.io.arithmetic import number_of
+from shadow_cirq.io.readers.load import load_system
+from shadow_cirq.io.readers.matrices import read_matrix
+from shadow_cirq.io.readers.operators import parse_operator
+
+_CALLS = {
+    "FermionSystem": "from_openfermion from_matrices from_oracles from_circuit",
+    "BosonSystem": "from_openfermion from_springs from_stiffness from_factors from_oracles",
+    "QubitSystem": "from_fields",
+    "LieSystem": "from_matrices from_oracles su2 su so with_coefficients lowest_weight coherent_state expectations",
+    "Schedule": "from_function",
+    "Correlator": "of greater lesser retarded",
+}
+_CLASSES = """BosonLattice CoherentState Correlator Disorder Energy EvolvedState FermionLattice FockState GroundState
+LieSystem OpenSystem OracleState QubitSystem RotatingFrame Schedule SlaterState StateOverlap ThermalState"""
+
+# Arguments whose text is not a number.
+_WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "zero_modes"}
+_OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operators"}
+_KINDS = {
+    "fermions": "fermion",
+    "interacting fermions": "fermion",
+    "bosons": "boson",
+    "qubits": "qubit",
+    "free qubits": "qubit",
+}
+_DEEPEST = 40
+
+
+class LocatedError(InputError):
+    """Its message already says where in the problem it arose."""
+
+
+@contextlib.contextmanager
+def located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except LocatedError:
+        raise
+    except InputError as error:
+        raise LocatedError(f"In {where}: {error}") from None
+
+
+def require_known(keys: Iterable[str], known: Iterable[str], where: str) -> None:
+    known = list(known)
+    for key in keys:
+        if key not in known:
+            nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
+            hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The keys are {', '.join(known) or 'none'}."
+            raise LocatedError(f"In {where}: the key {checks.brief(key)} is unknown. {hint}")
+
+
+def table_of(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise LocatedError(f"{where} must be a table, not {checks.brief(value)}.")
+    return value
+
+
+class Reader:
+    """`systems` holds the tables that a name can refer to, and `variables` the values of the parameters."""
+
+    def __init__(self, systems: Mapping[str, Any], variables: Mapping[str, Any], folder: pathlib.Path) -> None:
+        self._systems, self._variables, self._folder = systems, dict(variables), folder
+        self._built: dict[str, Any] = {}
+        self._depth = 0
+
+    def with_variable(self, name: str, value: Any) -> "Reader":
+        reader = Reader(self._systems, self._variables | {name: value}, self._folder)
+        reader._built, reader._depth = self._built, self._depth
+        return reader
+
+    def system(self, name: str = "system") -> Any:
+        return self.value(self._systems[name], name if name == "system" else f"systems.{name}")
+
+    def filled_in(self, text: str) -> str:
+        """The text with each {number} worked out."""
+        return re.sub(r"\{([^{}]*)\}", lambda match: str(number_of(match[1], self._variables)), text)
+
+    def operator(self, data: Any, where: str, system: Any) -> Any:
+        """Text is an operator of the system's kind. For a Lie algebra it is a number."""
+        kind = system if isinstance(system, str) else _KINDS.get(getattr(getattr(system, "_family", None), "name", ""))
+        if not isinstance(data, str) or kind is None:
+            return self.value(data, where)
+        with located(where):
+            return parse_operator(self.filled_in(data), kind, "the operator")
+
+    def value(self, data: Any, where: str) -> Any:
+        if isinstance(data, int | float | None):
+            return data
+        self._depth += 1
+        try:
+            with located(where):
+                limits.require_within(
+                    self._depth, _DEEPEST, "tables inside each other", "Does a system refer to itself?"
+                )
+                return self._nested(data, where)
+        finally:
+            self._depth -= 1
+
+    def _nested(self, data: Any, where: str) -> Any:
+        if isinstance(data, str):
+            return self.system(data) if data in self._systems else self._text(data)
+        if isinstance(data, list):
+            return [
+                item if isinstance(item, int | float) else self.value(item, f"{where}[{k}]")
+                for k, item in enumerate(data)
+            ]
+        if not isinstance(data, dict):
+            raise InputError(f"{checks.brief(data)} is not a number, text, a list or a table.")
+        if "type" not in data:
+            result = {self._key(key): self.value(item, f"{where}.{key}") for key, item in data.items()}
+            if len(result) < len(data):
+                raise InputError("Two of its keys mean the same.")
+            return result
+        # Equal tables give one object, so that a state and an experiment can share a system.
+        text = json.dumps(data, default=str)
+        key = text + repr({name: value for name, value in self._variables.items() if name in text})
+        if key not in self._built:
+            self._built[key] = self._call(data, where)
+        return self._built[key]
+
+    def _text(self, text: str) -> Any:
+        if ":" not in text:
+            return number_of(text, self._variables)
+        ends = [
+            checks.whole_number(number_of(part, self._variables), f"Each part of the range {text!r}", None)
+            for part in text.split(":")
+        ]
+        if len(ends) > 3 or ends[2:] == [0]:
+            raise InputError(f'{text!r} is not a range. Write "start:stop" or "start:stop:step".')
+        return range(*ends)
+
+    def _key(self, text: str) -> Any:
+        parts = text.strip().strip("()").rstrip(", ").split(",") if "," in text else None
+        return self._text(text) if parts is None else tuple(map(self._text, parts))
+
+    def _functions(self) -> dict[str, Callable[..., Any]]:
+        return {
+            **{name: getattr(shadow_cirq, name) for name in _CLASSES.split()},
+            **{f"{c}.{m}": getattr(getattr(shadow_cirq, c), m) for c, names in _CALLS.items() for m in names.split()},
+            **{kind: functools.partial(literals.operator_of, kind) for kind in literals.OPERATOR_TYPES},
+            **{
+                function.__name__: function
+                for function in (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse)
+            },
+            "PolynomialTensor": literals.polynomial_tensor,
+            "DiagonalCoulombHamiltonian": literals.diagonal_coulomb,
+            "cirq": literals.from_cirq_json,
+            "circuit": self._circuit,
+            "file": self._file,
+            "matrix": self._matrix,
+            "region": self._region,
+        }
+
+    def _call(self, data: dict[str, Any], where: str) -> Any:
+        functions, name = self._functions(), data["type"]
+        if not isinstance(name, str) or name not in functions:
+            nearest = difflib.get_close_matches(str(name), functions, n=1, cutoff=0.4)
+            raise InputError(
+                f"The type {checks.brief(name)} is unknown." + "".join(f" Did you mean {n!r}?" for n in nearest)
+            )
+        parameters = {
+            "system" if p.name == "self" else p.name: p for p in inspect.signature(functions[name]).parameters.values()
+        }
+        given = {key: item for key, item in data.items() if key != "type"}
+        if "options" not in parameters:
+            require_known(given, parameters, where)
+        if "system" in parameters:
+            given = {"system": given.pop("system", "system"), **given}
+        for key, parameter in parameters.items():
+            if key not in given and key != "options" and parameter.default is parameter.empty:
+                raise InputError(f"{name} needs the key {key!r}.")
+        arguments: dict[str, Any] = {}
+        for key, item in given.items():
+            arguments[key] = self._argument(name, key, item, f"{where}.{key}", arguments.get("system"))
+        if name.endswith("State") and data.get("system") is None and "system" in arguments:
+            arguments["system"] = arguments["system"]._members[0]._closed
+        leading = [arguments.pop("system")] if name.startswith("LieSystem.") and "system" in arguments else []
+        if leading and not isinstance(leading[0], shadow_cirq.LieSystem):
+            raise InputError(f"{name} needs a LieSystem as its system.")
+        try:
+            return functions[name](*leading, *arguments.pop("factors", ()), **arguments)
+        except InputError:
+            raise
+        except (TypeError, ValueError, KeyError, IndexError, AttributeError, OverflowError) as error:
+            raise InputError(f"{name} cannot take these values: {' '.join(str(error).split())[:200]}") from None
+
+    def _argument(self, name: str, key: str, data: Any, where: str, system: Any) -> Any:
+        is_passed_on = name == "file" and isinstance(data, str) and key != "shape"
+        if key in _WORDS or data in ("all", "closure") and key == "operators":
+            return data
+        if is_passed_on and "." in data and (self._folder / data).suffix[1:].isalpha():
+            return self._folder / data
+        if key == "terms":
+            return {self.filled_in(text): self.value(c, f"{where}.{text}") for text, c in table_of(data, where).items()}
+        if key == "system_at":
+            return lambda t: self.with_variable("t", t).value(data, where)
+        if key not in _OPERATORS:
+            return self.value(data, where)
+        owner = (
+            {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit"}.get(name.partition("System")[0])
+            or system
+            or self.system()
+        )
+        if key == "factors":
+            if not isinstance(data, list) or not all(isinstance(item, list) and len(item) > 1 for item in data):
+                raise InputError(
+                    'factors must list [operator, time] or [operator, time, system], with "t" for each time.'
+                )
+            return [
+                (self.operator(op, where, owner), None if t == "t" else self.value(t, where), *self.value(rest, where))
+                for op, t, *rest in data
+            ]
+        if isinstance(data, list):
+            return [self.operator(item, f"{where}[{k}]", owner) for k, item in enumerate(data)]
+        return self.operator(data, where, owner)
+
+    def _path(self, path: Any) -> pathlib.Path:
+        return self._folder / files.path_of(path)
+
+    def _file(self, path: Any, **options: Any) -> Any:
+        return load_system(self._path(path), **options)
+
+    def _matrix(self, path: Any) -> Any:
+        return read_matrix(self._path(path))
+
+    def _circuit(self, gates: Any = None, path: Any = None) -> Any:
+        if path is not None and gates is None:
+            return literals.from_cirq_json(files.read_text(self._path(path), "the circuit"))
+        return literals.circuit(
+            [self.filled_in(g) if isinstance(g, str) else g for g in gates] if isinstance(gates, list) else gates,
+            self._variables,
+        )
+
+    def _region(self, system: Any, axes: Any = (), parity: Any = None, orbitals: Any = None) -> Any:
+        lattice = system._members[0]._closed
+        if not hasattr(lattice, "region"):
+            raise InputError("A region needs a lattice as its system.")
+        return lattice.region(*axes, parity=parity, **({} if orbitals is None else {"orbitals": orbitals}))
