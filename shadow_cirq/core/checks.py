@@ -27,7 +27,7 @@ def finite_number(value: Any, what: str) -> complex:
         names = ", ".join(sorted(map(str, symbols)))
         raise InputError(f"{what} has the free symbols {names}. Substitute values for them first.")
     try:
-        if isinstance(value, str | bytes) or np.ndim(value):
+        if isinstance(value, Sequence) or np.ndim(value):
             raise TypeError
         number = complex(value)
     except (TypeError, ValueError, OverflowError):

@@ -37,7 +37,7 @@ def _short_name(observable: Any) -> str:
 
 def checked_times(times: Any) -> list[float]:
     is_several = isinstance(times, Iterator | Sequence) and not isinstance(times, str)
-    if is_several or np.ndim(times):
+    if is_several or np.ndim(times) == 1:
         size = (
             Progression.of(times).count if isinstance(times, range) else len(times) if hasattr(times, "__len__") else 0
         )

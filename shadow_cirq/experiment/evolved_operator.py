@@ -57,6 +57,7 @@ class OperatorInTime(abc.ABC):
 
     @property
     def qubits(self) -> list[cirq.LineQubit]:
+        """The register that holds the operator."""
         return self._shadow.qubits
 
     @property

@@ -59,6 +59,8 @@ def operator_of(kind: str, terms: Any) -> Any:
 def polynomial_tensor(tensors: Mapping[Any, Any]) -> Any:
     import openfermion as of
 
+    if not all(isinstance(key, tuple) and set(key) <= {0, 1} for key in tensors):
+        raise InputError("Each key of tensors must be a list of 0s and 1s.")
     arrays = {key: checks.finite_array(value, "tensors") for key, value in tensors.items()}
     return of.PolynomialTensor({key: array if key else array.item() for key, array in arrays.items()})
 

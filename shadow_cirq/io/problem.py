@@ -18,7 +18,7 @@ from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.provenance import Provenance
 from shadow_cirq.experiment.sweeps.sweep import Sweep
 from shadow_cirq.io.backends import backend_of, checked_backend
-from shadow_cirq.io.values import Reader, located, require_known, table_of
+from shadow_cirq.io.values import Reader, listable, located, require_known, table_of
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
 _SETTINGS = ("method", "estimator", "epsilon", "amplification")
@@ -99,7 +99,7 @@ class Problem:
         data, reader = self._data, self._reader(point)
         system, state, times = (
             reader.system(),
-            reader.value(data["state"], "state"),
+            listable(reader.value(data["state"], "state"), "state"),
             reader.value(data["times"], "times"),
         )
         settings = {
@@ -168,7 +168,7 @@ def _observables(data: Any, reader: Reader, system: Any) -> dict[str, Any]:
         observables.update(pairs)
         if len(observables) < count:
             raise InputError(f"In {where}: two observables have the same name.")
-    return observables
+    return listable(observables, "observables")
 
 
 def load_problem(path: files.Path) -> Problem:

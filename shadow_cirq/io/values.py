@@ -5,6 +5,7 @@ import difflib
 import functools
 import inspect
 import json
+import math
 import pathlib
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,6 +14,7 @@ from typing import Any
 import shadow_cirq
 from shadow_cirq.core import checks, files, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.subsets import Progression
 from shadow_cirq.io import literals
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.readers.load import load_system
@@ -40,7 +42,11 @@ _KINDS = {
     "qubits": "qubit",
     "free qubits": "qubit",
 }
+# These take a range as a set, at any size. Every other call may list it.
+_TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
 _DEEPEST = 40
+# Squares must stay within double precision.
+_LARGEST = 1e150
 
 
 class LocatedError(InputError):
@@ -69,6 +75,27 @@ def require_known(keys: Iterable[str], known: Iterable[str], where: str) -> None
 def table_of(value: Any, where: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise LocatedError(f"{where} must be a table, not {checks.brief(value)}.")
+    return value
+
+
+def _moderate(number: Any) -> Any:
+    if isinstance(number, float | complex) and _LARGEST < max(abs(number.real), abs(number.imag)) < math.inf:
+        raise InputError(f"{number} is too large for double precision. Choose units that keep it below {_LARGEST:g}.")
+    return number
+
+
+def _in_ranges(value: Any) -> int:
+    if isinstance(value, range):
+        return Progression.of(value).count
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    return sum(_in_ranges(item) for item in items if not isinstance(item, int | float))
+
+
+def listable(value: Any, what: str) -> Any:
+    """A range is a few characters, however much memory its list would take."""
+    limits.require_within(
+        _in_ranges(value), limits.EXPLICIT_MODES, f"numbers to list in {what}", "Use a shorter range."
+    )
     return value
 
 
@@ -101,7 +128,7 @@ class Reader:
             return parse_operator(self.filled_in(data), kind, "the operator")
 
     def value(self, data: Any, where: str) -> Any:
-        if isinstance(data, int | float | None):
+        if isinstance(data, int | None) or isinstance(data, float) and abs(data) <= _LARGEST:
             return data
         self._depth += 1
         try:
@@ -114,13 +141,12 @@ class Reader:
             self._depth -= 1
 
     def _nested(self, data: Any, where: str) -> Any:
+        if isinstance(data, float):
+            return _moderate(data)
         if isinstance(data, str):
             return self.system(data) if data in self._systems else self._text(data)
         if isinstance(data, list):
-            return [
-                item if isinstance(item, int | float) else self.value(item, f"{where}[{k}]")
-                for k, item in enumerate(data)
-            ]
+            return [self.value(item, f"{where}[{k}]") for k, item in enumerate(data)]
         if not isinstance(data, dict):
             raise InputError(f"{checks.brief(data)} is not a number, text, a list or a table.")
         if "type" not in data:
@@ -137,7 +163,7 @@ class Reader:
 
     def _text(self, text: str) -> Any:
         if ":" not in text:
-            return number_of(text, self._variables)
+            return _moderate(number_of(text, self._variables))
         ends = [
             checks.whole_number(number_of(part, self._variables), f"Each part of the range {text!r}", None)
             for part in text.split(":")
@@ -189,7 +215,9 @@ class Reader:
         arguments: dict[str, Any] = {}
         for key, item in given.items():
             arguments[key] = self._argument(name, key, item, f"{where}.{key}", arguments.get("system"))
-        if name.endswith("State") and data.get("system") is None and "system" in arguments:
+            if name not in _TAKE_SETS:
+                listable(arguments[key], key)
+        if name.endswith("State") and "system" in arguments and "system" not in data:
             arguments["system"] = arguments["system"]._members[0]._closed
         leading = [arguments.pop("system")] if name.startswith("LieSystem.") and "system" in arguments else []
         if leading and not isinstance(leading[0], shadow_cirq.LieSystem):

@@ -101,6 +101,8 @@ class Geometry:
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, range):
+        limits.require_within(Progression.of(value).count, limits.REGISTER_QUBITS, "axes", "Give a tuple of numbers.")
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
 
 

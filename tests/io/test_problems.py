@@ -340,6 +340,7 @@ def test_model_files_regions_and_lie_states_in_a_problem(tmp_path):
         ("[0.7]", '["9^9^9^9"]', "too large"),
         ("[0.7]", '"0:2^70"', "Too many times"),
         ("[0.7]", "[0.7", "not valid TOML.*line"),
+        ("[[0, 0.2], [-0.2, 0]]", '["0:10^12"]', "Too many numbers to list in pairing"),
         ('"1^ 1"', '"Z0"', "In observables.n"),
         ('"-0.5j"', '"0.5j"', "In system: hopping is not Hermitian"),
         ("hopping = [[0.3", 'hopping = [["system"', "refer to itself"),

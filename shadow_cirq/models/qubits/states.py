@@ -41,7 +41,8 @@ def checked_circuit(state: cirq.AbstractCircuit, register: Register, what: str) 
 
 def checked_array(state: Any, n_qubits: int, what: str) -> np.ndarray:
     """A unit vector, or a density matrix of trace 1."""
-    if isinstance(state, str | range | dict) or not (np.ndim(state) or hasattr(state, "toarray")):
+    is_array = isinstance(state, list | tuple) or hasattr(state, "toarray")
+    if isinstance(state, str | range | dict) or not (is_array or np.ndim(state)):
         raise InputError(
             f"{what} must be a cirq.Circuit, a state vector, a density matrix or a FockState, "
             f"not {checks.brief(state)}."
