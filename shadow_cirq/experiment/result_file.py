@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ def to_json(result: Result) -> dict[str, Any]:
 
 
 def _require_version(version: Any) -> None:
+    checks.real_number(version, "its version")
     if version != VERSION:
         raise InputError(
             f"it has format {checks.brief(version)}, and this release reads {VERSION}. Upgrade shadow_cirq"
@@ -83,13 +85,34 @@ def to_csv(result: Result) -> str:
     return files.csv_text(["time", "observable", *columns, "format_version"], rows)
 
 
+def _rows(text: str) -> list[dict[str, Any]]:
+    """Also as a spreadsheet saves them: with other separators, decimal commas, a title or empty rows."""
+    header = re.search(r'^[ "]*time[ "]*([,;\t])', text.replace("\r", "\n"), re.IGNORECASE | re.MULTILINE)
+    if header is None:
+        raise InputError("it has no header that starts with the column time")
+    above = len(text[: header.start()].splitlines())
+    reader = csv.reader(io.StringIO(text[header.start() :], newline=""), delimiter=header[1], strict=True)
+    columns = [name.strip().lower() for name in next(reader)]
+    if missing := {"observable", "value", "stderr", "format_version"} - set(columns):
+        raise InputError(f"it has no column {min(missing)}")
+    rows = []
+    for cells in filter(lambda cells: "".join(cells).strip(), reader):
+        try:
+            row: dict[str, Any] = dict(zip(columns, cells, strict=True))
+            for name in filter(None, row.keys() - {"observable"}):
+                row[name] = float(row[name] if header[1] == "," else row[name].replace(",", "."))
+        except ValueError:
+            raise InputError(f"line {above + reader.line_num} does not have one number for each column") from None
+        _require_version(row["format_version"])
+        rows.append(row)
+    if not rows:
+        raise InputError("it has no rows")
+    return rows
+
+
 def from_csv(text: str, what: str) -> Result:
     try:
-        rows = list(csv.DictReader(io.StringIO(text, newline=""), strict=True))
-        for line, row in enumerate(rows, start=2):
-            if None in row or not row["format_version"]:
-                raise ValueError(f"row {line} does not match the header")
-            _require_version(int(row["format_version"]))
+        rows = _rows(text)
         labels = [files.unescaped(row["observable"]) for row in rows]
         names = list(dict.fromkeys(labels))
         times = np.array([row["time"] for row in rows], float).reshape(-1, len(names))

@@ -43,11 +43,15 @@ class Problem:
         if missing := [key for key in _REQUIRED if key not in data]:
             hint = " Put it above the first [table]." * (missing[0] in ("version", "times"))
             raise InputError(f"The problem needs the key {missing[0]!r}{' = 1' * (missing[0] == 'version')}.{hint}")
-        if data["version"] != PROBLEM_VERSION:
+        if checks.whole_number(data["version"], "version") != PROBLEM_VERSION:
             raise InputError(
                 f"The problem has version {checks.brief(data['version'])}, and this release reads {PROBLEM_VERSION}."
             )
         self._systems = table_of(data.get("systems", {}), "systems") | {"system": table_of(data["system"], "system")}
+        for name, table in (self._systems | {"state": data["state"]}).items():
+            if isinstance(table, dict) and "type" not in table:
+                example = "FockState" if name == "state" else "FermionLattice"
+                raise InputError(f'The table {name} needs the key type, such as type = "{example}".')
         self._constants: dict[str, Any] = {}
         self.parameters: dict[str, list[Any]] = {}
         for name, given in table_of(data.get("parameters", {}), "parameters").items():

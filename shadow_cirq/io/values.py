@@ -197,7 +197,8 @@ class Reader:
     def _call(self, data: dict[str, Any], where: str) -> Any:
         functions, name = self._functions(), data["type"]
         if not isinstance(name, str) or name not in functions:
-            nearest = difflib.get_close_matches(str(name), functions, n=1, cutoff=0.4)
+            known = {function.lower(): function for function in functions}
+            nearest = [known[near] for near in difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)]
             raise InputError(
                 f"The type {checks.brief(name)} is unknown." + "".join(f" Did you mean {n!r}?" for n in nearest)
             )

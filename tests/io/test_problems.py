@@ -186,6 +186,14 @@ def test_names_stay_text_and_a_failed_save_loses_nothing(tmp_path, monkeypatch):
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
 
 
+def test_a_table_opens_after_a_spreadsheet_saved_it(tmp_path):
+    header, rows = (FIXTURES / "result_v1.csv").read_text().replace(",", ";").replace(".", ",").split("\n", 1)
+    saved = written(tmp_path, f"My run\n\n{header.upper()}\n{rows};;;\n", "r.csv")
+    assert sc.Result.load(saved).to_dataframe().equals(sc.Result.load(FIXTURES / "result_v1.csv").to_dataframe())
+    with pytest.raises(sc.InputError, match="line 5"):
+        sc.Result.load(written(tmp_path, saved.read_text().replace("-0,3", "about 0,3"), "r.csv"))
+
+
 def test_files_of_the_first_formats_open():
     for name in ("result_v1.json", "result_v1.csv"):
         result = sc.Result.load(FIXTURES / name)
@@ -334,6 +342,7 @@ def test_model_files_regions_and_lie_states_in_a_problem(tmp_path):
         ("pairing =", "paring =", "In system: the key 'paring' is unknown. Did you mean 'pairing'"),
         ("FockState", "FokState", "In state: .*Did you mean 'FockState'"),
         ("version = 1", "", "needs the key 'version'"),
+        ('type = "FockState", ', "", "state needs the key type"),
         ("version = 1", "version = 2", "version 2"),
         ("[0.7]", '["0.7 s"]', r"In times\[0\]: .*not a number"),
         ("[0.7]", '["__import__(1)"]', "not a number"),
