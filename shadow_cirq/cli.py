@@ -1,7 +1,9 @@
 """The shadow-cirq command."""
 
 import pathlib
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -71,6 +73,7 @@ def demo(plot: pathlib.Path, shots: int, seed: int) -> None:
 @click.option("--shots", type=click.IntRange(min=1), help="Shots per circuit, in place of the file's.")
 @click.option("--seed", type=click.IntRange(min=0), help="Seed for the samples, in place of the file's.")
 @click.option("--reference", is_flag=True, help="Compute the values classically, with no circuit.")
+@click.option("--spectrum", is_flag=True, help="Print and plot the spectral function of retarded correlators.")
 @click.option("--workers", type=click.IntRange(1, 1024), help="Run on this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--store", type=_FOLDER, help="A folder that keeps finished work, so that the same command resumes.")
@@ -97,9 +100,11 @@ def run(
         getattr(loaded, key) if options[key] is None else options[key] for key in ("shots", "seed")
     )
     loaded.reference = options["reference"] or (loaded.reference and not options["shots"])
+    if options["spectrum"] and len(loaded.points) > 1:
+        raise InputError("--spectrum takes one value of each parameter. In Python, each of a sweep's results has one.")
     with commands.executor_for(options["scheduler"], options["workers"]) as executor:
         result = loaded.run(executor=executor, store=options["store"])
-    click.echo(commands.reported(result, out, plot, as_json))
+    click.echo(commands.reported(result, out, plot, as_json, options["spectrum"]))
 
 
 @cli.command()
@@ -147,7 +152,16 @@ def export(problem: pathlib.Path, out: pathlib.Path, kind: str, as_json: bool) -
     click.echo(commands.export(load_problem(problem), out, kind == "qasm", as_json))
 
 
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that arrives during a finaliser."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
+    sys.unraisablehook = _interrupt_again
     warnings.formatwarning = lambda message, *args, **kwargs: f"shadow-cirq: warning: {message}\n"
     try:
         cli(standalone_mode=False)
@@ -158,4 +172,5 @@ def main() -> None:
         click.echo(f"shadow-cirq: {' '.join(message.split())}", err=True)
         sys.exit(2)
     except click.Abort:
+        click.echo("shadow-cirq: interrupted. With --store, the same command resumes.", err=True)
         sys.exit(130)

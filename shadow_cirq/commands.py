@@ -3,8 +3,10 @@
 import concurrent.futures
 import contextlib
 import json
+import logging
 import multiprocessing
 import pathlib
+from collections.abc import Iterator
 from typing import Any
 
 import pandas
@@ -12,13 +14,27 @@ import pandas
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.experiment.cost_table import cost_row
 from shadow_cirq.experiment.experiment import Experiment
-from shadow_cirq.experiment.plots import plot_costs
+from shadow_cirq.experiment.plots import plot_costs, plot_maps
 from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.sweeps.cluster import dask_executor
+from shadow_cirq.experiment.sweeps.grid import describe
+from shadow_cirq.experiment.sweeps.result import SweepResult
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.io.problem import Problem
 
 _MOST_CURVES = 12
+_MOST_PANELS = 24
+
+
+@contextlib.contextmanager
+def _quiet_cluster(scheduler: str) -> Iterator[Any]:
+    """Dask logs tracebacks for a lost scheduler, which we report in one line."""
+    logging.disable(logging.ERROR)
+    try:
+        with dask_executor(scheduler) as executor:
+            yield executor
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def executor_for(scheduler: str | None, workers: int | None) -> contextlib.AbstractContextManager[Any]:
@@ -26,17 +42,30 @@ def executor_for(scheduler: str | None, workers: int | None) -> contextlib.Abstr
         raise InputError("Give either --scheduler or --workers.")
     if workers:
         return concurrent.futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    return dask_executor(scheduler) if scheduler else contextlib.nullcontext()
+    return _quiet_cluster(scheduler) if scheduler else contextlib.nullcontext()
 
 
-def reported(result: Any, out: pathlib.Path | None, plot: pathlib.Path | None, as_json: bool) -> str:
+def reported(result: Any, out: pathlib.Path | None, plot: pathlib.Path | None, as_json: bool, spectrum: bool) -> str:
     """Saves before anything else can fail, and returns the text to print."""
     if out:
         result.save(out)
+    if spectrum:
+        result = (result if isinstance(result, Result) else result.results[0]).spectrum()
     if plot:
-        is_map = isinstance(result, Result) and len(result.names) > _MOST_CURVES and len(result.times) > 1
-        (result.plot_map if is_map else result.plot)(path=plot)
-    return json.dumps(result._to_json()) if as_json else result.to_dataframe().to_string(index=False)
+        _plot(result, plot)
+    if as_json:
+        return json.dumps(result.to_dataframe().to_dict("list") if spectrum else result._to_json())
+    return result.to_dataframe().to_string(index=False)
+
+
+def _plot(result: Any, path: pathlib.Path) -> None:
+    """Many observables are drawn as a map, with a panel for each point of a sweep."""
+    results, points = (result.results, result.points) if isinstance(result, SweepResult) else ([result], [{}])
+    is_map = all(isinstance(r, Result) and len(r.names) > _MOST_CURVES and len(r.times) > 1 for r in results)
+    if is_map and len(results) <= _MOST_PANELS:
+        plot_maps(results, [describe(point) for point in points], path)
+    else:
+        result.plot(path=path)
 
 
 def _experiments(problem: Problem) -> list[tuple[dict[str, Any], Experiment]]:

@@ -13,9 +13,6 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
 from shadow_cirq.gates.base import outline_of
 
-# qsim unpacks each shot into a Python list, which takes up to a kilobyte.
-_QSIM_SHOTS = 10**6
-
 
 class Mitigation(NamedTuple):
     """The frequencies of each twirl, the outcomes that can occur, and the fraction of a signal that survives."""
@@ -82,7 +79,7 @@ def _require_fit(job: Job, backend: Any, shots: int | None) -> None:
             remedy,
         )
     if is_qsim and shots:
-        limits.require_within(shots, _QSIM_SHOTS, "shots for qsim", remedy)
+        limits.require_within(shots, limits.QSIM_SHOTS, "shots for qsim", remedy)
 
 
 def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:

@@ -1,6 +1,7 @@
 """Reading and writing our own files."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -84,3 +85,8 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 def unescaped(cell: str) -> str:
     """A text cell of `csv_text`, as it was given."""
     return cell.removeprefix("'")
+
+
+def digest(*content: Any) -> str:
+    """Stores and job ids depend on this text, so it must not change."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

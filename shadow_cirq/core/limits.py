@@ -32,6 +32,12 @@ STORED_BITS = 2**31
 DENSE_QUBITS = 28
 STORED_BYTES = 2**27
 PROBLEM_BYTES = 2**23
+# Squares must stay within double precision.
+PROBLEM_NUMBER = 1e150
+SWEEP_EXPERIMENTS = 10**5
+SWEEP_VALUES = 10**7
+# qsim unpacks each shot into a Python list, which takes up to a kilobyte.
+QSIM_SHOTS = 10**6
 SIMULATOR_BYTES = 2**30
 SMALLEST_EPSILON = 1e-12
 

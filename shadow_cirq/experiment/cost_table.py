@@ -8,6 +8,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.experiment.tabular import Tabular
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -20,7 +21,7 @@ def cost_row(resources: Resources, error: float) -> dict[str, Any]:
     return {name: getattr(resources, name) for name in _COLUMNS} | {"shots": resources.shots(error)}
 
 
-class CostTable:
+class CostTable(Tabular):
     """The resources of `experiments`, a dict from a size, or any other number, to an `Experiment`.
 
     The column `shots` is for each circuit, to bring every standard error down to `error`.
@@ -46,9 +47,3 @@ class CostTable:
         from shadow_cirq.experiment.plots import plot_costs
 
         return plot_costs(self.rows, "size", ax, path)
-
-    def __repr__(self) -> str:
-        return self.to_dataframe().to_string(index=False)
-
-    def _repr_html_(self) -> str:
-        return self.to_dataframe().to_html(index=False)

@@ -157,7 +157,10 @@ class Experiment:
         listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
         circuits = sum(map(protocol.copies, protocol.jobs))
         if len(listed) != circuits:
-            raise InputError(f"There are {circuits} circuits but {len(listed)} results. Give one for each.")
+            raise InputError(
+                f"There are {circuits} circuits but {len(listed)} results. Give one for each, "
+                "and the backend they were made for."
+            )
         result = self._combined(protocol, protocol.outcomes([_with_whole_keys(item) for item in listed]))
         return self._signed(result, "estimate", backend=backend)
 

@@ -97,8 +97,10 @@ class DeviceProtocol(Protocol):
         return self.device._dry_run(list(self._runs.values()), shots)
 
     def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
-        if shots is None or executor is not None:
-            raise InputError("A device takes shots, such as shots=8000, and no executor.")
+        if shots is None:
+            raise InputError("A device takes shots, such as shots=8000.")
+        if executor is not None:
+            raise InputError("A device runs its own jobs, so it takes no executor or workers.")
         if problems := self.dry_run(shots).problems:
             raise LimitError(" ".join(problems))
         return self.outcomes(self.device._submit(self.circuits(backend), shots, seed))

@@ -71,16 +71,24 @@ def plot_map(
     return _finished(ax, path)
 
 
+def plot_maps(results: Sequence[Result], titles: Sequence[str], path: str | os.PathLike[str]) -> None:
+    columns = min(len(results), 3)
+    rows = -(-len(results) // columns)
+    figure = plt.figure(figsize=(6 * columns, 4.5 * rows), layout="constrained")
+    for place, (result, title) in enumerate(zip(results, titles), start=1):
+        result.plot_map(ax=figure.add_subplot(rows, columns, place)).set_title(title, parse_math=False)
+    figure.savefig(path, dpi=150)
+
+
 def plot_costs(
     rows: Sequence[Mapping[str, Any]], size: str, ax: Any, path: str | os.PathLike[str] | None
 ) -> matplotlib.axes.Axes:
     ax = ax or plt.subplots(layout="constrained")[1]
     rows = sorted(rows, key=lambda row: row[size])
     sizes = [float(row[size]) for row in rows]
-    names = [
-        name for name in ("qubits", "toffoli", "rotations", "two_qubit", "shots") if all(row[name] for row in rows)
-    ]
-    handles = [ax.plot(sizes, [float(row[name]) for row in rows], "o-")[0] for name in names]
+    names = [n for n in ("qubits", "toffoli", "rotations", "two_qubit", "shots") if any(row[n] for row in rows)]
+    # A count of 0 has no place on a logarithmic axis.
+    handles = [ax.plot(sizes, [float(row[name]) or np.nan for row in rows], "o-")[0] for name in names]
     if sizes[0] > 0:
         ax.set_xscale("log", base=2)
     ax.set(ylabel="count for the largest circuit", yscale="log")

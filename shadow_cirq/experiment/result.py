@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shadow_cirq.experiment.provenance import Provenance
+from shadow_cirq.experiment.tabular import Tabular
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Tabular):
     """`values[i, k]` is observable `names[k]` at `times[i]`, and `stderr[i, k]` its standard error.
 
     The arrays are real when every observable is Hermitian. Otherwise the real and imaginary parts of `stderr`
@@ -101,9 +102,3 @@ class Result:
         from shadow_cirq.experiment.spectrum import spectrum_of
 
         return spectrum_of(self, energies, broadening)
-
-    def __repr__(self) -> str:
-        return self.to_dataframe().to_string(index=False, max_rows=60)
-
-    def _repr_html_(self) -> str:
-        return self.to_dataframe().to_html(index=False, max_rows=60)

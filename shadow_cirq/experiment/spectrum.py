@@ -10,6 +10,7 @@ import numpy as np
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.experiment.tabular import Tabular
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -22,7 +23,7 @@ _WIDTHS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Spectrum:
+class Spectrum(Tabular):
     """`values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`, blurred by a Gaussian of width `broadening`."""
 
     energies: np.ndarray
@@ -43,12 +44,6 @@ class Spectrum:
         from shadow_cirq.experiment.plots import plot_spectrum
 
         return plot_spectrum(self, ax, path)
-
-    def __repr__(self) -> str:
-        return self.to_dataframe().to_string(index=False, max_rows=60)
-
-    def _repr_html_(self) -> str:
-        return self.to_dataframe().to_html(index=False, max_rows=60)
 
 
 def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:

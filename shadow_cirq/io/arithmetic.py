@@ -4,6 +4,7 @@ import ast
 import cmath
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -45,6 +46,13 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
 }
 
 
+def require_clear_imaginary(text: str, variables: Mapping[str, Any]) -> None:
+    """Python reads 2J as imaginary, and a physicist as twice J."""
+    for digits, letter in re.findall(r"(?<![\w.])([\d.]++(?:[eE][+-]?\d++)?)([jJ])\b", text):
+        if letter == "J" or ("j" in variables and digits != "1"):
+            raise InputError(f"{digits}{letter} is ambiguous. Write {digits}*{letter} for a product, or {digits}*1j.")
+
+
 def number_of(text: str, variables: Mapping[str, Any]) -> Any:
     """A lone variable may stand for any value."""
     known = _CONSTANTS | dict(variables)
@@ -72,6 +80,7 @@ def number_of(text: str, variables: Mapping[str, Any]) -> Any:
     try:
         if len(text) > _LONGEST:
             raise SyntaxError
+        require_clear_imaginary(text, variables)
         return value(ast.parse(text.strip().replace("^", "**"), mode="eval").body, is_whole_text=True)
     except InputError:
         raise

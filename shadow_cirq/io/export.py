@@ -2,6 +2,7 @@
 
 import json
 import pathlib
+import re
 from collections.abc import Sequence
 
 import cirq
@@ -13,11 +14,23 @@ from shadow_cirq.core.errors import InputError
 FORMAT, VERSION = "shadow_cirq.export", 1
 
 
+def _listed_in(index: pathlib.Path) -> list[str]:
+    """The circuits of an earlier export, which would be mistaken for part of this one."""
+    if not index.exists():
+        return []
+    saved = files.read_json(index, "the index")
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT or not isinstance(saved.get("circuits"), list):
+        raise InputError(f"{index} is not from an export, and would be overwritten. Choose another folder.")
+    return [name for name in saved["circuits"] if re.fullmatch(r"circuit_\d+\.(json|qasm)", str(name))]
+
+
 def export_circuits(circuits: Sequence[cirq.Circuit], folder: pathlib.Path, as_qasm: bool) -> list[str]:
     """Writes each circuit flat, and last an index that lists the files in order."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "index.json").unlink(missing_ok=True)
+        earlier = _listed_in(folder / "index.json")
+        for name in ("index.json", *earlier):
+            (folder / name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
     names = [f"circuit_{k:0{len(str(len(circuits)))}}.{'qasm' if as_qasm else 'json'}" for k in range(len(circuits))]

@@ -129,8 +129,10 @@ def circuit(gates: Any, variables: Mapping[str, Any]) -> cirq.Circuit:
         )
         if match is None:
             raise InputError(f'gates must list lines such as "CNOT 0 1" and "ry(0.3) 2", not {checks.brief(line)}.')
-        table = _FIXED_GATES if match[2] is None else _GATES_WITH_ANGLES
-        gate: Any = table[checks.one_of(match[1], list(table), f"The gate in {line!r}")]
+        table: dict[str, Any] = _FIXED_GATES | _GATES_WITH_ANGLES
+        if match[1] in table and (match[2] is None) == (match[1] in _GATES_WITH_ANGLES):
+            raise InputError(f"In {line!r}, {match[1]} takes {'no angle' if match[2] else 'angles, as in ry(0.3)'}.")
+        gate = table[checks.one_of(match[1], list(table), f"The gate in {line!r}")]
         qubits = [cirq.LineQubit(int(k)) for k in match[3].split()]
         try:
             angles = (

@@ -2,9 +2,11 @@
 
 import dataclasses
 import itertools
+import json
 import keyword
 import math
 import pathlib
+import re
 import secrets
 import tomllib
 from collections.abc import Mapping
@@ -18,12 +20,13 @@ from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.provenance import Provenance
 from shadow_cirq.experiment.sweeps.sweep import Sweep
 from shadow_cirq.io.backends import backend_of, checked_backend
-from shadow_cirq.io.values import Reader, listable, located, require_known, table_of
+from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, listable, located, require_known, table_of
+from shadow_cirq.io.values import Reader
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
 _SETTINGS = ("method", "estimator", "epsilon", "amplification")
-_OPTIONAL = (*_SETTINGS, "systems", "parameters", "samples", "shots", "seed", "reference", "backend")
-_MOST_VALUES = 10**5
+_TABLES = ("system", "state", "observables", "systems", "parameters", "backend")
+_MOST_IN_EACH = 10**5
 
 
 class Problem:
@@ -39,9 +42,9 @@ class Problem:
 
     def __init__(self, data: Any, folder: pathlib.Path) -> None:
         self._data, self._folder = table_of(data, "A problem"), folder
-        require_known(data, (*_REQUIRED, *_OPTIONAL), "the problem")
+        require_known(data, (*PLAIN_KEYS, *_TABLES), "the problem")
         if missing := [key for key in _REQUIRED if key not in data]:
-            hint = " Put it above the first [table]." * (missing[0] in ("version", "times"))
+            hint = f" {MOVE_UP}" * (missing[0] in PLAIN_KEYS)
             raise InputError(f"The problem needs the key {missing[0]!r}{' = 1' * (missing[0] == 'version')}.{hint}")
         if checks.whole_number(data["version"], "version") != PROBLEM_VERSION:
             raise InputError(
@@ -59,24 +62,38 @@ class Problem:
         self.samples, self.shots, self.seed = (
             None
             if data.get(key) is None
-            else checks.whole_number(self._reader({}).value(data[key], key), key, key != "seed")
+            else checks.whole_number(self._reader({}).value(data[key], key), key, int(key != "seed"))
             for key in ("samples", "shots", "seed")
         )
         self.reference = checks.flag(data.get("reference", False), "reference")
         checked_backend(data.get("backend", {}))
+        self._require_used()
+
+    def _require_used(self) -> None:
+        """Otherwise a sweep would repeat one experiment, and its mean would have no error."""
+        parts = {key: value for key, value in self._data.items() if key != "parameters"}
+        words = set(re.findall(r"\w+", json.dumps(parts, default=str, ensure_ascii=False)))
+        if unused := self.parameters.keys() - words:
+            raise InputError(f"The parameter {min(unused)} is swept, but nothing uses it.")
+        if self.samples and "sample" not in words:
+            raise InputError('There are samples, but nothing changes with them. Give the Disorder seed = "sample".')
 
     def _read_parameter(self, name: str, given: Any) -> None:
-        if (
-            not name.isidentifier()
-            or keyword.iskeyword(name)
-            or name in (*self._systems, "sample", "t", "j", "pi", "inf")
-        ):
+        if name in PLAIN_KEYS:
+            raise InputError(f"{name} stands in [parameters], where it would have no effect. {MOVE_UP}")
+        if keyword.iskeyword(name) or name in (*self._systems, "sample", "t", "j", "pi", "inf"):
+            raise InputError(f"A parameter cannot be called {name}, which is reserved. Use another, such as {name}0.")
+        if not name.isidentifier():
             raise InputError(f"A parameter cannot be called {checks.brief(name)}. Use a plain name such as W or n.")
         value = Reader({}, self._constants, self._folder).value(given, f"parameters.{name}")
-        values = list(itertools.islice(value, _MOST_VALUES + 1)) if isinstance(value, list | range) else [value]
-        if not 0 < len(values) <= _MOST_VALUES or not all(isinstance(item, int | float | complex) for item in values):
+        values = (
+            list(itertools.islice(value, limits.SWEEP_EXPERIMENTS + 1)) if isinstance(value, list | range) else [value]
+        )
+        if not 0 < len(values) <= limits.SWEEP_EXPERIMENTS or not all(
+            isinstance(item, int | float | complex) for item in values
+        ):
             raise InputError(
-                f"parameters.{name} must be a number, or a list or range of 1 to {_MOST_VALUES:,} numbers."
+                f"parameters.{name} must be a number, or a list or range of 1 to {limits.SWEEP_EXPERIMENTS:,} numbers."
             )
         if isinstance(value, list | range):
             self.parameters[name] = values
@@ -90,7 +107,7 @@ class Problem:
     def points(self) -> list[dict[str, Any]]:
         """Every combination of the parameters."""
         count = math.prod(map(len, self.parameters.values()))
-        limits.require_within(count, _MOST_VALUES, "combinations of parameters", "Sweep fewer.")
+        limits.require_within(count, limits.SWEEP_EXPERIMENTS, "combinations of parameters", "Sweep fewer.")
         return [dict(zip(self.parameters, values)) for values in itertools.product(*self.parameters.values())]
 
     def experiment(self, **point: Any) -> Experiment:
@@ -117,29 +134,29 @@ class Problem:
 
     def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Any:
         """A `Result`, or a `SweepResult` if the problem has swept parameters or samples."""
-        is_sweep, is_device = (
-            bool(self.parameters or self.samples),
-            "Engine" in self._data.get("backend", {}).get("type", ""),
-        )
+        is_sweep, seed = bool(self.parameters or self.samples), self._seed_for(store)
         if not is_sweep and store is None:
             if self.reference:
                 return self.experiment().reference()
-            # A device's jobs are found again by their seed, so only a simulator's is drawn.
-            seed = secrets.randbits(32) if self.seed is None and self.shots and not is_device else self.seed
-            backend = self.backend(seed)
-            result = self.experiment().run(backend, shots=self.shots, seed=seed, executor=executor)
-            return dataclasses.replace(
-                result, _provenance=Provenance(result.provenance | {"backend": self._backend_table})
-            )
+            result = self.experiment().run(self.backend(seed), shots=self.shots, seed=seed, executor=executor)
+            provenance = Provenance(result.provenance | {"backend": self._backend_table})
+            return dataclasses.replace(result, _provenance=provenance)
         sweep = Sweep(self.experiment, self.parameters, samples=self.samples)
         if self.reference:
             swept = sweep.reference(executor=executor, store=store)
         else:
-            swept = sweep.run(self.backend(), shots=self.shots, seed=self.seed, executor=executor, store=store)
+            swept = sweep.run(self.backend(seed), shots=self.shots, seed=seed, executor=executor, store=store)
         if not is_sweep:
             return swept.results[0]
-        swept.problem = self._data | {"shots": self.shots, "seed": swept.seed, "reference": self.reference}
+        seed = seed if swept.seed is None else swept.seed
+        swept.problem = self._data | {"shots": self.shots, "seed": seed, "reference": self.reference}
         return swept
+
+    def _seed_for(self, store: files.Path | None) -> int | None:
+        """A store keeps its own seed or samples, and no seed repeats a real device."""
+        table = self._backend_table
+        is_kept = store is not None or "store" in table or "seed" in table or table["type"] == "EngineBackend"
+        return secrets.randbits(32) if self.seed is None and self.shots and not is_kept else self.seed
 
     @property
     def _backend_table(self) -> dict[str, Any]:
@@ -160,9 +177,9 @@ def _observables(data: Any, reader: Reader, system: Any) -> dict[str, Any]:
             require_known(given, ("type", "j", "observable"), where)
             values = reader.value(given.get("j"), f"{where}.j")
             with located(where):
-                if "observable" not in given or not isinstance(values, list | range) or values[_MOST_VALUES:]:
+                if "observable" not in given or not isinstance(values, list | range) or values[_MOST_IN_EACH:]:
                     raise InputError(
-                        f"each needs an observable, and a list or range j of at most {_MOST_VALUES:,} values."
+                        f"each needs an observable, and a list or range j of at most {_MOST_IN_EACH:,} values."
                     )
             pairs = [
                 (f"{name}{j}", reader.with_variable("j", j).operator(given["observable"], where, system))
@@ -187,6 +204,9 @@ def load_problem(path: files.Path) -> Problem:
             raise (
                 error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
             ) from None
+        for name, given in table_of(data.get("observables", {}), "observables").items():
+            if name in PLAIN_KEYS and (name in _SETTINGS or isinstance(given, int | float)):
+                raise InputError(f"{name} stands in [observables]. {MOVE_UP}")
     return Problem(data, source.resolve().parent)
 
 

@@ -1,25 +1,23 @@
 """From the tables of a problem file to objects. A table's `type` names a call, and its keys are the arguments."""
 
-import contextlib
 import difflib
 import functools
 import inspect
 import json
-import math
+import os
 import pathlib
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import shadow_cirq
 from shadow_cirq.core import checks, files, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.subsets import Progression
-from shadow_cirq.io import literals
+from shadow_cirq.io import literals, placeholders
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.readers.load import load_system
 from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
+from shadow_cirq.io.validation import listable, located, moderate, require_known, table_of
 
 _CALLS = {
     "FermionSystem": "from_openfermion from_matrices from_oracles from_circuit",
@@ -45,58 +43,6 @@ _KINDS = {
 # These take a range as a set, at any size. Every other call may list it.
 _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
 _DEEPEST = 40
-# Squares must stay within double precision.
-_LARGEST = 1e150
-
-
-class LocatedError(InputError):
-    """Its message already says where in the problem it arose."""
-
-
-@contextlib.contextmanager
-def located(where: str) -> Iterator[None]:
-    try:
-        yield
-    except LocatedError:
-        raise
-    except InputError as error:
-        raise LocatedError(f"In {where}: {error}") from None
-
-
-def require_known(keys: Iterable[str], known: Iterable[str], where: str) -> None:
-    known = list(known)
-    for key in keys:
-        if key not in known:
-            nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
-            hint = f"Did you mean {nearest[0]!r}?" if nearest else f"The keys are {', '.join(known) or 'none'}."
-            raise LocatedError(f"In {where}: the key {checks.brief(key)} is unknown. {hint}")
-
-
-def table_of(value: Any, where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise LocatedError(f"{where} must be a table, not {checks.brief(value)}.")
-    return value
-
-
-def _moderate(number: Any) -> Any:
-    if isinstance(number, float | complex) and _LARGEST < max(abs(number.real), abs(number.imag)) < math.inf:
-        raise InputError(f"{number} is too large for double precision. Choose units that keep it below {_LARGEST:g}.")
-    return number
-
-
-def _in_ranges(value: Any) -> int:
-    if isinstance(value, range):
-        return Progression.of(value).count
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    return sum(_in_ranges(item) for item in items if not isinstance(item, int | float))
-
-
-def listable(value: Any, what: str) -> Any:
-    """A range is a few characters, however much memory its list would take."""
-    limits.require_within(
-        _in_ranges(value), limits.EXPLICIT_MODES, f"numbers to list in {what}", "Use a shorter range."
-    )
-    return value
 
 
 class Reader:
@@ -115,20 +61,16 @@ class Reader:
     def system(self, name: str = "system") -> Any:
         return self.value(self._systems[name], name if name == "system" else f"systems.{name}")
 
-    def filled_in(self, text: str) -> str:
-        """The text with each {number} worked out."""
-        return re.sub(r"\{([^{}]*)\}", lambda match: str(number_of(match[1], self._variables)), text)
-
     def operator(self, data: Any, where: str, system: Any) -> Any:
         """Text is an operator of the system's kind. For a Lie algebra it is a number."""
         kind = system if isinstance(system, str) else _KINDS.get(getattr(getattr(system, "_family", None), "name", ""))
         if not isinstance(data, str) or kind is None:
             return self.value(data, where)
         with located(where):
-            return parse_operator(self.filled_in(data), kind, "the operator")
+            return parse_operator(placeholders.operator_text(data, self._variables), kind, "the operator")
 
     def value(self, data: Any, where: str) -> Any:
-        if isinstance(data, int | None) or isinstance(data, float) and abs(data) <= _LARGEST:
+        if isinstance(data, int | None) or isinstance(data, float) and abs(data) <= limits.PROBLEM_NUMBER:
             return data
         self._depth += 1
         try:
@@ -142,14 +84,18 @@ class Reader:
 
     def _nested(self, data: Any, where: str) -> Any:
         if isinstance(data, float):
-            return _moderate(data)
+            return moderate(data)
         if isinstance(data, str):
+            if data.isidentifier() and data not in (*self._systems, *self._variables, "pi", "inf"):
+                raise InputError(f"{checks.brief(data)} is not a number, a parameter or a system. {self._advice(data)}")
             return self.system(data) if data in self._systems else self._text(data)
         if isinstance(data, list):
             return [self.value(item, f"{where}[{k}]") for k, item in enumerate(data)]
         if not isinstance(data, dict):
             raise InputError(f"{checks.brief(data)} is not a number, text, a list or a table.")
         if "type" not in data:
+            if words := [key for key in data if key.isidentifier() and key not in self._variables]:
+                raise InputError(f"A table with the key {checks.brief(words[0])} needs the key type too.")
             result = {self._key(key): self.value(item, f"{where}.{key}") for key, item in data.items()}
             if len(result) < len(data):
                 raise InputError("Two of its keys mean the same.")
@@ -161,9 +107,19 @@ class Reader:
             self._built[key] = self._call(data, where)
         return self._built[key]
 
+    def _advice(self, word: str) -> str:
+        if word == "sample":
+            return "Add samples = 10 or so."
+        if word.lower() in ("true", "false"):
+            return f"Write {word.lower()} without quotes."
+        if word in self._functions():
+            return f'Write {{ type = "{word}" }}.'
+        nearest = difflib.get_close_matches(word, [*self._systems, *self._variables], n=1)
+        return f"Did you mean {nearest[0]!r}?" if nearest else "Define it in [parameters] or [systems]."
+
     def _text(self, text: str) -> Any:
         if ":" not in text:
-            return _moderate(number_of(text, self._variables))
+            return moderate(number_of(text, self._variables))
         ends = [
             checks.whole_number(number_of(part, self._variables), f"Each part of the range {text!r}", None)
             for part in text.split(":")
@@ -199,9 +155,8 @@ class Reader:
         if not isinstance(name, str) or name not in functions:
             known = {function.lower(): function for function in functions}
             nearest = [known[near] for near in difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)]
-            raise InputError(
-                f"The type {checks.brief(name)} is unknown." + "".join(f" Did you mean {n!r}?" for n in nearest)
-            )
+            options = " or ".join(map(repr, [f for f in functions if f.startswith(f"{name}.")] or nearest))
+            raise InputError(f"The type {checks.brief(name)} is unknown." + f" Did you mean {options}?" * bool(options))
         parameters = {
             "system" if p.name == "self" else p.name: p for p in inspect.signature(functions[name]).parameters.values()
         }
@@ -235,9 +190,12 @@ class Reader:
         if key in _WORDS or data in ("all", "closure") and key == "operators":
             return data
         if is_passed_on and "." in data and (self._folder / data).suffix[1:].isalpha():
-            return self._folder / data
+            return self._path(data)
         if key == "terms":
-            return {self.filled_in(text): self.value(c, f"{where}.{text}") for text, c in table_of(data, where).items()}
+            return {
+                placeholders.filled_in(text, self._variables): self.value(c, f"{where}.{text}")
+                for text, c in table_of(data, where).items()
+            }
         if key == "system_at":
             return lambda t: self.with_variable("t", t).value(data, where)
         if key not in _OPERATORS:
@@ -261,7 +219,7 @@ class Reader:
         return self.operator(data, where, owner)
 
     def _path(self, path: Any) -> pathlib.Path:
-        return self._folder / files.path_of(path)
+        return self._folder / os.path.expanduser(files.path_of(path))
 
     def _file(self, path: Any, **options: Any) -> Any:
         return load_system(self._path(path), **options)
@@ -273,7 +231,9 @@ class Reader:
         if path is not None and gates is None:
             return literals.from_cirq_json(files.read_text(self._path(path), "the circuit"))
         return literals.circuit(
-            [self.filled_in(g) if isinstance(g, str) else g for g in gates] if isinstance(gates, list) else gates,
+            [placeholders.gate_text(g, self._variables) if isinstance(g, str) else g for g in gates]
+            if isinstance(gates, list)
+            else gates,
             self._variables,
         )
 

@@ -99,12 +99,15 @@ def test_samples_that_agree_by_chance_keep_their_shot_noise():
     assert swept.results[0].stderr[0, 0] > 0.01
 
 
-def test_a_mean_spectrum_takes_its_error_from_the_samples():
+def test_a_mean_spectrum_takes_its_error_from_the_samples(tmp_path):
     green = [sc.Correlator.retarded(of.FermionOperator("0"), of.FermionOperator("0^"))]
     swept = Sweep(lambda sample: chain(2, sample, np.linspace(0, 4, 9), green), samples=3).reference()
     each = [result.spectrum().values for result in swept.sample_results[0]]
     expected = 4.302653 / 1.959964 * np.std(each, axis=0, ddof=1) / 3**0.5
     np.testing.assert_allclose(swept.results[0].spectrum().stderr, expected, rtol=1e-6)
+    swept.results[0].save(tmp_path / "mean.json")
+    with pytest.raises(sc.InputError, match="correlated"):
+        sc.Result.load(tmp_path / "mean.json").spectrum()
 
 
 def test_seeds():

@@ -10,6 +10,7 @@ import tomllib
 
 import cirq
 import cirq_google
+import matplotlib.pyplot as plt
 import numpy as np
 import openfermion as of
 import pandas
@@ -43,6 +44,7 @@ observables = { n = "1^ 1", hop = "0^ 1" }
 def command(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("warnings.formatwarning", None)
+    monkeypatch.setattr("sys.unraisablehook", sys.unraisablehook)
 
     def call(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["shadow-cirq", *map(str, arguments)])
@@ -232,6 +234,50 @@ def test_a_sweep_from_the_command_line_resumes_and_repeats(command, tmp_path):
     assert [point["W"] for point in sc.SweepResult.load(tmp_path / "sweep.json").points] == [0.1, 2]
 
 
+def test_a_negative_parameter_keeps_its_meaning_in_braces(tmp_path):
+    text = """
+        version = 1
+        times = [0.4]
+        parameters = { h = -0.5 }
+        system = { type = "QubitSystem", hamiltonian = "-{h} [X0] + -{h} [X0] - {h} [X0] + {h} [X0]" }
+        state = { type = "circuit", gates = ["rx({h}^2) {0}"] }
+        observables = { y = "Y0" }
+    """
+    assert sc.load_problem(written(tmp_path, text)).run().values.item() == pytest.approx(-np.sin(0.25 + 0.8), abs=1e-6)
+
+
+def test_a_spectrum_and_averaged_maps_from_the_command_line(command, tmp_path):
+    text = """
+        version = 1
+        times = "0:20"
+        reference = true
+        system = { type = "FermionLattice", shape = 13, hopping = {}, onsite = 0.7 }
+        state = { type = "FockState", occupied = [0] }
+        observables = { g = { type = "Correlator.retarded", a = "[0]", b = "0^" } }
+    """
+    found = json.loads(command("run", written(tmp_path, text), "--spectrum", "--json", "--plot", "s.png"))
+    assert found["energy"][np.argmax(found["value"])] == pytest.approx(0.7, abs=0.04)
+    text = text.replace('"Correlator.retarded", a = "[0]", b = "0^"', '"each", j = "0:13", observable = "{j}^ {j}"')
+    command("run", written(tmp_path, text.replace("0.7", '"W"') + "parameters = { W = [1, 2] }"), "--plot", "m.png")
+    assert [ax.get_title() for ax in plt.gcf().axes if ax.get_title()] == ["W=1", "W=2"]
+
+
+def test_an_export_replaces_only_an_earlier_one(command, tmp_path):
+    path = written(tmp_path, DIMER)
+    command("export", path, "--format", "qasm")
+    names = command("export", path).split()
+    assert len(list((tmp_path / "circuits").iterdir())) == len(names) + 1
+    written(tmp_path, "{}", "index.json")
+    assert "not from an export" in command("export", path, "--out", ".", status=2)
+
+
+def test_a_drawn_seed_repeats_a_sweep_on_another_sampler(tmp_path):
+    text = DIMER.replace("[0.7]", '["T"]') + 'shots = 99\nparameters = { T = [1, 2] }\nbackend = { type = "Simulator" }'
+    swept = sc.load_problem(written(tmp_path, text)).run()
+    swept.save(tmp_path / "r.json")
+    assert sc.load_problem(tmp_path / "r.json").run().to_dataframe().equals(swept.to_dataframe())
+
+
 def test_resources_against_size(command, tmp_path):
     rows = json.loads(command("resources", EXAMPLES / "sizes.toml", "--json", "--plot", "costs.png"))["costs"]
     assert [row["n"] for row in rows] == [2**k for k in range(10, 61, 10)] and (tmp_path / "costs.png").exists()
@@ -270,9 +316,11 @@ def test_exported_circuits_give_the_same_values_in_plain_cirq(kind, method, comm
         'type = "EngineBackend.virtual", noisy = false',
     ],
 )
-def test_every_backend_repeats_from_its_result(table, tmp_path):
-    problem = sc.load_problem(written(tmp_path, f"{DIMER}shots = 400\nseed = 0\nbackend = {{ {table} }}"))
+def test_every_backend_repeats_from_its_result(table, tmp_path, monkeypatch):
+    problem = sc.load_problem(written(tmp_path, f"{DIMER}shots = 400\nbackend = {{ {table} }}"))
+    monkeypatch.setattr("secrets.randbits", lambda bits: 0)
     result = problem.run()
+    monkeypatch.undo()
     assert (np.abs(result.values - problem.experiment().reference().values) < 4 * np.abs(result.stderr)).all()
     result.save(tmp_path / "r.json")
     np.testing.assert_array_equal(sc.load_problem(tmp_path / "r.json").run().values, result.values)
@@ -343,6 +391,23 @@ def test_model_files_regions_and_lie_states_in_a_problem(tmp_path):
         ("FockState", "FokState", "In state: .*Did you mean 'FockState'"),
         ("version = 1", "", "needs the key 'version'"),
         ('type = "FockState", ', "", "state needs the key type"),
+        ("[0.7]", '["2J"]\nparameters = { J = 1 }', "2J is ambiguous"),
+        ('"1^ 1"', '"2J [1^ 1]"', "2J is ambiguous"),
+        ('"1^ 1"', '{ type = "each", j = [0], observable = "{2j} [0^ 0]" }', "2j is ambiguous"),
+        ('"1^ 1"', '"2{0.5} [1^ 1]"', "joins a number to braces"),
+        ('"1^ 1"', '"{1} 1^ 1"', "a coefficient or a mode"),
+        ('"1^ 1"', '"1^ 1 + 0^ 0"', "in brackets"),
+        ('"0^ 1" }', '"J [0^ 1]" }\nparameters = { J = 1 }', "in braces"),
+        ('"0^ 1" }', '"0^ 1", shots = 5 }', "above the first"),
+        ("[0] }", "[0], seed = 5 }", "above the first"),
+        ("[0.7]", "[0.7]\nparameters = { shots = 5 }", "above the first"),
+        ("[0.7]", "[0.7]\nparameters = { W = [1, 2] }", "nothing uses it"),
+        ("[0.7]", "[0.7]\nsamples = 3", "nothing changes"),
+        ("[0.7]", "[0.7]\nshots = 0", "at least 1,"),
+        ("[0.7]", "[1e300]", "too large for double precision"),
+        ("[0.7]", "{ start = 0, stop = 1, count = 3 }", "needs the key type"),
+        ("[0] }", '["sample"] }', "Add samples"),
+        (".from_matrices", "", "Did you mean 'FermionSystem.from_openfermion' or"),
         ("version = 1", "version = 2", "version 2"),
         ("[0.7]", '["0.7 s"]', r"In times\[0\]: .*not a number"),
         ("[0.7]", '["__import__(1)"]', "not a number"),

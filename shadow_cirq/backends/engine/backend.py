@@ -18,11 +18,12 @@ from shadow_cirq.backends.engine.mitigation import MitigatedRun, Readout, readou
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.processor import Processor, describe_processor
-from shadow_cirq.backends.engine.store import JobStore, digest
+from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.files import digest
 from shadow_cirq.core.recipes import recorded
 from shadow_cirq.gates.tally import tally
 

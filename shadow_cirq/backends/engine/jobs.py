@@ -25,9 +25,10 @@ from shadow_cirq.backends.engine.processor import (
     require_text,
 )
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
-from shadow_cirq.backends.engine.store import JobStore, digest
+from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.files import digest
 from shadow_cirq.core.limits import STORED_BITS, require_within
 from shadow_cirq.core.progress import progress_bar
 

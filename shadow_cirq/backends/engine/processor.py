@@ -8,9 +8,10 @@ from cirq_google.api import v2
 from google.protobuf import json_format
 
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
-from shadow_cirq.backends.engine.store import JobStore, digest
+from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.files import digest
 
 
 @dataclasses.dataclass(frozen=True)

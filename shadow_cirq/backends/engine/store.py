@@ -1,7 +1,6 @@
 """A folder of records that are written once and never changed. docs/job-store.md describes the format."""
 
 import functools
-import hashlib
 import importlib.metadata
 import json
 import os
@@ -10,6 +9,7 @@ from typing import Any
 
 from shadow_cirq.core import checks, files
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.files import digest
 from shadow_cirq.core.version import __version__
 
 FORMAT = "shadow_cirq job store"
@@ -83,10 +83,6 @@ class JobStore:
                 f"{VERSION}. Upgrade shadow_cirq."
             )
         return True
-
-
-def digest(*content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 @functools.cache

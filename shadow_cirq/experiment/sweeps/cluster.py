@@ -1,6 +1,7 @@
 """An executor for a running Dask scheduler."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
@@ -33,6 +34,8 @@ def dask_executor(address: str, *, timeout: float = 10) -> Iterator[Executor]:
     # `with client` would make it the default for the user's other Dask work.
     with contextlib.closing(client):
         _require_same_release(client)
+        if not client.nthreads():
+            warnings.warn(f"The scheduler at {address} has no workers yet. Waiting for them.", stacklevel=3)
         # Dask would otherwise hash every circuit to look for repeats.
         yield client.get_executor(pure=False)
 

@@ -13,7 +13,6 @@ from shadow_cirq.core.errors import InputError
 
 Point = dict[str, Any]
 
-MOST_EXPERIMENTS = 10**5
 # The other columns of the table.
 _RESERVED_NAMES = {"time", "observable", "error_bound", "format_version"} | {
     name + part for name in ("value", "stderr", "raw") for part in ("", "_imag")
@@ -29,7 +28,9 @@ def grid_points(parameters: Any, samples: list[int] | None) -> list[Point]:
     check_names(parameters, has_samples=samples is not None)
     axes = [_distinct_values(values, f"parameters[{name!r}]") for name, values in parameters.items()]
     experiments = math.prod(map(len, axes)) * (len(samples) if samples else 1)
-    limits.require_within(experiments, MOST_EXPERIMENTS, "experiments in a sweep", "Use fewer values or samples.")
+    limits.require_within(
+        experiments, limits.SWEEP_EXPERIMENTS, "experiments in a sweep", "Use fewer values or samples."
+    )
     return [dict(zip(parameters, values)) for values in itertools.product(*axes)]
 
 
@@ -85,9 +86,9 @@ def _is_several(values: Any) -> bool:
 def _distinct_values(values: Any, what: str) -> list[Any]:
     if not _is_several(values):
         raise InputError(f"{what} must be a list of values, not {checks.brief(values)}.")
-    listed = list(itertools.islice(values, MOST_EXPERIMENTS + 1))
-    if len(listed) > MOST_EXPERIMENTS:
-        raise InputError(f"{what} has over {MOST_EXPERIMENTS:,} values, the limit on experiments in a sweep.")
+    listed = list(itertools.islice(values, limits.SWEEP_EXPERIMENTS + 1))
+    if len(listed) > limits.SWEEP_EXPERIMENTS:
+        raise InputError(f"{what} has over {limits.SWEEP_EXPERIMENTS:,} values, the limit on experiments in a sweep.")
     if not listed:
         raise InputError(f"{what} has no values. Give at least one.")
     distinct: dict[Any, None] = {}

@@ -15,6 +15,7 @@ from shadow_cirq.experiment.provenance import Provenance
 from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.sweeps.averaging import sample_mean
 from shadow_cirq.experiment.sweeps.grid import Point, check_names, point_to_json, sample_seeds, value_from_json
+from shadow_cirq.experiment.tabular import Tabular
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -25,7 +26,7 @@ VERSION = 1
 
 
 @dataclasses.dataclass(eq=False, repr=False)
-class SweepResult:
+class SweepResult(Tabular):
     """`results[p]` is the `Result` at `points[p]`, averaged over the samples if there are any.
 
     Attributes:
@@ -168,12 +169,6 @@ class SweepResult:
 
     def _caption(self) -> str:
         return f"Means of {len(self.samples)} samples\n" if self.samples else ""
-
-    def __repr__(self) -> str:
-        return self._caption() + self.to_dataframe().to_string(index=False, max_rows=60)
-
-    def _repr_html_(self) -> str:
-        return self._caption() + self.to_dataframe().to_html(index=False, max_rows=60)
 
 
 def _without_problem(facts: dict[str, Any], reason: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.files import digest
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.core.version import __version__
 from shadow_cirq.experiment.experiment import Experiment
@@ -20,10 +21,9 @@ from shadow_cirq.experiment.provenance import Provenance, versions
 from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.sweeps.dispatch import Task, complete
 from shadow_cirq.experiment.sweeps.grid import Point, describe
-from shadow_cirq.experiment.sweeps.store import SweepStore, digest
+from shadow_cirq.experiment.sweeps.store import SweepStore
 from shadow_cirq.experiment.sweeps.work import Work
 
-MOST_VALUES = 10**7
 # Experiments are split until the sweep has about this many tasks. Entries in a store do not depend on the workers.
 _TASKS_WANTED = 1024
 
@@ -86,7 +86,9 @@ class Runner:
             raise InputError(f"build must return an Experiment, not {checks.brief(experiment)}.")
         times, names = experiment._times, list(experiment._observables)
         size = len(times) * len(names) * len(self.cases)
-        limits.require_within(size, MOST_VALUES, "values in a sweep", "Use fewer times, observables or samples.")
+        limits.require_within(
+            size, limits.SWEEP_VALUES, "values in a sweep", "Use fewer times, observables or samples."
+        )
         if number % self.samples == 0:
             self._first_sample = times, names
         elif (times, names) != self._first_sample:

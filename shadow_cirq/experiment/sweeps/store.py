@@ -1,7 +1,6 @@
 """A folder of finished work, from which a sweep resumes. docs/sweeps.md describes the format."""
 
 import contextlib
-import hashlib
 import json
 import os
 import pathlib
@@ -10,7 +9,7 @@ from typing import Any
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import read_json, write_atomically
+from shadow_cirq.core.files import digest, read_json, write_atomically
 
 FORMAT = "shadow_cirq sweep store"
 VERSION = 1
@@ -18,10 +17,6 @@ VERSION = 1
 _MARKER = "store.json"
 _SEED = "seed"
 _FILE_BROWSER_LITTER = {"Thumbs.db", "desktop.ini"}
-
-
-def digest(*content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 class SweepStore:

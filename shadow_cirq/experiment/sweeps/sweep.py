@@ -13,13 +13,14 @@ from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.files import digest
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.sweeps.dispatch import check_executor
 from shadow_cirq.experiment.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.experiment.sweeps.result import SweepResult
 from shadow_cirq.experiment.sweeps.runner import Calculation, Case, Runner
-from shadow_cirq.experiment.sweeps.store import SweepStore, digest
+from shadow_cirq.experiment.sweeps.store import SweepStore
 from shadow_cirq.experiment.sweeps.work import circuit_work, reference_work
 
 Folder = str | os.PathLike[str] | None
