@@ -32,6 +32,7 @@ LieSystem OpenSystem OracleState QubitSystem RotatingFrame Schedule SlaterState 
 
 # Arguments whose text is not a number.
 _WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "zero_modes"}
+_FILE_WORDS = {"array", "columns", "decimal", "format", "repeated"}
 _OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operators"}
 _KINDS = {
     "fermions": "fermion",
@@ -186,10 +187,10 @@ class Reader:
             raise InputError(f"{name} cannot take these values: {' '.join(str(error).split())[:200]}") from None
 
     def _argument(self, name: str, key: str, data: Any, where: str, system: Any) -> Any:
-        is_passed_on = name == "file" and isinstance(data, str) and key != "shape"
-        if key in _WORDS or data in ("all", "closure") and key == "operators":
+        is_file = name == "file"
+        if key in _WORDS or (is_file and key in _FILE_WORDS) or (key == "operators" and data in ("all", "closure")):
             return data
-        if is_passed_on and "." in data and (self._folder / data).suffix[1:].isalpha():
+        if is_file and isinstance(data, str) and pathlib.Path(data).suffix[1:].isalpha():
             return self._path(data)
         if key == "terms":
             return {
@@ -201,7 +202,7 @@ class Reader:
         if key not in _OPERATORS:
             return self.value(data, where)
         owner = (
-            {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit"}.get(name.partition("System")[0])
+            {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}.get(name.partition("System")[0])
             or system
             or self.system()
         )

@@ -344,11 +344,12 @@ def test_an_engine_is_made_only_when_it_is_needed(tmp_path, monkeypatch):
 
 
 def test_model_files_regions_and_lie_states_in_a_problem(tmp_path):
-    written(tmp_path, "1;2;0,5\n2;3;0,5\n", "edges.csv")
+    written(tmp_path, "a;b;w\n1;2;0,25\n2;3;0,5\n2;1;0,25\n", "edges.csv")
     written(tmp_path, cirq.to_json(cirq.Circuit(cirq.X(cirq.q(0)))), "state.json")
     cases = [
         (
-            '{ type = "file", path = "edges.csv", index_base = 1 }',
+            '{ type = "file", path = "edges.csv", index_base = 1, repeated = "add", decimal = ",", format = "edges", '
+            'columns = ["a", "b", "w"] }',
             '{ type = "FockState", occupied = [0] }',
             '"0^ 0"',
             np.cos(2**-1.5) ** 4,
