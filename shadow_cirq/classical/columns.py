@@ -79,8 +79,7 @@ class _Near:
 def _stretched(stretch: Stretch, entries: Entries) -> Entries:
     """A stencil's damping stays within a cell, so it does not widen the light cone."""
     hamiltonian, time, damping, growth = stretch
-    is_unitary = damping is None and not growth
-    if is_unitary and isinstance(hamiltonian, Stencil) and is_too_dense_to_hold(hamiltonian, entries[0], time):
+    if stretch.is_unitary and isinstance(hamiltonian, Stencil) and is_too_dense_to_hold(hamiltonian, entries[0], time):
         return evolved_by_blocks(hamiltonian, entries, time)
     is_local = damping is None or isinstance(damping, Stencil)
     near = _Near(

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from shadow_cirq.core import limits
+from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 
 Path = str | os.PathLike[str]
@@ -23,6 +23,12 @@ def path_of(value: Any, what: str = "path") -> pathlib.Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{what} must be the name of a file, not a {type(value).__name__}.")
     return pathlib.Path(value)
+
+
+def store_folder(path: Any) -> pathlib.Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
+        raise InputError(f"store must be the path of a folder, not {checks.brief(path)}.")
+    return pathlib.Path(os.path.expanduser(path)).absolute()
 
 
 def write_atomically(path: Path, text: str, prefix: str = ".unfinished-") -> None:

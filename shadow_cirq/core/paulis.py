@@ -3,6 +3,7 @@
 A string is a pair of masks (x, z), with qubit 0 in the top bit. It stands for i^|x & z| X^x Z^z, which is Hermitian.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,14 @@ from shadow_cirq.core.records import Record
 
 String = tuple[int, int]
 POWERS_OF_I = (1, 1j, -1, -1j)
+
+
+def set_bits(mask: int) -> Iterator[int]:
+    """From the highest."""
+    while mask:
+        bit = mask.bit_length() - 1
+        yield bit
+        mask ^= 1 << bit
 
 
 def anticommute(first: String, second: String) -> bool:

@@ -217,10 +217,9 @@ class Experiment:
 
 def _with_whole_keys(result: Any) -> Any:
     """A circuit read back from OpenQASM measures each bit of the key m3 by itself, as m_m3_0, m_m3_1, ..."""
-    matches = (
-        [re.fullmatch(r"m_(m[\d_]*)_(\d+)", key) for key in result.records] if isinstance(result, cirq.Result) else []
-    )
-    bits = sorted((int(match[2]), match) for match in matches if match and len({m and m[1] for m in matches}) == 1)
-    if not bits:
+    keys = result.records if isinstance(result, cirq.Result) else ()
+    matches = [match for key in keys if (match := re.fullmatch(r"m_(m[\d_]*)_(\d+)", key))]
+    if len(matches) < len(keys) or len({match[1] for match in matches}) != 1:
         return result
-    return cirq.ResultDict(records={bits[0][1][1]: np.concatenate([result.records[m[0]] for _, m in bits], axis=2)})
+    bits = [result.records[match[0]] for match in sorted(matches, key=lambda match: int(match[2]))]
+    return cirq.ResultDict(records={matches[0][1]: np.concatenate(bits, axis=2)})

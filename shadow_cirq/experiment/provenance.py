@@ -43,6 +43,10 @@ class Provenance:
             self._describe = None
         return self._facts
 
+    @property
+    def is_mean(self) -> bool:
+        return bool(self._facts.get("samples"))
+
     def denies_retarded(self, names: Sequence[str]) -> bool:
         """Whether some of these observables are known not to be retarded Green's functions from time 0."""
         return "source" in self._facts and not set(names) <= set(self._facts.get("retarded", ()))

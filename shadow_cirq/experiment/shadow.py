@@ -95,10 +95,11 @@ class Shadow:
     def _entries(self, factors: Sequence[Factor]) -> Entries:
         return apply_all(factors, self._shadow.start.entries(), self._registers.n_qubits)
 
-    def _length(self, factors: Sequence[Factor]) -> float:
+    def _length(self, factors: Sequence[Factor], values: np.ndarray | None = None) -> float:
+        """`values` are those of `_entries(factors)`, if they are at hand."""
         if all(factor.is_unitary for factor in factors):
             return 1.0
-        length = self._shadow.length or float(np.linalg.norm(self._entries(factors)[1]))
+        length = self._shadow.length or float(np.linalg.norm(self._entries(factors)[1] if values is None else values))
         if length <= 1e-12 * min(math.prod(factor.norm for factor in factors), 1):
             raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")
         return length
@@ -111,7 +112,7 @@ class Shadow:
         factors = self._factors(t)
         indices, values = self._entries(factors)
         vector = np.zeros(self._registers.size, complex)
-        vector[indices] = values / self._length(factors)
+        vector[indices] = values / self._length(factors, values)
         return vector
 
     def _job(self, t: Any, method: str, epsilon: float) -> Job:

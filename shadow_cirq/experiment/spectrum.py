@@ -56,7 +56,7 @@ def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
         raise InputError(
             "A spectral function needs retarded Green's functions. Every observable must be Correlator.retarded(a, b)."
         )
-    if result._provenance and result.provenance.get("samples"):
+    if result._provenance and result._provenance.is_mean:
         raise InputError(
             "The errors of a mean over samples are correlated in time. Take the spectrum from its SweepResult."
         )

@@ -46,6 +46,21 @@ _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
 _DEEPEST = 40
 
 
+@functools.cache
+def _plain_functions() -> dict[str, Callable[..., Any]]:
+    """The calls that need nothing of the problem but their arguments."""
+    by_own_name = (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse)
+    return {
+        **{name: getattr(shadow_cirq, name) for name in _CLASSES.split()},
+        **{f"{c}.{m}": getattr(getattr(shadow_cirq, c), m) for c, names in _CALLS.items() for m in names.split()},
+        **{kind: functools.partial(literals.operator_of, kind) for kind in literals.OPERATOR_TYPES},
+        **{function.__name__: function for function in by_own_name},
+        "PolynomialTensor": literals.polynomial_tensor,
+        "DiagonalCoulombHamiltonian": literals.diagonal_coulomb,
+        "cirq": literals.from_cirq_json,
+    }
+
+
 class Reader:
     """`systems` holds the tables that a name can refer to, and `variables` the values of the parameters."""
 
@@ -135,16 +150,7 @@ class Reader:
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
         return {
-            **{name: getattr(shadow_cirq, name) for name in _CLASSES.split()},
-            **{f"{c}.{m}": getattr(getattr(shadow_cirq, c), m) for c, names in _CALLS.items() for m in names.split()},
-            **{kind: functools.partial(literals.operator_of, kind) for kind in literals.OPERATOR_TYPES},
-            **{
-                function.__name__: function
-                for function in (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse)
-            },
-            "PolynomialTensor": literals.polynomial_tensor,
-            "DiagonalCoulombHamiltonian": literals.diagonal_coulomb,
-            "cirq": literals.from_cirq_json,
+            **_plain_functions(),
             "circuit": self._circuit,
             "file": self._file,
             "matrix": self._matrix,

@@ -12,12 +12,15 @@ from shadow_cirq.core import limits
 from shadow_cirq.core.factors import Factor, adjoint
 from shadow_cirq.core.formulas import Formula, Leak, Product
 from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.core.plan import Instant, Overlap, Plan
+from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.core.vectors import Amplitudes, Patches, Vector
 
 Affine = dict[Overlap | None, complex]
 """A weighted sum of overlaps, with its constant under None."""
+
+Weighted = tuple[float, tuple[Factor, ...]]
+"""A number times a product."""
 
 Sparse = Mapping[int, complex]
 """A vector, by row number."""
@@ -51,6 +54,11 @@ class Ket(NamedTuple):
     weight: float
     factors: tuple[Factor, ...]
     vector: Vector
+
+
+def given_ket(state: GivenShadow, n_qubits: int) -> Ket:
+    state._require_qubits(n_qubits)
+    return Ket(state.norm, (), state._vector)
 
 
 def listed_kets(vector: Sparse, layout: Layout) -> list[Ket]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import HeisenbergOperator, Plan, Route, ShadowRequest, ShadowState, System, require_system
 
 _REMEDIES = {
@@ -89,6 +89,11 @@ def require_alike(systems: Sequence[Any], what: str) -> None:
             f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
             f"{checks.brief(other)} are not. {remedy}".strip()
         )
+
+
+def refuse_sampling(route: Route) -> None:
+    if route is Route.SAMPLING:
+        raise LimitError("estimator='sampling' is for free fermions. Use 'auto'.")
 
 
 def members_of(timelines: Iterable[Timeline], history: Iterable[Segment] = ()) -> list[Any]:

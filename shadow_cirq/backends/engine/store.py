@@ -24,9 +24,7 @@ class JobStore:
     """Keeps what was sent to Quantum Engine and what came back. The folder is made at the first write."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
-            raise InputError(f"store must be the path of a folder, not {checks.brief(path)}.")
-        self.path = pathlib.Path(os.path.expanduser(path)).absolute()
+        self.path = files.store_folder(path)
         self._check_format()
 
     def __repr__(self) -> str:

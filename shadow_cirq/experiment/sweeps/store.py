@@ -7,9 +7,8 @@ import pathlib
 import shutil
 from typing import Any
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import digest, read_json, write_atomically
+from shadow_cirq.core.files import digest, read_json, store_folder, write_atomically
 
 FORMAT = "shadow_cirq sweep store"
 VERSION = 1
@@ -23,9 +22,7 @@ class SweepStore:
     """JSON entries by name. Only the process that runs the sweep touches them, so workers need no shared disk."""
 
     def __init__(self, path: Any) -> None:
-        if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
-            raise InputError(f"store must be the path of a folder, not {checks.brief(path)}.")
-        self.path = pathlib.Path(os.path.expanduser(path)).absolute()
+        self.path = store_folder(path)
         _make_folder(self.path)
         if self._is_empty():
             write_atomically(self.path / _MARKER, json.dumps({"format": FORMAT, "version": VERSION}) + "\n")

@@ -26,16 +26,13 @@ def classical_energy(dynamics: Dynamics, rows: Sequence[Subset], segments: Segme
     """Measuring the shadow shares out the energy of the means among the rows."""
     scale, factors = _evolution_to(dynamics, segments, dynamics.start, end)
     signs = tuple(Signs(dynamics.layout, subset) for subset in rows)
+    there_and_back = sandwich(adjoint(factors), (), adjoint(factors))
     terms = []
     for (j, bra), (k, ket) in itertools.combinations_with_replacement(
         enumerate(dynamics.origin.kets(dynamics.start)), 2
     ):
-        is_known = j == k and not ket.factors and not sandwich(adjoint(factors), (), adjoint(factors))
-        whole = (
-            {None: ket.weight**2}
-            if is_known
-            else real_overlap([bra], sandwich(adjoint(factors), (), adjoint(factors)), [ket])
-        )
+        is_known = j == k and not ket.factors and not there_and_back
+        whole = {None: ket.weight**2} if is_known else real_overlap([bra], there_and_back, [ket])
         weight = scale**2 / 4 * (1 if j == k else 2)
         terms += [(weight, whole), (-weight, real_overlap([bra], (*adjoint(factors), *signs, *factors), [ket]))]
     return combined(terms)

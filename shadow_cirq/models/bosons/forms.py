@@ -14,10 +14,9 @@ from shadow_cirq.core.factors import Factor, Generator, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
-from shadow_cirq.models.expressions import Ket, Sparse, combined, length, listed_kets
+from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, length, listed_kets
 from shadow_cirq.models.states import Means
 
-Weighted = tuple[float, tuple[Factor, ...]]
 Levels = Sequence[tuple[Subset, float]]
 
 _LARGEST_INVERTED = 1024
@@ -28,6 +27,11 @@ _PREFERENCE = 4
 def symplectic(n_modes: int) -> scipy.sparse.csr_array:
     """Ω, with [Y_p, Y_q] = i hbar Ω[p, q]."""
     return scipy.sparse.kron(scipy.sparse.eye_array(n_modes), np.array([[0.0, -1], [1, 0]]), "csr")
+
+
+def interleaved(n_modes: int) -> np.ndarray:
+    """The letter of each of (P_0, P_1, ..., Q_0, Q_1, ...)."""
+    return np.r_[0 : 2 * n_modes : 2, 1 : 2 * n_modes : 2]
 
 
 def column_sum(matrix: scipy.sparse.csc_array, vector: Sparse) -> dict[int, complex]:
@@ -191,7 +195,7 @@ class QuadratureForm(MatrixForm):
     """O is Y itself, each letter times a scale, with all the momenta first. Its H_S need not be Hermitian."""
 
     def __init__(self, rate: scipy.sparse.sparray, force: np.ndarray, scales: np.ndarray) -> None:
-        order = np.r_[0 : len(scales) : 2, 1 : len(scales) : 2]
+        order = interleaved(len(scales) // 2)
         transform, back = (scipy.sparse.diags_array(values, format="csr")[order] for values in (scales, 1 / scales))
         super().__init__(transform, rate @ back.T, force)
 

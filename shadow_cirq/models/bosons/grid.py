@@ -19,11 +19,11 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset, listed
-from shadow_cirq.models.bosons.forms import Form, Weighted
+from shadow_cirq.models.bosons.forms import Form
 from shadow_cirq.models.bosons.networks import NetworkForm, Triples
 from shadow_cirq.models.bosons.quadratic import ZERO_MODES, Quadratic, Springs
 from shadow_cirq.models.bosons.reading import network
-from shadow_cirq.models.expressions import Ket, Sparse, patch_ket
+from shadow_cirq.models.expressions import Ket, Sparse, Weighted, patch_ket
 from shadow_cirq.models.potentials import Disorder
 from shadow_cirq.models.states import Means
 

@@ -15,8 +15,8 @@ from shadow_cirq.core.factors import Factor, Generator, Projector
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
-from shadow_cirq.models.bosons.forms import Form, Levels, Weighted
-from shadow_cirq.models.expressions import Ket, Sparse, combined, patch_ket
+from shadow_cirq.models.bosons.forms import Form, Levels
+from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, patch_ket
 from shadow_cirq.models.states import Means
 
 Triples = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -18,9 +18,9 @@ from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, fitted
 from shadow_cirq.models.bosons.choice import explicit
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE
-from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, Weighted, column_sum
+from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, column_sum
 from shadow_cirq.models.equilibrium import Equilibrium
-from shadow_cirq.models.expressions import Ket, Sparse
+from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
 from shadow_cirq.models.states import CoherentState, FockState, Means
 from shadow_cirq.models.timeline import Timeline, require_alike
 
@@ -186,8 +186,7 @@ def _require_masses(model: Any, subsets: list[Subset]) -> None:
 
 
 def _given(state: GivenShadow, form: Form) -> list[Ket]:
-    state._require_qubits(form.layout.n_qubits)
-    return [Ket(state.norm, (), state._vector)]
+    return [given_ket(state, form.layout.n_qubits)]
 
 
 def _unknown_mean(y: Sparse) -> complex:

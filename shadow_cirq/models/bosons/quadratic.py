@@ -13,7 +13,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.subsets import Subset, listed
 from shadow_cirq.models.bosons.factorisation import incidence_factor, square_factor
-from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, QuadratureForm, symplectic
+from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, QuadratureForm, interleaved, symplectic
 from shadow_cirq.models.bosons.weyl import Symbol
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.gaps import levels_of
@@ -35,11 +35,6 @@ class Springs(NamedTuple):
         values = np.r_[np.ones(len(columns)), -1.0 * (self.first != self.second)]
         places = np.r_[self.first, self.second], np.r_[columns, columns]
         return scipy.sparse.csr_array((values, places), (n_modes, len(columns)))
-
-
-def interleaved(n_modes: int) -> np.ndarray:
-    """The letter of each of (P_0, P_1, ..., Q_0, Q_1, ...)."""
-    return np.r_[0 : 2 * n_modes : 2, 1 : 2 * n_modes : 2]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -158,11 +153,11 @@ class Quadratic:
         """Factored forms for circuits, without their empty rows."""
         if self.factors is not None:
             return [self._factored] if self._factored.drift.is_hermitian else []
-        factors = [self._incidence]
-        if self._incidence is None or (not self._has_springs and self.n_modes <= 256):
-            factors.insert(0, self._square)
         if self._has_springs:
             return [self._factored]
+        factors = [self._incidence]
+        if self._incidence is None or self.n_modes <= 256:
+            factors.insert(0, self._square)
         return [self._form_of(b[:, np.flatnonzero(b.count_nonzero(axis=0))]) for b in factors if b is not None]
 
     @cached_property

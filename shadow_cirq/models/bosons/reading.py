@@ -11,7 +11,8 @@ import scipy.sparse
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, square_factor
-from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, interleaved, mechanical_gamma
+from shadow_cirq.models.bosons.forms import interleaved
+from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined
 

@@ -78,15 +78,13 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
 def _start(forms: Sequence[Form], origin: Origin, model: Any) -> tuple[Ket, float | None]:
     """The shadow at the start, and the length of its factors on its vector if that is known."""
     kets = origin.kets(forms[0])
+    is_vacuum_pair = len(forms) == 2 and not kets and origin.spread == Even(0.5) and forms[0] is forms[1]
+    if is_vacuum_pair and isinstance(forms[0], GridForm) and (pairs := forms[0].vacuum_pairs()):
+        identity = Paired(Box.whole(forms[0].layout))
+        weight = math.sqrt(identity.support)
+        return Ket(weight, (Generator(pairs[0]),), identity), pairs[1] / weight
     if len(forms) == 1 and len(kets) > 1:
         kets = listed_kets(dict(enumerate(forms[0].transform() @ _means(origin, model.n_modes))), forms[0].layout)
-    elif len(forms) == 2 and not kets and origin.spread == Even(0.5) and forms[0] is forms[1]:
-        if isinstance(forms[0], GridForm) and (pairs := forms[0].vacuum_pairs()):
-            identity = Paired(Box.whole(forms[0].layout))
-            return Ket(math.sqrt(identity.support), (Generator(pairs[0]),), identity), pairs[1] / math.sqrt(
-                identity.support
-            )
-        kets = _listed(forms, origin, model)
     elif len(forms) > 1:
         kets = _listed(forms, origin, model)
     if not kets:

@@ -18,10 +18,11 @@ from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.bosons import reading
 from shadow_cirq.models.bosons.bath import Bath
 from shadow_cirq.models.bosons.choice import explicit, named_forms
+from shadow_cirq.models.bosons.forms import interleaved
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.networks import OracleForm, Oracles
 from shadow_cirq.models.bosons.planning import plans
-from shadow_cirq.models.bosons.quadratic import Quadratic, interleaved
+from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, shadow
 from shadow_cirq.models.timeline import Family, Timeline
 

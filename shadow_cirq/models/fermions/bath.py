@@ -11,16 +11,15 @@ import scipy.sparse
 from shadow_cirq.core import limits
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Generator, Signs
+from shadow_cirq.core.factors import Generator, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Points
+from shadow_cirq.models.expressions import Weighted
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
 from shadow_cirq.models.fermions.polynomials import spelled
 from shadow_cirq.models.sources import stationary
-
-Weighted = tuple[float, tuple[Factor, ...]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

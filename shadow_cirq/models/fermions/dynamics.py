@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from shadow_cirq.core.factors import Factor, adjoint, simplified
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.models.fermions.bath import Coupled, Weighted
+from shadow_cirq.models.expressions import Weighted
+from shadow_cirq.models.fermions.bath import Coupled
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.gaussian import Gaussian
 from shadow_cirq.models.sources import quadrature

@@ -17,6 +17,7 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Box, Points, Progression
 from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, Wedge
+from shadow_cirq.models.expressions import length
 from shadow_cirq.models.fermions.dynamics import Dynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian, gaussian_of
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
@@ -152,7 +153,7 @@ class FermionOperatorInTime(HeisenbergOperator):
             return on_registers([(change, *each, change.adjoint()) for each in evolutions], register.n_qubits)
 
         start = Amplitudes.normalised(registers.n_qubits, amplitudes)
-        return ShadowState((register,) * degree, math.hypot(*map(abs, amplitudes.values())), start, factors)
+        return ShadowState((register,) * degree, length(amplitudes), start, factors)
 
     def state(self) -> OperatorState:
         if len(self._by_degree) != 1:

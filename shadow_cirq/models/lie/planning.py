@@ -9,7 +9,7 @@ import scipy.sparse
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.plan import (
     Evolver,
@@ -21,10 +21,10 @@ from shadow_cirq.core.plan import (
     ShadowRequest,
     ShadowState,
 )
-from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, listed_kets, plan_of
+from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, given_ket, listed_kets, plan_of
 from shadow_cirq.models.observables import Energy
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.models.timeline import Segment, Timeline, members_of, refuse_sampling
 
 
 def vector_of(value: Any, size: int, what: str) -> dict[int, complex]:
@@ -75,8 +75,7 @@ class _Basis:
 
     def kets(self, state: Any, size: int) -> list[Ket]:
         if isinstance(state, GivenShadow):
-            state._require_qubits(self.layout.n_qubits)
-            return [Ket(state.norm, (), state._vector)]
+            return [given_ket(state, self.layout.n_qubits)]
         return listed_kets(
             _times(self.forwards, vector_of(state, size, "The state, which lists expectations,")), self.layout
         )
@@ -95,8 +94,7 @@ def _members(system: Timeline, history: Sequence[Segment]) -> list[Any]:
 def plans(
     system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
 ) -> Iterator[Plan]:
-    if route is Route.SAMPLING:
-        raise LimitError("estimator='sampling' is for free fermions. Use 'auto'.")
+    refuse_sampling(route)
     origin, history = unwound(state, system)
     members = _members(system, history)
     lead, basis = members[0], _Basis(members, orthonormal=not isinstance(origin, GivenShadow))

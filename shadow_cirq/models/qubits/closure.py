@@ -6,7 +6,7 @@ import itertools
 import random
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import cirq
@@ -15,7 +15,7 @@ import scipy.sparse
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.paulis import String, anticommute, multiply
+from shadow_cirq.core.paulis import String, anticommute, multiply, set_bits
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 
 Action = Callable[[String], PauliSum]
@@ -100,8 +100,8 @@ class Closure:
         flipped_by, signed_by = (_by_qubit([term[k] for term in terms]) for k in (0, 1))
 
         def clashes(string: String) -> int:
-            masks = [signed_by.get(bit, 0) for bit in _bits(string[0])] + [
-                flipped_by.get(bit, 0) for bit in _bits(string[1])
+            masks = [signed_by.get(bit, 0) for bit in set_bits(string[0])] + [
+                flipped_by.get(bit, 0) for bit in set_bits(string[1])
             ]
             return functools.reduce(int.__xor__, masks, 0)
 
@@ -114,7 +114,7 @@ class Closure:
             ):
                 self._refuse(f"{self._most:,} Pauli strings")
             mask = masks.pop(row) if row in masks else clashes(string)
-            for k in _bits(mask):
+            for k in set_bits(mask):
                 product, phase = multiply(terms[k], string)
                 count, column = len(strings), self._number(product)
                 if column == count and len(terms) <= 4096:
@@ -155,29 +155,24 @@ def _exceeds(most: int, terms: Sequence[String], clashes_of: Callable[[int], int
     """Whether one string reaches over `most` others. Linear hashes stand for them, which can only undercount."""
     draws = random.Random(0)
     of_bit: dict[tuple[int, int], int] = defaultdict(lambda: draws.getrandbits(60))
-    hashes = [functools.reduce(int.__xor__, (of_bit[k, b] for k in (0, 1) for b in _bits(term[k]))) for term in terms]
+    hashes = [
+        functools.reduce(int.__xor__, (of_bit[k, b] for k in (0, 1) for b in set_bits(term[k]))) for term in terms
+    ]
     seen, waiting = {0}, [(0, start)]
     while waiting and len(seen) <= most:
         here, mask = waiting.pop()
-        for k in _bits(mask):
+        for k in set_bits(mask):
             if (there := here ^ hashes[k]) not in seen:
                 seen.add(there)
                 waiting.append((there, mask ^ clashes_of(k)))
     return len(seen) > most
 
 
-def _bits(mask: int) -> Iterator[int]:
-    while mask:
-        bit = mask.bit_length() - 1
-        yield bit
-        mask ^= 1 << bit
-
-
 def _by_qubit(masks: Sequence[int]) -> dict[int, int]:
     """For each bit, a mask of the positions whose mask has it."""
     result: dict[int, int] = defaultdict(int)
     for k, mask in enumerate(masks):
-        for bit in _bits(mask):
+        for bit in set_bits(mask):
             result[bit] |= 1 << k
     return result
 

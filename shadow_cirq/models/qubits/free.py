@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Signs, Stretch, adjoint, propagation
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, integers
@@ -35,6 +35,7 @@ from shadow_cirq.models.expressions import (
     Sparse,
     combined,
     complex_sum,
+    given_ket,
     listed_kets,
     patch_ket,
     plan_of,
@@ -43,7 +44,7 @@ from shadow_cirq.models.observables import Energy
 from shadow_cirq.models.potentials import Disorder, potential_profiles
 from shadow_cirq.models.qubits.register import is_cirqs, terms_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.timeline import Family, Segment, Timeline
+from shadow_cirq.models.timeline import Family, Segment, Timeline, refuse_sampling
 
 Words = dict[tuple[int, ...], complex]
 
@@ -124,8 +125,7 @@ def _evolution(segments: Sequence[Segment]) -> tuple[Factor, ...]:
 def _whole_ket(state: Any, lead: FreeQubits) -> Ket:
     layout = lead._stencil.layout
     if isinstance(state, GivenShadow):
-        state._require_qubits(layout.n_qubits)
-        return Ket(state.norm, (), state._vector)
+        return given_ket(state, layout.n_qubits)
     if not isinstance(state, FockState):
         raise InputError(
             "The state of free qubits must be a FockState, which lists those in |1>, or an EvolvedState of one under "
@@ -141,8 +141,7 @@ def _whole_ket(state: Any, lead: FreeQubits) -> Ket:
 def _plans(
     system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
 ) -> Iterator[Plan]:
-    if route is Route.SAMPLING:
-        raise LimitError("estimator='sampling' is for free fermions. Use 'auto'.")
+    refuse_sampling(route)
     (origin, history), lead = unwound(state, system), system._members[0]
     whole, layout = _whole_ket(origin, lead), lead._stencil.layout
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import adjoint
 from shadow_cirq.core.plan import GivenShadow, Plan, Route
 from shadow_cirq.models.expressions import (
@@ -14,6 +14,7 @@ from shadow_cirq.models.expressions import (
     Ket,
     combined,
     complex_sum,
+    given_ket,
     plan_of,
     real_overlap,
 )
@@ -24,14 +25,13 @@ from shadow_cirq.models.qubits.correlators import Correlations, kets_of
 from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, is_hermitian
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.timeline import Timeline, members_of
+from shadow_cirq.models.timeline import Timeline, members_of, refuse_sampling
 
 
 def plans(
     system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
 ) -> Iterator[Plan]:
-    if route is Route.SAMPLING:
-        raise LimitError("estimator='sampling' is for free fermions. Use 'auto'.")
+    refuse_sampling(route)
     other_systems(system, observables.values())
     planner = _Planner(system, state, {f"observable {name!r}": item for name, item in observables.items()}, times)
     yield plan_of(times, planner.expressions)
@@ -39,8 +39,7 @@ def plans(
 
 def shadow_kets(state: Any, lead: StringSystem, operators: StringSet) -> list[Ket]:
     if isinstance(state, GivenShadow):
-        state._require_qubits(operators.layout.n_qubits)
-        return [Ket(state.norm, (), state._vector)]
+        return [given_ket(state, operators.layout.n_qubits)]
     return kets_of(operators.from_strings(lead._state(state).expectations(operators.closure.strings)), [operators])
 
 

@@ -10,7 +10,7 @@ import cirq
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.paulis import String
+from shadow_cirq.core.paulis import String, set_bits
 
 PauliSum = dict[String, complex]
 IDENTITY = (0, 0)
@@ -97,13 +97,8 @@ class Register:
         return {string: coefficient for string, coefficient in result.items() if coefficient}
 
     def letters(self, string: String) -> list[tuple[cirq.Qid, str]]:
-        (x, z), found = string, []
-        support = x | z
-        while support:
-            bit = support.bit_length() - 1
-            found.append((self.qubits[-1 - bit], "IXZY"[(x >> bit & 1) + 2 * (z >> bit & 1)]))
-            support ^= 1 << bit
-        return found
+        x, z = string
+        return [(self.qubits[-1 - bit], "IXZY"[(x >> bit & 1) + 2 * (z >> bit & 1)]) for bit in set_bits(x | z)]
 
     def name(self, string: String) -> Any:
         """A `cirq.PauliString`, or text as OpenFermion reads it."""
