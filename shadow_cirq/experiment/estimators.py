@@ -32,6 +32,9 @@ ROUTES = {
 }
 ESTIMATORS = ("auto", *ROUTES)
 
+# The edition names a set of choices among plans, estimators, methods and random draws. Edition 1 is kept for ever,
+# because a job store of format 1 is matched only by making its circuits again.
+FIRST_EDITION, EDITION = 1, 2
 _LARGE_VALUES = 1e3
 _FINEST_SHARE = 1e-9
 
@@ -44,6 +47,8 @@ class Settings:
     amplification: int
     sparse_backend: bool
     finest_error: float = 0.0
+    allow_classical: bool = True
+    edition: int = EDITION
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,6 +90,13 @@ class Protocol:
     @cached_property
     def jobs(self) -> list[Job]:
         return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
+
+    @cached_property
+    def account(self) -> dict[str, list[str]]:
+        """What was quantum: the methods in the circuits, and the work that was done classically in their place."""
+        parts = [part for job in self.jobs for part in job.realisations]
+        methods = (name for part in parts for name in part.method.split(" + "))
+        return {"methods": list(dict.fromkeys(methods)), "classical_steps": []}
 
     def worst_error(self, shots: int) -> float:
         return max(

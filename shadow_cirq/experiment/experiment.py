@@ -34,6 +34,7 @@ from shadow_cirq.experiment.result import Result
 Backend = cirq.Sampler | DeviceBackend | None
 
 _DEFAULT_AMPLIFICATION = 32
+_ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
 
 
 class Experiment:
@@ -51,6 +52,8 @@ class Experiment:
             absolute coefficients.
         amplification: For "amplitude", the rounds in the deepest circuit; the error falls as its inverse.
             The default lets 100 shots reach epsilon, but is at most 32.
+        allow_classical: If False, no step may do the problem's own work classically, as "direct" does when it
+            exponentiates H_S. "auto" then avoids such steps, and one that cannot be avoided is refused.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Experiment:
         estimator: str = "auto",
         epsilon: float = 1e-6,
         amplification: int | None = None,
+        allow_classical: bool = True,
     ) -> None:
         self._system, self._state = require_system(system), snapshot(state)
         self._observables, self._times = named_observables(observables), checked_times(times)
@@ -77,10 +81,14 @@ class Experiment:
         limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
         options: dict[str, Any] = {"method": method, "estimator": estimator, "epsilon": epsilon}
         options |= {"amplification": rounds} if estimator == "amplitude" else {}
+        allow_classical = checks.flag(allow_classical, "allow_classical")
+        options |= {} if allow_classical else {"allow_classical": False}
         self._describe = functools.partial(
             problem_of, self._system, self._state, self._observables, self._times, options
         )
-        self._settings = functools.partial(Settings, method, estimator, epsilon, rounds)
+        self._settings = functools.partial(
+            Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
+        )
         self._protocols: dict[bool | DeviceBackend, Protocol] = {}
         # Planning now refuses bad input at once.
         self._plan = next(self._plans(Route.HEISENBERG))
@@ -121,7 +129,7 @@ class Experiment:
             # Whatever the seed came from, a number that repeats the run is kept.
             seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
         result = self._combined(protocol, protocol.run(backend, shots, seed, executor))
-        return self._signed(result, "circuits", shots, seed, backend)
+        return self._signed(result, "circuits", protocol.account, shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
         """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
@@ -143,7 +151,7 @@ class Experiment:
 
     def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
         values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, overlaps)])
-        return self._signed(self._result(values, np.zeros_like(values)), "reference")
+        return self._signed(self._result(values, np.zeros_like(values)), "reference", _ALL_CLASSICAL)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
@@ -162,7 +170,7 @@ class Experiment:
                 "and the backend they were made for."
             )
         result = self._combined(protocol, protocol.outcomes([_with_whole_keys(item) for item in listed]))
-        return self._signed(result, "estimate", backend=backend)
+        return self._signed(result, "estimate", protocol.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
@@ -173,7 +181,13 @@ class Experiment:
         return self._describe()
 
     def _signed(
-        self, result: Result, source: str, shots: int | None = None, seed: Any = None, backend: Any = None
+        self,
+        result: Result,
+        source: str,
+        account: Mapping[str, Sequence[str]],
+        shots: int | None = None,
+        seed: Any = None,
+        backend: Any = None,
     ) -> Result:
         is_ours = backend is None or isinstance(backend, SparseSimulator)
         name = {"type": "SparseSimulator" if is_ours else type(backend).__name__}
@@ -185,6 +199,7 @@ class Experiment:
             "shots": shots,
             "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
         }
+        facts |= {key: list(items) for key, items in account.items()}
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
         if retarded := [name for name, item in self._observables.items() if getattr(item, "_start", None) == 0]:
             facts["retarded"] = retarded

@@ -37,7 +37,9 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
             job: Outcomes(integers(seen, len(job.measured)), np.array(frequencies), shots)
             for job, (seen, frequencies) in zip(jobs, values, strict=True)
         }
-        return experiment._signed(experiment._combined(protocol, outcomes), "circuits", shots, seed, backend)
+        return experiment._signed(
+            experiment._combined(protocol, outcomes), "circuits", protocol.account, shots, seed, backend
+        )
 
     pieces = list(zip(jobs, job_seeds(seed, None, len(jobs))))
     return Work(pieces, functools.partial(_run_circuits, backend, shots), join)
