@@ -21,6 +21,7 @@ from shadow_cirq.experiment.sweeps.grid import describe
 from shadow_cirq.experiment.sweeps.result import SweepResult
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.io.problem import Problem
+from shadow_cirq.io.spelling import in_toml
 
 _MOST_CURVES = 12
 _MOST_PANELS = 24
@@ -55,7 +56,7 @@ def reported(result: Any, out: pathlib.Path | None, plot: pathlib.Path | None, a
         _plot(result, plot)
     if as_json:
         return json.dumps(result.to_dataframe().to_dict("list") if spectrum else result._to_json())
-    return result.to_dataframe().to_string(index=False)
+    return result._text()
 
 
 def _plot(result: Any, path: pathlib.Path) -> None:
@@ -75,6 +76,7 @@ def _experiments(problem: Problem) -> list[tuple[dict[str, Any], Experiment]]:
     ]
 
 
+@in_toml()
 def resources(problem: Problem, error: float, plot: pathlib.Path | None, as_json: bool) -> str:
     if plot and (
         len(problem.parameters) != 1 or any(isinstance(x, complex) for p in problem.points for x in p.values())
@@ -94,6 +96,7 @@ def resources(problem: Problem, error: float, plot: pathlib.Path | None, as_json
     )
 
 
+@in_toml()
 def export(problem: Problem, folder: pathlib.Path, as_qasm: bool, as_json: bool) -> str:
     if problem.parameters or problem.samples:
         raise InputError("export takes one experiment. Give each parameter one value, and leave out samples.")

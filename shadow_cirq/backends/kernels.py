@@ -13,6 +13,8 @@ BLOCK = 64 * LANES
 # An amplitude below 1e-15 is what rounding leaves of a cancellation.
 _NEGLIGIBLE = 1e-30
 _FUSED_CONTROLS = 12
+# Python sees Ctrl-C only between calls, so a call ends after about this many updates of an amplitude.
+_WORK_PER_CALL = 2**25
 _ONE = np.uint64(1)
 
 _compiled = numba.njit(cache=True, nogil=True, fastmath={"contract"})
@@ -204,17 +206,20 @@ def run(
     """Runs `code` on the state in `keys[side]`, using the other side as scratch space.
 
     Returns the new side and count, the instructions done, and the room needed if it had to stop for more.
+    It also stops early when the state is large.
     """
     planes = np.empty(LANES + BLOCK * keys.shape[1], np.uint64)
     controls = np.empty(_FUSED_CONTROLS + 2, np.int64)
-    done = position = 0
-    while done < len(code):
+    done = position = work = 0
+    while done < len(code) and work < _WORK_PER_CALL:
         stop, held, as_matrix = position, 0, False
         if position < len(code):
             stop, held, as_matrix = _same_target(code, position, matrices, controls)
             if not as_matrix:
                 position = stop
-                continue
+                if (position - done) * count < 8 * _WORK_PER_CALL:
+                    continue
+        work += count * (position - done) // 8 + count * as_matrix
         if done < position:
             _permute(keys[side], amplitudes[side], count, code[done:position], matrices, planes)
         if as_matrix:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from shadow_cirq.circuits.functions import realise_function
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.propagators import realise_propagator
-from shadow_cirq.circuits.realisation import Realisation, Tolerance
+from shadow_cirq.circuits.realisation import Choice, Realisation, Tolerance
 from shadow_cirq.core.factors import (
     Evolution,
     Factor,
@@ -47,17 +47,20 @@ class Realiser:
 
     method: str
     allow_dense: bool
+    allow_classical: bool = True
+    is_simulated: bool = False
     _done: dict[tuple[Factor, Tolerance], Realisation] = dataclasses.field(default_factory=dict)
 
     def __call__(self, factor: Approximate, tolerance: Tolerance) -> Realisation:
         key = factor.moved(-factor.at), tolerance
         if key not in self._done:
+            choice = Choice(self.method, self.allow_dense, self.allow_classical, self.is_simulated)
             if isinstance(factor, Function):
-                self._done[key] = realise_function(factor, self.method, tolerance)
+                self._done[key] = realise_function(factor, choice, tolerance)
             elif isinstance(factor, Propagator):
-                self._done[key] = realise_propagator(factor, self.method, tolerance, self.allow_dense)
+                self._done[key] = realise_propagator(factor, choice, tolerance)
             else:
-                self._done[key] = realise(factor, self.method, tolerance, self.allow_dense)
+                self._done[key] = realise(factor, choice, tolerance)
         return self._done[key]
 
 

@@ -1,13 +1,12 @@
 """Functions of a shadow Hamiltonian other than its evolution."""
 
 import dataclasses
-import functools
+from functools import partial
 
 from shadow_cirq.circuits import direct
-from shadow_cirq.circuits.realisation import TABLE_SHARE, Polynomial, Realisation, Tolerance, cheapest
+from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Polynomial, Realisation, Tolerance
 from shadow_cirq.core.curves import chebyshev_series, largest_value
 from shadow_cirq.core.dense import function_matrix
-from shadow_cirq.core.errors import those_within_limits
 from shadow_cirq.core.factors import Function
 from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.qsvt import PolynomialTransform
@@ -16,11 +15,11 @@ from shadow_cirq.gates.qsvt import PolynomialTransform
 _MARGIN = 1.001
 
 
-def realise_function(function: Function, method: str, tolerance: Tolerance) -> Realisation:
+def realise_function(function: Function, choice: Choice, tolerance: Tolerance) -> Realisation:
     """The Fourier method and product formulas give only evolutions, so they leave this to signal processing."""
-    ways = {"auto": (_transformed, _dilated), "direct": (_dilated,)}.get(method, (_transformed,))
     error = min(tolerance.unitary, 0.1) * function.norm
-    return cheapest(those_within_limits(functools.partial(way, function, error) for way in ways))
+    transformed, dilated = partial(_transformed, function, error), partial(_dilated, function, error, choice)
+    return direct.against(transformed, dilated, function.n_qubits, choice)
 
 
 def _transformed(function: Function, error: float) -> Realisation:
@@ -39,6 +38,7 @@ def _transformed(function: Function, error: float) -> Realisation:
     )
 
 
-def _dilated(function: Function, error: float) -> Realisation:
-    direct.require_small(function.n_qubits)
-    return direct.dilated(function.hamiltonian.layout, function_matrix(function.hamiltonian, function.curve), error)
+def _dilated(function: Function, error: float, choice: Choice) -> Realisation:
+    direct.require_possible(function.n_qubits, choice, direct.DIAGONALISED)
+    matrix = function_matrix(function.hamiltonian, function.curve)
+    return direct.dilated(function.hamiltonian.layout, matrix, error, direct.DIAGONALISED)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 
 from shadow_cirq.circuits import direct
-from shadow_cirq.circuits.realisation import TABLE_SHARE, Realisation, Tolerance, cheapest
+from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Realisation, Tolerance, cheapest
 from shadow_cirq.core.dense import evolution_matrix
 from shadow_cirq.core.errors import those_within_limits
 from shadow_cirq.core.factors import Evolution
@@ -12,22 +12,25 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.encodings.choice import encode
-from shadow_cirq.gates.fourier import FourierEvolution, require_diagonalisable
+from shadow_cirq.gates.fourier import FourierEvolution, bands_mix, require_diagonalisable
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.trotter.evolution import trotter_evolution
 
 METHODS = ("auto", "qsp", "fourier", "trotter", "direct")
+_BANDS = "H_S was diagonalised classically at each momentum, for a table of bands that mix (method 'fourier')."
+_ONE_CELL = "Nothing joins the cells, and the H_S of one cell was exponentiated classically."
 
 
-def realise(evolution: Evolution, method: str, tolerance: Tolerance, allow_dense: bool) -> Realisation:
-    """The realisation with the fewest two-qubit gates. Unless `allow_dense`, `auto` keeps the state sparse."""
+def realise(evolution: Evolution, choice: Choice, tolerance: Tolerance) -> Realisation:
+    """The realisation with the fewest two-qubit gates."""
     evolution.require_resolved(tolerance.unitary)
-    names = [method] if method != "auto" else [name for name in _METHODS if allow_dense or name != "fourier"]
+    names = [name for name in _METHODS if choice.allow_dense or name != "fourier"]
 
     def best_of(name: str) -> Realisation:
-        return cheapest(list(_METHODS[name](evolution.hamiltonian, evolution.time, tolerance)))
+        return cheapest(list(_METHODS[name](evolution.hamiltonian, evolution.time, tolerance, choice)), choice)
 
-    return cheapest(those_within_limits(functools.partial(best_of, name) for name in names))
+    attempts = (functools.partial(best_of, name) for name in (names if choice.method == "auto" else [choice.method]))
+    return cheapest(those_within_limits(attempts), choice)
 
 
 def _splittings(hamiltonian: ShadowHamiltonian) -> list[list[ShadowHamiltonian]]:
@@ -36,7 +39,7 @@ def _splittings(hamiltonian: ShadowHamiltonian) -> list[list[ShadowHamiltonian]]
     return [[hamiltonian], list(parts)] if len(parts) > 1 else [[hamiltonian]]
 
 
-def _qsp(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -> Iterator[Realisation]:
+def _qsp(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
     for parts in _splittings(hamiltonian):
         epsilon = min(tolerance.shared_by(len(parts)).leaky, 0.5)
         rounding = TABLE_SHARE * epsilon / max(hamiltonian.norm_bound * abs(time), 1)
@@ -45,18 +48,31 @@ def _qsp(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -> I
         yield Realisation.of("qsp", gates, sum(encoding.alpha for encoding in encodings))
 
 
-def _fourier(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -> Iterator[Realisation]:
-    yield Realisation.of("fourier", [FourierEvolution(require_diagonalisable(hamiltonian), time, tolerance.unitary)])
+def _fourier(
+    hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice
+) -> Iterator[Realisation]:
+    stencil = require_diagonalisable(hamiltonian)
+    steps = choice.permit(_BANDS) if stencil.terms and bands_mix(stencil) else _within_one_cell(stencil, choice)
+    yield Realisation.of("fourier", [FourierEvolution(stencil, time, tolerance.unitary)], steps=steps)
 
 
-def _trotter(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -> Iterator[Realisation]:
+def _within_one_cell(hamiltonian: ShadowHamiltonian, choice: Choice) -> tuple[str, ...]:
+    """Exponentiating the block of a cell is one gate among many, unless that block is all there is."""
+    is_all = isinstance(hamiltonian, Stencil) and not hamiltonian.terms and bands_mix(hamiltonian)
+    return choice.permit(_ONE_CELL) if is_all else ()
+
+
+def _trotter(
+    hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice
+) -> Iterator[Realisation]:
     parts = _splittings(hamiltonian)[-1] if hamiltonian.norm_bound else []
     epsilon = tolerance.unitary / max(len(parts), 1)
-    yield Realisation.of("trotter", [trotter_evolution(part, time, epsilon) for part in parts])
+    steps = _within_one_cell(hamiltonian, choice)
+    yield Realisation.of("trotter", [trotter_evolution(part, time, epsilon) for part in parts], steps=steps)
 
 
-def _direct(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance) -> Iterator[Realisation]:
-    direct.require_small(hamiltonian.layout.n_qubits)
+def _direct(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+    direct.require_possible(hamiltonian.layout.n_qubits, choice, direct.EXPONENTIATED)
     # Oracles have no matrix, and that refusal must not wait until the gates are needed.
     hamiltonian.matrix()
     yield direct.synthesised(hamiltonian.layout, lambda: evolution_matrix(hamiltonian, time), tolerance.unitary)

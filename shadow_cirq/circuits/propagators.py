@@ -1,5 +1,6 @@
 """Evolution in several stretches, and evolution that is not unitary."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -8,10 +9,10 @@ import numpy as np
 
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.methods import realise
-from shadow_cirq.circuits.realisation import TABLE_SHARE, Realisation, Tolerance, cheapest
+from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Realisation, Tolerance, account_of
 from shadow_cirq.core import limits
 from shadow_cirq.core.dense import product_matrix
-from shadow_cirq.core.errors import LimitError, those_within_limits
+from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Evolution, Propagator, Stretch
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.paulis import PauliHamiltonian
@@ -25,36 +26,48 @@ from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
 
 _FINEST_COMBINATION = 1e-11
+_MEASURED = "H_S was exponentiated classically, for the norm of an evolution that is not unitary."
 
 
-def realise_propagator(propagator: Propagator, method: str, tolerance: Tolerance, allow_dense: bool) -> Realisation:
-    whole = functools.partial(_whole, propagator, tolerance)
-    in_turn = functools.partial(_in_turn, propagator, method, tolerance, allow_dense)
+def realise_propagator(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Realisation:
+    whole = functools.cache(functools.partial(_whole, propagator, choice, tolerance))
+    rival = math.inf
+    if choice.method == "auto" and not propagator.is_damped:
+        with contextlib.suppress(LimitError):
+            rival = whole().effort(choice)
+    in_turn = functools.partial(_in_turn, propagator, choice, tolerance, rival)
     stepwise = functools.partial(_combination, propagator, tolerance) if propagator.is_damped else in_turn
-    return cheapest(those_within_limits({"auto": (stepwise, whole), "direct": (whole,)}.get(method, (stepwise,))))
+    return direct.against(stepwise, whole, propagator.n_qubits, choice)
 
 
-def _whole(propagator: Propagator, tolerance: Tolerance) -> Realisation:
-    direct.require_small(propagator.n_qubits)
+def _whole(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Realisation:
+    direct.require_possible(propagator.n_qubits, choice, direct.EXPONENTIATED)
     propagator.require_resolved(tolerance.unitary)
     if propagator.is_damped:
-        return direct.dilated(
-            propagator.layout, product_matrix(propagator.stretches), tolerance.unitary * propagator.norm
-        )
-    unitary = functools.partial(product_matrix, [stretch._replace(growth=0.0) for stretch in propagator.stretches])
+        error = tolerance.unitary * propagator.norm
+        return direct.dilated(propagator.layout, product_matrix(propagator.stretches), error, direct.EXPONENTIATED)
+    unitary = functools.partial(product_matrix, [Stretch(*stretch[:2]) for stretch in propagator.stretches])
     return dataclasses.replace(direct.synthesised(propagator.layout, unitary, tolerance.unitary), scale=propagator.norm)
 
 
-def _in_turn(propagator: Propagator, method: str, tolerance: Tolerance, allow_dense: bool) -> Realisation:
+def _in_turn(propagator: Propagator, choice: Choice, tolerance: Tolerance, rival: float) -> Realisation:
+    """Gives up once it costs more than the `rival`."""
     each = tolerance.shared_by(len(propagator.stretches))
-    realised = functools.cache(lambda s: realise(Evolution(s.hamiltonian, s.time), method, each, allow_dense))
-    parts = [realised(stretch) for stretch in propagator.stretches]
+    realised = functools.cache(lambda s: realise(Evolution(s.hamiltonian, s.time), choice, each))
+    parts, effort = [], 0.0
+    for stretch in propagator.stretches:
+        parts.append(realised(stretch))
+        effort += parts[-1].effort(choice)
+        if effort > rival:
+            raise LimitError("The steps one by one cost more than their product.")
+    account = account_of(parts, ())
     return Realisation(
-        " + ".join(dict.fromkeys(part.method for part in parts)),
+        " + ".join(account["methods"]),
         sum(part.two_qubit for part in parts),
         lambda: [gate for part in parts for gate in part.gates],
         max(part.alpha for part in parts),
         scale=propagator.norm,
+        classical_steps=tuple(account["classical_steps"]),
     )
 
 
@@ -99,8 +112,9 @@ def _combination(propagator: Propagator, tolerance: Tolerance) -> Realisation:
         Load(Amplitudes(bits, rows, roots)) ** -1,
     )
     first, last = (Block(width, ((gate, tuple(range(bits))),)) for gate in ends)
+    steps = (_MEASURED,) * propagator.has_measured_norm
     return dataclasses.replace(
-        Realisation.of("qsp", [first, *gates, last], alpha), flags=bits, scale=scale * propagator.growth
+        Realisation.of("qsp", [first, *gates, last], alpha, steps), flags=bits, scale=scale * propagator.growth
     )
 
 

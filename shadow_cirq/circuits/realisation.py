@@ -1,15 +1,19 @@
 """A factor as gates, and the error that it may have."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
+from shadow_cirq.core.policy import classical_refusal
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.tally import tally
 
 # The share of a factor's error that rounded table entries may take.
 TABLE_SHARE = 1 / 64
+# Synthesising a gate of a dense matrix takes as long as simulating this many. Up to 5 qubits that goes unnoticed.
+_SYNTHESIS_EFFORT = 300
+_QUICK_SYNTHESIS = 1100
 
 
 class Tolerance(NamedTuple):
@@ -21,6 +25,24 @@ class Tolerance(NamedTuple):
     def shared_by(self, count: int) -> "Tolerance":
         # The ancillas are reused, so what leaks from one evolution can return in another.
         return Tolerance(self.unitary / count, self.leaky / count**2)
+
+
+class Choice(NamedTuple):
+    """The method that was asked for, and what `auto` may choose from.
+
+    Unless `allow_dense` the state must stay sparse. If it `is_simulated`, the time to build the gates counts too.
+    """
+
+    method: str
+    allow_dense: bool = True
+    allow_classical: bool = True
+    is_simulated: bool = False
+
+    def permit(self, step: str) -> tuple[str, ...]:
+        """Call it before doing the problem's own work classically."""
+        if not self.allow_classical:
+            raise classical_refusal(step, "Use method='qsp'.")
+        return (step,)
 
 
 class Polynomial(NamedTuple):
@@ -45,17 +67,31 @@ class Realisation:
     flags: int = 0
     scale: float = 1.0
     polynomial: Polynomial | None = None
+    classical_steps: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, method: str, gates: list[Composite], alpha: float = 0.0) -> "Realisation":
-        return cls(method, sum(tally(gate).two_qubit for gate in gates), lambda: gates, alpha)
+    def of(cls, method: str, gates: list[Composite], alpha: float = 0.0, steps: tuple[str, ...] = ()) -> "Realisation":
+        return cls(method, sum(tally(gate).two_qubit for gate in gates), lambda: gates, alpha, classical_steps=steps)
 
     @cached_property
     def gates(self) -> list[Composite]:
         return self.make()
 
+    def effort(self, choice: Choice) -> float:
+        """Two-qubit gates, or for a simulator as many as would take it as long."""
+        is_slow = choice.is_simulated and self.method == "direct" and self.two_qubit > _QUICK_SYNTHESIS
+        return self.two_qubit * (_SYNTHESIS_EFFORT if is_slow else 1)
 
-def cheapest(options: list[Realisation]) -> Realisation:
+
+def cheapest(options: list[Realisation], choice: Choice) -> Realisation:
     """By gates times shots."""
     least = min(option.scale for option in options) or 1.0
-    return min(options, key=lambda option: option.two_qubit * (option.scale / least) ** 2)
+    return min(options, key=lambda option: option.effort(choice) * (option.scale / least) ** 2)
+
+
+def account_of(parts: Iterable[Realisation], steps: Iterable[str]) -> dict[str, list[str]]:
+    """What was quantum: the methods in some circuits, and the work done classically for them or in `steps`."""
+    distinct = list(dict.fromkeys(parts))
+    methods = (name for part in distinct for name in part.method.split(" + "))
+    every = (*steps, *(step for part in distinct for step in part.classical_steps))
+    return {"methods": list(dict.fromkeys(methods)), "classical_steps": list(dict.fromkeys(every))}

@@ -1,7 +1,6 @@
 """Factors applied to sparse vectors."""
 
 import dataclasses
-import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from shadow_cirq.classical import columns
 from shadow_cirq.classical.circuits import apply_circuit
 from shadow_cirq.core import dense
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.factors import (
     Evolution,
     Factor,
@@ -94,7 +94,7 @@ def _to_weyl(entries: Entries, side: int) -> Entries:
     return np.arange(side**2), np.fft.fft(diagonals, norm="ortho").ravel()
 
 
-@functools.lru_cache(maxsize=32)
+@cached
 def _dense(factor: Factor) -> np.ndarray:
     if isinstance(factor, Local):
         return factor.matrix

@@ -1,12 +1,12 @@
 """A circuit applied to a sparse vector, by the matrix of each operation."""
 
-import functools
 from collections.abc import Iterable, Iterator
 
 import cirq
 import numpy as np
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.factors import Gates
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.vectors import Entries
@@ -34,7 +34,7 @@ def _small_operations(operations: Iterable[cirq.Operation]) -> Iterator[cirq.Ope
             yield operation
 
 
-@functools.lru_cache(maxsize=4096)
+@cached
 def _matrix_of(operation: cirq.Operation) -> np.ndarray:
     return cirq.unitary(operation)
 

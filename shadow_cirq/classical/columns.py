@@ -1,5 +1,7 @@
 """Factors on a large register, applied to one sparse vector."""
 
+import contextlib
+
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
@@ -12,6 +14,7 @@ from shadow_cirq.classical.light_cone import (
     reach_in_time,
     window,
 )
+from shadow_cirq.core.caches import CACHE
 from shadow_cirq.core.curves import chebyshev_series
 from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, Generator, Propagator, Reflection, Stretch
@@ -34,9 +37,7 @@ def apply(factor: Factor, entries: Entries) -> Entries:
     if isinstance(factor, Reflection):
         return _reflected(factor, entries)
     if isinstance(factor, Propagator):
-        for stretch in factor.stretches:
-            entries = _stretched(stretch, entries)
-        return entries[0], require_bounded(entries[1])
+        return _propagated(factor.stretches, entries)
     if isinstance(factor, Evolution):
         return _stretched(Stretch(factor.hamiltonian, factor.time), entries)
     if isinstance(factor, Function):
@@ -53,6 +54,21 @@ def apply(factor: Factor, entries: Entries) -> Entries:
     values = np.zeros(len(rows), complex)
     np.add.at(values, which, touched.data.conj() * entries[1][touched.row])
     return near.indices_of(rows), values
+
+
+def _propagated(stretches: tuple[Stretch, ...], entries: Entries) -> Entries:
+    """Carries on from an earlier time whose stretches, but for the last, these begin with."""
+    key = _propagated, stretches[0], tuple(entries[0].tolist()), entries[1].tobytes()
+    done: tuple[Stretch, ...] = ()
+    with contextlib.suppress(KeyError):
+        earlier, reached = CACHE.get(key)
+        done, entries = (earlier, reached) if stretches[: len(earlier)] == earlier else (done, entries)
+    for stretch in stretches[len(done) : -1]:
+        entries = _stretched(stretch, entries)
+    if len(done) < len(stretches):
+        CACHE.put(key, (stretches[:-1], entries))
+        entries = _stretched(stretches[-1], entries)
+    return entries[0], require_bounded(entries[1])
 
 
 class _Near:

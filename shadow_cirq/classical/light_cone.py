@@ -1,6 +1,5 @@
 """The part of a lattice that a local question depends on."""
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -10,6 +9,7 @@ import scipy.sparse
 from shadow_cirq.classical.chebyshev import ACCURACY
 from shadow_cirq.core import limits
 from shadow_cirq.core.bessel import bessel_values, degree_for
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.vectors import Entries
@@ -24,7 +24,7 @@ _DENSE_ROW = 32
 _HELD_ENTRIES = 2**24
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def reach(stencil: Stencil, axis: int, time: float) -> int:
     """How far along an axis the lattice matters, to within `ACCURACY`.
 
@@ -91,7 +91,7 @@ def _grids(stencil: Stencil, axes: tuple[Intervals, ...]) -> list[np.ndarray]:
     return [np.concatenate([integers(np.arange(stop - start), bits) + start for start, stop in axis]) for axis in axes]
 
 
-@functools.lru_cache(maxsize=2)
+@cached
 def _restricted(stencil: Stencil, axes: tuple[Intervals, ...]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     numbers = stencil.layout.number_at(np.ix_(*_grids(stencil, axes))).ravel()
     return numbers, stencil.submatrix(numbers)

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.factors import Evolution, Factor, Propagator, Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
@@ -13,6 +14,8 @@ from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
 
 Column = tuple[tuple[int, ...], tuple[complex, ...]]
+_NO_TERMS: Entries = np.zeros(0, np.int64), np.zeros(0)
+_SUMMED_AT_ONCE = 2**20
 
 
 def overlap_values(plan: Plan) -> list[np.ndarray]:
@@ -21,8 +24,8 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
     sharing: dict[tuple[Branch, Branch, int], list[tuple[Overlap, tuple[Signs, ...]]]] = defaultdict(list)
     for overlap in values:
         if isinstance(overlap.right, Patches) and isinstance(overlap.left, Amplitudes):
-            indices, bra = apply_all(adjoint(overlap.factors)[::-1], overlap.left.entries(), overlap.n_qubits)
-            values[overlap] = np.vdot(bra, overlap.right.at(indices)).real
+            indices, moved = apply_all(adjoint(overlap.factors)[::-1], overlap.left.entries(), overlap.n_qubits)
+            values[overlap] = np.vdot(moved, overlap.right.at(indices)).real
             continue
         left, signs, right = overlap.halves()
         sharing[left, right, _width(overlap)].append((overlap, signs))
@@ -33,13 +36,19 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
     ) as bar:
         for (left, right, width), members in sharing.items():
             bras = _columns(left.vector, width)
+            terms, waiting = _NO_TERMS, []
             for label, column in _columns(right.vector, width).items():
                 if label in bras:
-                    terms = _products(evolved(bras[label], left.factors, width), evolved(column, right.factors, width))
-                    total = terms[1].sum()
-                    for overlap, signs in members:
-                        values[overlap] += total - 2 * _negated(terms, signs, width)
+                    bra, ket = evolved(bras[label], left.factors, width), evolved(column, right.factors, width)
+                    waiting.append(_products(bra, ket))
+                    if len(waiting[-1][0]) * len(waiting) > len(terms[0]) + _SUMMED_AT_ONCE:
+                        terms, waiting = _summed([terms, *waiting]), []
                 bar.update()
+            # The columns are added up first, so that the work is not their number times that of the overlaps.
+            terms = _summed([terms, *waiting])
+            total = terms[1].sum()
+            for overlap, signs in members:
+                values[overlap] = total - 2 * _negated(terms, signs, width)
     return [np.array([values[overlap] for overlap in instant.overlaps]) for instant in plan]
 
 
@@ -56,7 +65,7 @@ def _width(overlap: Overlap) -> int:
     return max((factor.at + factor.n_qubits for factor in overlap.factors), default=overlap.n_qubits)
 
 
-@functools.lru_cache(maxsize=4)
+@cached
 def _columns(vector: Vector, width: int) -> dict[int, Column]:
     (indices, values), label_bits = vector.entries(), vector.n_qubits - width
     return {
@@ -76,6 +85,14 @@ def _products(bra: Entries, ket: Entries) -> Entries:
     else:
         _, in_bra, in_ket = np.intersect1d(bra[0], ket[0], assume_unique=True, return_indices=True)
     return ket[0][in_ket], (bra[1][in_bra].conj() * ket[1][in_ket]).real
+
+
+def _summed(parts: list[Entries]) -> Entries:
+    parts = [part for part in parts if len(part[0])] or [_NO_TERMS]
+    if all(np.array_equal(indices, parts[0][0]) for indices, _ in parts[1:]):
+        return parts[0][0], np.sum([values for _, values in parts], axis=0)
+    indices, which = np.unique(np.concatenate([indices for indices, _ in parts]), return_inverse=True)
+    return indices, np.bincount(which, np.concatenate([values for _, values in parts]))
 
 
 def _negated(terms: Entries, signs: tuple[Signs, ...], width: int) -> float:

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.subsets import Box, Progression, Subset
+from shadow_cirq.core.subsets import Box, Progression, Subset, Union
 
 _MOST_BOXES = 2**12
 
@@ -23,6 +24,8 @@ def boxes_of(subset: Subset, layout: Layout) -> list[Box]:
     """The subset as boxes that do not overlap."""
     if not subset.size:
         return []
+    if isinstance(subset, Union):
+        return [box for part in subset.parts for box in boxes_of(part, layout)]
     if isinstance(subset, Progression):
         return [Box(layout, axes) for axes in _flat_boxes(subset, layout.shape)]
     if not isinstance(subset, Box):
@@ -81,6 +84,16 @@ def _common(first: Progression, second: Progression) -> Progression:
     )
     low, step = max(first.start, second.start), first.step * cycle
     return _between(low + (member - low) % step, min(first.span[1], second.span[1]) + 1, step)
+
+
+def complement(subset: Subset, layout: Layout) -> list[int]:
+    """The rows outside a subset that holds nearly all of them."""
+    if layout.size <= limits.VECTOR_ENTRIES:
+        return np.flatnonzero(~subset.contains(np.arange(layout.size))).tolist()
+    pieces = [(Box.whole(layout), 1 + 0j), *((box, -1 + 0j) for box in boxes_of(subset, layout))]
+    if any(axis.step > 1 for box, _ in pieces for axis in box.axes):
+        raise LimitError("The empty modes between ranges with a step cannot be listed at this size.")
+    return sorted(row for box, _ in _refined(pieces) for row in box.members().tolist())
 
 
 def intersection(first: Box, second: Box) -> Box:

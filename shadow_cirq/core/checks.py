@@ -3,7 +3,7 @@
 import cmath
 import difflib
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ from shadow_cirq.core.errors import InputError
 # Two coefficients count as equal within this fraction of their size. Never absolute: units are the user's.
 RELATIVE_TOLERANCE = 1e-12
 
+# A change of basis leaves every entry, a zero too, off by up to this many units in the last place of the norm.
+_ROUNDING_UNITS = 16
+ROUNDING = _ROUNDING_UNITS * float(np.finfo(float).eps)
+_SINGLE_ROUNDING = _ROUNDING_UNITS * float(np.finfo(np.float32).eps)
 CUT_OFF_ADVICE = (
     "OpenFermion drops terms below 1e-8 when it adds operators; if your units are that small, "
     "build the operator with coefficients near 1 and rescale it afterwards."
@@ -39,7 +43,7 @@ def finite_number(value: Any, what: str) -> complex:
 
 def real_number(value: Any, what: str) -> float:
     number = finite_number(value, what)
-    if abs(number.imag) > RELATIVE_TOLERANCE * abs(number.real):
+    if number.imag and not are_real([number], 0, rounding_of(value)):
         raise InputError(f"{what} must be real, not {value}.")
     return number.real
 
@@ -130,24 +134,65 @@ def square_matrix(value: Any, what: str) -> scipy.sparse.csr_array:
     return matrix if matrix.data.imag.any() else matrix.real
 
 
-def first_mismatch(matrix: scipy.sparse.csr_array, partner: scipy.sparse.csr_array) -> tuple[int, int] | None:
-    """Where two matrices differ by more than rounding, seen from the larger entry; None if nowhere."""
+def rounding_of(*arrays: Any) -> float:
+    """The share of their norm that rounding accounts for, in the coarsest of the arrays."""
+    return _SINGLE_ROUNDING if any(map(_is_single_precision, arrays)) else ROUNDING
+
+
+def _is_single_precision(array: Any) -> bool:
+    """Judged by the digits, which survive a cast, an operator and a saved file, as the dtype does not."""
+    try:
+        values = np.asarray(array.tocoo().data if scipy.sparse.issparse(array) else array, complex).ravel().view(float)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    with np.errstate(over="ignore"):
+        singles = values.astype(np.float32)
+    if not np.array_equal(singles, values):
+        return False
+    # Numbers such as 0.5 and 1e9 are exact in both precisions, so they say nothing.
+    long = values[singles.view(np.uint32) & 0xFF != 0]
+    return any(float(f"{value:.7g}") != value for value in long[:64].tolist())
+
+
+def normalisation_tolerance(state: Any) -> float:
+    """Cirq's default simulator drifts, in single precision."""
+    return max(1e-5, rounding_of(state) ** 0.5)
+
+
+def norm_of(*matrices: scipy.sparse.csr_array) -> float:
+    """The largest sum over a row."""
+    return max(float(abs(matrix).sum(axis=1).max(initial=0)) for matrix in matrices)
+
+
+def are_real(values: Iterable[complex], size: float, rounding: float = ROUNDING) -> bool:
+    """Whether the imaginary parts are rounding, of each number or of the whole, whose `size` is given."""
+    return all(abs(c.imag) <= max(RELATIVE_TOLERANCE, rounding) * max(size, abs(c)) for c in values)
+
+
+def first_mismatch(
+    matrix: scipy.sparse.csr_array, partner: scipy.sparse.csr_array, noise: float = 0.0
+) -> tuple[int, int] | None:
+    """Where two matrices differ by more than rounding and than `noise`, seen from the larger entry; None if nowhere."""
     gap = (matrix - partner).tocoo()
     if not gap.nnz:
         return None
-    # Rounding scales with the entries nearby, so a strong term elsewhere cannot hide half a weak bond.
+    # The wider tolerance scales with the entries nearby, so a strong term elsewhere cannot hide half a weak bond.
     nearby = np.maximum(abs(matrix).max(axis=1).toarray(), abs(partner).max(axis=1).toarray()).ravel()
-    wrong = np.abs(gap.data) > RELATIVE_TOLERANCE * np.maximum(nearby[gap.row], nearby[gap.col])
+    # Rounding fills both halves of some bonds. If every difference is a missing half, little of it is believed.
+    has_both_halves = (matrix != partner).multiply(matrix != 0).multiply(partner != 0).count_nonzero()
+    floor = noise if has_both_halves else 2 * noise / _ROUNDING_UNITS
+    wrong = np.abs(gap.data) > np.maximum(RELATIVE_TOLERANCE * np.maximum(nearby[gap.row], nearby[gap.col]), floor)
     if not wrong.any():
         return None
     row, column = int(gap.row[wrong][0]), int(gap.col[wrong][0])
     return (row, column) if abs(matrix[row, column]) >= abs(partner[row, column]) else (column, row)
 
 
-def hermitian_matrix(value: Any, what: str) -> scipy.sparse.csr_array:
+def hermitian_matrix(value: Any, what: str, noise: float | None = None) -> scipy.sparse.csr_array:
+    """`noise` is the asymmetry to forgive anywhere: by default, rounding of the whole matrix in its own precision."""
     matrix = square_matrix(value, what)
     adjoint = matrix.T.conj(copy=False).tocsr()
-    if mismatch := first_mismatch(matrix, adjoint):
+    if mismatch := first_mismatch(matrix, adjoint, rounding_of(value) * norm_of(matrix) if noise is None else noise):
         j, k = mismatch
         raise InputError(
             f"{what} is not Hermitian: {what}[{j}, {k}] is {matrix[j, k]:.12g}, so {what}[{k}, {j}] must be "
@@ -155,6 +200,12 @@ def hermitian_matrix(value: Any, what: str) -> scipy.sparse.csr_array:
         )
     exact = np.array_equal(matrix.indices, adjoint.indices) and np.array_equal(matrix.data, adjoint.data)
     return matrix if exact else (matrix + adjoint) / 2
+
+
+def require_terms(count: int, size: Any, name: str) -> None:
+    """An empty operator is H = 0 if its `size` is given. Otherwise its terms were probably lost."""
+    if not count and size is None:
+        raise InputError(f"The Hamiltonian has no terms. For H = 0, give {name}. {CUT_OFF_ADVICE}")
 
 
 def brief(value: Any) -> str:

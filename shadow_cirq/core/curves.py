@@ -1,7 +1,6 @@
 """Real functions of an energy, each even or odd, and the Chebyshev series that stand in for them."""
 
 import abc
-import functools
 import math
 from typing import ClassVar
 
@@ -10,6 +9,7 @@ import scipy.fft
 import scipy.special
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.records import Record
 
 
@@ -186,7 +186,7 @@ class BoseOccupation(OfBosons):
         return 0 * sizes if self.beta is None else 1 / np.expm1(self.beta * sizes)
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def chebyshev_series(curve: Curve, alpha: float, error: float) -> np.ndarray:
     """The weights of T_0, T_1, ... in E/alpha, whose sum is within `error` of the curve on the spectrum."""
     remedy = f"It is for {curve.purpose[0]}, and its degree is set by {curve.purpose[1]}."

@@ -1,20 +1,41 @@
 """Functions of shadow Hamiltonians as dense matrices on their rows, for small registers."""
 
-import functools
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.interrupts import on_matrix
+
+Step = tuple[ShadowHamiltonian, float, ShadowHamiltonian | None, float]
+# Levels are found to rounding of the largest, so those this much smaller are found again among themselves.
+_GRADED = 1e-4
+# Fewer steps than this are multiplied one by one.
+_SHARED_STEPS = 16
 
 
-@functools.lru_cache(maxsize=8)
+def is_graded(matrix: scipy.sparse.csr_array) -> bool:
+    """Whether some rows are far larger than others, as beside a hard wall."""
+    sizes = abs(matrix).sum(axis=1)
+    return bool(sizes[sizes > 0].min(initial=np.inf) < _GRADED * sizes.max())
+
+
+@cached
 def eigensystem(hamiltonian: ShadowHamiltonian) -> tuple[np.ndarray, np.ndarray]:
-    return np.linalg.eigh(hamiltonian.matrix().toarray())
+    matrix = hamiltonian.matrix()
+    levels, basis = on_matrix(np.linalg.eigh, matrix.toarray())
+    low = np.ones(len(levels), bool)
+    for _ in range(4 * is_graded(matrix)):
+        low &= np.abs(levels) < _GRADED * np.abs(levels[low]).max(initial=0)
+        levels[low], turn = on_matrix(np.linalg.eigh, basis[:, low].conj().T @ (matrix @ basis[:, low]))
+        basis[:, low] = basis[:, low] @ turn
+    return levels, basis
 
 
 def evolution_matrix(hamiltonian: ShadowHamiltonian, time: float) -> np.ndarray:
@@ -28,22 +49,37 @@ def function_matrix(hamiltonian: ShadowHamiltonian, curve: Curve) -> np.ndarray:
     return (matrix + matrix.conj().T) / 2
 
 
-def product_matrix(stretches: Iterable[tuple[ShadowHamiltonian, float, ShadowHamiltonian | None, float]]) -> np.ndarray:
+def product_matrix(stretches: Sequence[Step]) -> np.ndarray:
     """The product of stretches, first to last."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return require_bounded(
-            functools.reduce(lambda before, after: after @ before, (_stretch(*s) for s in stretches))
-        )
+        if len(stretches) > _SHARED_STEPS and stretches[0][1] < 0:
+            # An adjoint shares its end with those of other times, so it is taken forwards.
+            return require_bounded(_product(tuple((h, -t, d, g) for h, t, d, g in stretches[::-1]))).conj().T
+        return require_bounded(_product(tuple(stretches)))
 
 
-@functools.lru_cache(maxsize=16)
+def _product(steps: tuple[Step, ...]) -> np.ndarray:
+    """Runs are cut at powers of two, so that later times and later periods find them computed."""
+    if len(steps) > _SHARED_STEPS:
+        cut = 1 << (len(steps) - 1).bit_length() - 1
+        return _product(steps[cut:]) @ _shared_product(steps[:cut])
+    product = _stretch(*steps[0])
+    for step in steps[1:]:
+        product = _stretch(*step) @ product
+    return product
+
+
+_shared_product = cached(_product)
+
+
+@cached
 def _stretch(
     hamiltonian: ShadowHamiltonian, time: float, damping: ShadowHamiltonian | None, growth: float
 ) -> np.ndarray:
     if damping is None:
         return evolution_matrix(hamiltonian, time) * np.exp(growth * abs(time))
     exponent = (-1j * time * hamiltonian.matrix() - abs(time) * damping.matrix()).toarray()
-    return scipy.linalg.expm(exponent + growth * abs(time) * np.eye(len(exponent)))
+    return on_matrix(scipy.linalg.expm, exponent + growth * abs(time) * np.eye(len(exponent)))
 
 
 def require_bounded(values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """A shadow Hamiltonian that need not be Hermitian."""
 
 import dataclasses
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +10,9 @@ import scipy.sparse
 from shadow_cirq.core import checks
 from shadow_cirq.core.factors import Factor, Stretch, propagation
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.policy import classical_step, policy
 
 _LARGEST_DIAGONALISED = 1024
 
@@ -26,7 +29,8 @@ class Drift:
     def of(cls, matrix: scipy.sparse.csr_array, layout: Layout | None = None) -> "Drift":
         adjoint = matrix.T.conj().tocsr()
         hermitian = BalancedHamiltonian(_tidy((matrix + adjoint) / 2), layout)
-        return cls(hermitian, _tidy(0.5j * (matrix - adjoint)) if checks.first_mismatch(matrix, adjoint) else None)
+        is_lossy = checks.first_mismatch(matrix, adjoint, checks.ROUNDING * checks.norm_of(matrix))
+        return cls(hermitian, _tidy(0.5j * (matrix - adjoint)) if is_lossy else None)
 
     @property
     def is_hermitian(self) -> bool:
@@ -39,13 +43,23 @@ class Drift:
         return scipy.sparse.csr_array(total if self.loss is None else total - 1j * self.loss)
 
     @cached_property
-    def _dampings(self) -> dict[int, tuple[ShadowHamiltonian | None, float]]:
+    def _is_worth_diagonalising(self) -> bool:
+        """A diagonal loss shows its eigenvalues."""
+        loss = self.loss
+        is_small = loss is not None and loss.shape[0] <= _LARGEST_DIAGONALISED
+        return is_small and loss.count_nonzero() > np.count_nonzero(loss.diagonal())  # type: ignore[union-attr]
+
+    @cached_property
+    def _dampings(self) -> Callable[[bool], dict[int, tuple[ShadowHamiltonian | None, float]]]:
+        return cache(self._find_dampings)
+
+    def _find_dampings(self, by_levels: bool) -> dict[int, tuple[ShadowHamiltonian | None, float]]:
         """For each direction of time, the loss less its least eigenvalue, and the rate of growth that restores."""
         if self.loss is None:
             return {sign: (None, -sign * self.uniform_loss) for sign in (1, -1)}
         layout, size = self.hermitian.layout, self.loss.shape[0]
-        if size <= _LARGEST_DIAGONALISED:
-            low, high = np.linalg.eigvalsh(self.loss.toarray())[[0, -1]].tolist()
+        if by_levels:
+            low, high = on_matrix(np.linalg.eigvalsh, self.loss.toarray())[[0, -1]].tolist()
         else:
             low, high = BalancedHamiltonian(self.loss, layout).spectral_bounds
         is_uniform = high - low <= 1e-15 * max(high, -low)
@@ -60,7 +74,9 @@ class Drift:
         }
 
     def stretch(self, time: float) -> Stretch:
-        return Stretch(self.hermitian, time, *self._dampings[1 if time >= 0 else -1])
+        if by_levels := self._is_worth_diagonalising and policy().allow_classical:
+            classical_step("The part of H_S that is not Hermitian was diagonalised classically, for its norm.")
+        return Stretch(self.hermitian, time, *self._dampings(by_levels)[1 if time >= 0 else -1])
 
     def evolution(self, time: float) -> tuple[Factor, ...]:
         return propagation([self.stretch(time)])

@@ -17,6 +17,7 @@ from shadow_cirq.core.dense import product_matrix, require_bounded
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.policy import policy
 from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.core.vectors import Amplitudes
@@ -100,9 +101,10 @@ class Stretch(NamedTuple):
 
 
 class Propagator(Factor):
-    """`stretches` of evolution on one register, first to last."""
+    """`stretches` of evolution on one register, first to last. Its norm is found classically only if `may_measure`."""
 
     stretches: tuple[Stretch, ...]
+    may_measure: bool = True
 
     @property
     def layout(self) -> Layout:
@@ -112,11 +114,11 @@ class Propagator(Factor):
     def n_qubits(self) -> int:
         return self.layout.n_qubits
 
-    @property
+    @cached_property
     def is_damped(self) -> bool:
         return any(stretch.damping is not None for stretch in self.stretches)
 
-    @property
+    @cached_property
     def growth(self) -> float:
         """A bound on its norm, which can be far too high if it is damped."""
         exponent = math.fsum(stretch.growth * abs(stretch.time) for stretch in self.stretches)
@@ -124,11 +126,15 @@ class Propagator(Factor):
 
     @property
     def has_tight_norm(self) -> bool:
-        return self.n_qubits <= _MEASURED_QUBITS or not self.is_damped or self.growth <= math.e
+        return self.has_measured_norm or not self.is_damped or self.growth <= math.e
+
+    @property
+    def has_measured_norm(self) -> bool:
+        return self.may_measure and self.n_qubits <= _MEASURED_QUBITS and self.is_damped and self.growth > math.e
 
     @cached_property
     def norm(self) -> float:
-        if self.is_damped and self.growth > math.e and self.has_tight_norm:
+        if self.has_measured_norm:
             return float(np.linalg.norm(product_matrix(self.stretches), 2))
         return float(require_bounded(np.array(self.growth)))
 
@@ -137,7 +143,12 @@ class Propagator(Factor):
         return all(stretch.is_unitary for stretch in self.stretches)
 
     def adjoint(self) -> Self:
-        return dataclasses.replace(self, stretches=tuple(s._replace(time=-s.time) for s in reversed(self.stretches)))
+        return self._adjoint
+
+    @cached_property
+    def _adjoint(self) -> Self:
+        undone = (Stretch(hamiltonian, -time, damping, growth) for hamiltonian, time, damping, growth in self.stretches)
+        return dataclasses.replace(self, stretches=tuple(undone)[::-1])
 
     def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
         phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.stretches)
@@ -148,22 +159,22 @@ def propagation(stretches: Iterable[Stretch]) -> tuple[Factor, ...]:
     """Stretches, first to last, as one factor at most. Neighbours under the same Hamiltonian are joined."""
     joined: list[Stretch] = []
     for stretch in stretches:
-        is_alike = joined and joined[-1]._replace(time=0) == stretch._replace(time=0)
+        is_alike = joined and joined[-1].hamiltonian == stretch.hamiltonian and joined[-1][2:] == stretch[2:]
         if is_alike and (stretch.is_unitary or joined[-1].time * stretch.time > 0):
             stretch = stretch._replace(time=joined.pop().time + stretch.time)
         if stretch.time:
             joined.append(stretch)
     if len(joined) == 1 and joined[0].is_unitary:
         return (Evolution(joined[0].hamiltonian, joined[0].time),)
-    return (Propagator(tuple(joined)),) if joined else ()
+    return (Propagator(tuple(joined), policy().allow_classical),) if joined else ()
 
 
 def simplified(product: Sequence[Factor]) -> tuple[Factor, ...]:
     """The product with each run of evolutions on the leading register as one factor."""
     result: list[Factor] = []
-    for factor in product:
-        earlier, later = _stretches(factor), _stretches(result[-1]) if result else ()
-        result[-1:] = propagation(earlier + later) if earlier and later else [*result[-1:], factor]
+    for evolves, group in itertools.groupby(product, lambda factor: bool(_stretches(factor))):
+        run = list(group)
+        result += propagation(s for f in run[::-1] for s in _stretches(f)) if evolves and run[1:] else run
     return tuple(result)
 
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+Harmonics = tuple[tuple[int, int], ...]
+
 
 class Product(abc.ABC):
     """A polynomial in the overlaps numbered `variables`."""
@@ -83,7 +85,8 @@ class Formula:
     """An observable as `constant + sum(weights[k] x[k]) + products`, in the real overlaps x.
 
     `scale` is the sum of the observable's absolute coefficients, which epsilon is relative to. `leak` is what the
-    model leaves out, if it is approximate.
+    model leaves out, if it is approximate. For each (m, n) in `harmonics`, a correlator oscillates at sums of m levels
+    of H_S less n others.
     """
 
     constant: complex
@@ -92,6 +95,7 @@ class Formula:
     scale: float
     is_real: bool
     leak: Leak | None = None
+    harmonics: Harmonics = ((1, 0),)
 
     def value(self, x: np.ndarray | Mapping[int, float]) -> complex:
         total = self.constant + sum(weight * x[k] for k, weight in self.weights.items())

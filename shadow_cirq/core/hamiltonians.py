@@ -33,7 +33,7 @@ class ShadowHamiltonian(abc.ABC):
         """The rows and columns with these ascending numbers."""
         return self.matrix()[numbers][:, numbers]
 
-    @property
+    @cached_property
     def norm_bound(self) -> float:
         return max(map(abs, self.spectral_bounds))
 

@@ -39,6 +39,7 @@ SWEEP_VALUES = 10**7
 # qsim unpacks each shot into a Python list, which takes up to a kilobyte.
 QSIM_SHOTS = 10**6
 SIMULATOR_BYTES = 2**30
+CACHE_BYTES = 2**25
 SMALLEST_EPSILON = 1e-12
 
 

@@ -68,10 +68,14 @@ def common_head(first: Sequence[Factor], second: Sequence[Factor]) -> int:
 
 
 class Instant(NamedTuple):
-    """One time of a plan: a formula for each observable, whose variable k is `overlaps[k]`."""
+    """One time of a plan: a formula for each observable, whose variable k is `overlaps[k]`.
+
+    `classical_steps` name the work that planning did in place of a circuit.
+    """
 
     overlaps: tuple[Overlap, ...]
     formulas: tuple[Formula, ...]
+    classical_steps: tuple[str, ...] = ()
 
 
 Plan = tuple[Instant, ...]

@@ -1,12 +1,13 @@
 """The call that made an object, and its description in the form of a problem file."""
 
+import collections
 import copy
 import fractions
 import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
 from typing import Any, NamedTuple, TypeVar, cast
 
 import cirq
@@ -23,8 +24,37 @@ PROBLEM_VERSION = 1
 
 
 class Recipe(NamedTuple):
+    """`parameters` are all that the call takes, and `attributes` the public ones that it left on the object."""
+
     name: str
     arguments: dict[str, Any]
+    parameters: tuple[str, ...] = ()
+    attributes: tuple[str, ...] = ()
+
+
+class FrozenError(InputError, AttributeError):
+    """An assignment to a system, a state or an observable."""
+
+
+class Frozen:
+    """Once its recipe is taken it cannot change, or a saved result and a store would describe another problem."""
+
+    def _refuse_change(self, name: str) -> None:
+        if name.startswith("_") or (recipe := self.__dict__.get("_recipe")) is None:
+            return
+        is_ours = type(self).__module__.startswith("shadow_cirq.")
+        if name in recipe.attributes or (is_ours and (name in recipe.parameters or hasattr(type(self), name))):
+            raise FrozenError(
+                f"The {name} of a {type(self).__name__} cannot change once it is made. Call {recipe.name} again."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._refuse_change(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self._refuse_change(name)
+        super().__delattr__(name)
 
 
 def recorded(function: _F) -> _F:
@@ -33,7 +63,8 @@ def recorded(function: _F) -> _F:
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
-        args, kwargs = tuple(map(_settled, args)), {key: _settled(value) for key, value in kwargs.items()}
+        # The object is made from the very copies that are recorded.
+        args, kwargs = snapshot(args), snapshot(kwargs)
         result = function(*args, **kwargs)
         arguments = dict(signature.bind(*args, **kwargs).arguments)
         arguments.pop("cls", None)
@@ -42,37 +73,52 @@ def recorded(function: _F) -> _F:
         else:
             made, arguments = result, {"system" if key == "self" else key: value for key, value in arguments.items()}
         arguments |= arguments.pop("options", {})
-        made._recipe = Recipe(name, snapshot(arguments))
+        public = tuple(key for key in vars(made) if not key.startswith("_"))
+        made._recipe = Recipe(name, arguments, tuple(signature.parameters), public)
         return result
 
     return cast(_F, recording)
 
 
-def _settled(value: Any) -> Any:
-    # OpenFermion's operators are iterators too, over their terms.
-    return (
-        list(value)
-        if isinstance(value, Iterator) and not hasattr(value, "terms") and not hasattr(value, "n_body_tensors")
-        else value
-    )
-
-
 def snapshot(value: Any) -> Any:
     """A private copy of whatever can change in place. Our own systems and states cannot, and keep their identity."""
-    if isinstance(value, numbers.Number | str | range | None) or hasattr(value, "_recipe"):
+    if isinstance(value, numbers.Number | str | range | Frozen | None):
         return value
     if isinstance(value, cirq.AbstractCircuit):
-        return value.freeze()
+        return _with_own_matrices(value.freeze())
     if isinstance(getattr(value, "terms", None), dict):
         duplicate = copy.copy(value)
         duplicate.terms = dict(value.terms)
         return duplicate
+    # OpenFermion's operators are iterators too, over their terms.
+    if type(value).__module__.startswith("openfermion") or hasattr(value, "n_body_tensors"):
+        return copy.deepcopy(value)
     if isinstance(value, Mapping):
         return {key: snapshot(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(snapshot, value))
-    is_mutable = isinstance(value, np.ndarray | set | cirq.PauliSum) or scipy.sparse.issparse(value)
-    return copy.deepcopy(value) if is_mutable or type(value).__module__.startswith("openfermion") else value
+    if isinstance(value, list | tuple | Iterator | MappingView | collections.deque):
+        return (tuple if isinstance(value, tuple) else list)(map(snapshot, cast(Any, value)))
+    is_mutable = isinstance(value, MutableSet | MutableSequence | cirq.PauliSum | cirq.MutablePauliString)
+    return copy.deepcopy(value) if is_mutable or hasattr(value, "shape") or hasattr(value, "__array__") else value
+
+
+def _with_own_matrices(circuit: cirq.FrozenCircuit) -> cirq.FrozenCircuit:
+    """A `cirq.MatrixGate` holds the caller's array, so freezing a circuit is not enough."""
+
+    def own(operation: cirq.Operation) -> cirq.Operation:
+        inner: Any = operation.untagged
+        if isinstance(inner, cirq.CircuitOperation):
+            body = _with_own_matrices(inner.circuit)
+            return operation if body is inner.circuit else inner.replace(circuit=body).with_tags(*operation.tags)
+        gate = inner.gate
+        while isinstance(gate, cirq.ControlledGate):
+            gate = gate.sub_gate
+        return copy.deepcopy(operation) if isinstance(gate, cirq.MatrixGate) else operation
+
+    if all(own(operation) is operation for operation in circuit.all_operations()):
+        return circuit
+    return cirq.FrozenCircuit(
+        [cirq.Moment(map(own, moment), tags=moment.tags) for moment in circuit], tags=circuit.tags
+    )
 
 
 def described(value: Any) -> Any:

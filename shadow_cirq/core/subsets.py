@@ -1,6 +1,7 @@
 """Subsets of rows, held as descriptions so that their size costs nothing."""
 
 import abc
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -11,6 +12,10 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.records import Record
+
+# Fewer modes than this are listed, since a table is then cheaper than a comparator for each part.
+_LISTED_UNION = 2**12
+_MOST_PARTS = 2**9
 
 
 class Subset(Record, abc.ABC):
@@ -156,8 +161,32 @@ class Box(Subset):
         return f"region({', '.join(map(str, self.axes[:-1]))}, orbitals={self.axes[-1]}{parity})"
 
 
+class Union(Subset):
+    """Subsets that do not overlap, none of them empty."""
+
+    parts: tuple[Subset, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        firsts, lasts = zip(*(part.span for part in self.parts))
+        return min(firsts), max(lasts)
+
+    def contains(self, numbers: np.ndarray) -> np.ndarray:
+        return np.logical_or.reduce([part.contains(numbers) for part in self.parts])
+
+    def _expand(self) -> np.ndarray:
+        return np.sort(np.concatenate([part.members() for part in self.parts]))
+
+    def __str__(self) -> str:
+        return f"[{', '.join(map(str, self.parts))}]"
+
+
 def subset_of(value: Any, what: str) -> Subset:
-    """Reads a user's modes: a range, a region or a collection of numbers."""
+    """Reads a user's modes: a range, a region, or a collection of these and of numbers."""
     if isinstance(value, Subset):
         return value
     if isinstance(value, range):
@@ -166,11 +195,29 @@ def subset_of(value: Any, what: str) -> Subset:
         return progression
     if isinstance(value, str | bytes | dict) or not isinstance(value, Iterable):
         raise InputError(f"{what} must be a list or range of modes, such as [0, 3], not {checks.brief(value)}.")
-    numbers = sorted(checks.whole_number(mode, f"Every mode in {what}") for mode in value)
+    items = list(value)
+    if parts := [subset_of(item, what) for item in items if isinstance(item, range | Subset)]:
+        return _united(
+            [*parts, subset_of([item for item in items if not isinstance(item, range | Subset)], what)], what
+        )
+    numbers = sorted(checks.whole_number(mode, f"Every mode in {what}") for mode in items)
     for mode, following in zip(numbers, numbers[1:]):
         if mode == following:
             raise InputError(f"{what} lists mode {mode} twice. Give mode numbers, each once, not a bit string.")
     return listed(numbers)
+
+
+def _united(parts: list[Subset], what: str) -> Subset:
+    parts = [part for part in parts if part.size]
+    if len(parts) == 1:
+        return parts[0]
+    if sum(part.size for part in parts) <= _LISTED_UNION and not any(isinstance(part, Box) for part in parts):
+        return subset_of([mode for part in parts for mode in part.members().tolist()], what)
+    limits.require_within(len(parts), _MOST_PARTS, f"ranges and regions in {what}", "Use fewer, with a step.")
+    for first, second in itertools.combinations(parts, 2):
+        if may_overlap(first, second):
+            raise InputError(f"{what} lists {first} and {second}, which may share modes. Give each mode once.")
+    return Union(tuple(parts))
 
 
 def listed(numbers: list[int]) -> Subset:
@@ -184,6 +231,9 @@ def listed(numbers: list[int]) -> Subset:
 
 def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     """The subset in a form that circuits on `layout` can test. Refuses modes that the layout lacks."""
+    if isinstance(subset, Union):
+        parts = [fitted(part, layout, what) for part in subset.parts]
+        return listed(subset.members().tolist()) if subset.size <= _LISTED_UNION else Union(tuple(parts))
     if isinstance(subset, Box) and subset.layout.size != layout.size:
         raise InputError(f"{what} is a region of another lattice, with {subset.layout.size} modes, not {layout.size}.")
     if not subset.size:
@@ -196,6 +246,13 @@ def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     if isinstance(subset, Box) and subset.layout != layout:
         return listed(subset.members().tolist())
     return subset
+
+
+def may_overlap(first: Subset, second: Subset) -> bool:
+    small, large = sorted((first, second), key=lambda subset: subset.size)
+    if not small.size or are_disjoint(small, large):
+        return False
+    return small.size > 2**16 or bool(large.contains(small.members()).any())
 
 
 def are_disjoint(first: Subset, second: Subset) -> bool:

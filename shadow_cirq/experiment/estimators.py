@@ -14,9 +14,12 @@ from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keep
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
 from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, measurement_key, swap_test
+from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
+from shadow_cirq.core.policy import EDITION, planning
+from shadow_cirq.core.policy import FIRST_EDITION as FIRST_EDITION
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
 from shadow_cirq.experiment.sweeps.dispatch import Task, check_executor, complete
@@ -32,9 +35,6 @@ ROUTES = {
 }
 ESTIMATORS = ("auto", *ROUTES)
 
-# The edition names a set of choices among plans, estimators, methods and random draws. Edition 1 is kept for ever,
-# because a job store of format 1 is matched only by making its circuits again.
-FIRST_EDITION, EDITION = 1, 2
 _LARGE_VALUES = 1e3
 _FINEST_SHARE = 1e-9
 
@@ -73,7 +73,8 @@ class Protocol:
     def _measure(self) -> Callable[[Overlap], Reading]:
         plan, settings, error = self.plan, self.settings, self.overlap_error
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
-        realiser = Realiser(settings.method, not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE)
+        allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
+        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, settings.sparse_backend)
 
         def measure(overlap: Overlap) -> Reading:
             reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
@@ -94,9 +95,8 @@ class Protocol:
     @cached_property
     def account(self) -> dict[str, list[str]]:
         """What was quantum: the methods in the circuits, and the work that was done classically in their place."""
-        parts = [part for job in self.jobs for part in job.realisations]
-        methods = (name for part in parts for name in part.method.split(" + "))
-        return {"methods": list(dict.fromkeys(methods)), "classical_steps": []}
+        steps = (step for instant in self.plan for step in instant.classical_steps)
+        return account_of((part for job in self.jobs for part in job.realisations), steps)
 
     def worst_error(self, shots: int) -> float:
         return max(
@@ -174,12 +174,22 @@ def overlap_range(overlap: Overlap) -> float:
     return math.prod(factor.norm for factor in overlap.factors)
 
 
+def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
+    """Draws each plan under the policy of the settings, and notes in it the steps that were classical."""
+    while True:
+        with planning(settings.allow_classical, settings.edition) as policy:
+            plan = next(plans, None)
+        if plan is None:
+            return
+        yield tuple(instant._replace(classical_steps=tuple(policy.steps)) for instant in plan)
+
+
 def attainable_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:
     """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
     try:
         return cheapest_protocol(plans, settings)
     except LimitError:
-        plan = next(plans(Route.HEISENBERG))
+        plan = next(planned(plans(Route.HEISENBERG), settings))
         reach = Protocol(plan, settings).sensitivity
         # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
         grows = any(
@@ -204,7 +214,8 @@ def cheapest_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settin
     refusals = []
     for name in names:
         try:
-            candidates = [Protocol(plan, dataclasses.replace(settings, estimator=name)) for plan in plans(ROUTES[name])]
+            own = dataclasses.replace(settings, estimator=name)
+            candidates = [Protocol(plan, own) for plan in planned(plans(ROUTES[name]), settings)]
         except LimitError as refusal:
             refusals.append(refusal)
             continue

@@ -11,12 +11,16 @@ from typing import TYPE_CHECKING, Any
 import cirq
 import numpy as np
 
+from shadow_cirq.circuits.readout import Job
+from shadow_cirq.circuits.realisation import Realisation, account_of
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core import checks
 from shadow_cirq.core.plan import OperatorState, ShadowState, require_system
+from shadow_cirq.core.policy import planning
 from shadow_cirq.core.recipes import snapshot
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
+from shadow_cirq.experiment.provenance import Provenance, versions
 from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.shadow import Shadow
 
@@ -86,8 +90,8 @@ class OperatorInTime(abc.ABC):
         seed: Any = None,
         method: str = "auto",
         epsilon: float = 1e-6,
-    ) -> list[tuple[Sequence[Any], float]]:
-        """The sites of each outcome, and its frequency."""
+    ) -> tuple[list[tuple[Sequence[Any], float]], Job]:
+        """The sites of each outcome with its frequency, and the circuit."""
         shots = None if shots is None else checks.shot_count(shots)
         if bound := self.error_bound(t):
             warnings.warn(
@@ -95,12 +99,15 @@ class OperatorInTime(abc.ABC):
                 f"t = {t:g}. What was cut has the highest weights.",
                 stacklevel=3,
             )
-        outcomes = self._shadow._distribution(t, shots, backend, seed, method, epsilon)
-        return [(self._state.sites(rows), share) for index, share in outcomes if (rows := self._shadow._rows(index))]
+        job = self._shadow._job(t, method, epsilon)
+        outcomes = (
+            (self._shadow._rows(index), share) for index, share in Shadow._distribution(job, shots, backend, seed)
+        )
+        return [(self._state.sites(rows), share) for rows, share in outcomes if rows], job
 
     def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Any) -> np.ndarray:
         """Entry w is the share of the operator that acts on w qubits or modes, up to the highest w that is seen."""
-        supports = self._supports(t, shots, **options)
+        supports, _ = self._supports(t, shots, **options)
         return np.bincount([len(sites) for sites, _ in supports], [share for _, share in supports])
 
     def weight(self, t: float = 1, shots: int | None = None, **options: Any) -> float:
@@ -111,10 +118,14 @@ class OperatorInTime(abc.ABC):
     def spread(self, times: Any, shots: int | None = None, *, seed: Any = None, **options: Any) -> Result:
         """For each time, the mean weight and the share of the operator that acts on each site, with standard errors."""
         times, rows = checked_times(times), []
+        parts: list[Realisation] = []
+        steps: list[str] = []
         for time, own_seed in zip(times, checks.seed_sequence(seed).spawn(len(times))):
-            supports = self._supports(
-                time, shots, seed=None if seed is None else np.random.default_rng(own_seed), **options
-            )
+            with planning() as policy:
+                rng = None if seed is None else np.random.default_rng(own_seed)
+                supports, job = self._supports(time, shots, seed=rng, **options)
+            parts += job.realisations
+            steps += policy.steps
             row: dict[Any, float] = defaultdict(float)
             for sites, share in supports:
                 for site in sites:
@@ -128,7 +139,9 @@ class OperatorInTime(abc.ABC):
         ]
         # A few more counts of each kind keep the interval honest where nothing was seen.
         errors = np.sqrt(variances / shots + 3 / shots**2) if shots else 0 * variances
-        return Result(np.array(times), ["weight", *map(str, sites)], np.c_[weights, shares], errors)
+        facts = {"source": "circuits", "shots": shots, **account_of(parts, steps), "versions": dict(versions())}
+        names = ["weight", *map(str, sites)]
+        return Result(np.array(times), names, np.c_[weights, shares], errors, _provenance=Provenance(facts))
 
     def plot_light_cone(
         self,

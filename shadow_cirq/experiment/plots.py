@@ -1,6 +1,7 @@
 """Plots of results."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -66,7 +67,13 @@ def plot_map(
     distinct, order = np.unique(times, return_index=True)
     ax.figure.colorbar(ax.pcolormesh(np.arange(len(sites)), distinct, values[order], shading="nearest"), label=meaning)
     ticks = range(0, len(sites), -(-len(sites) // _LONGEST_LEGEND) or 1)
-    ax.set_xticks(ticks, [sites[k] for k in ticks], parse_math=False)
+    densities = [re.fullmatch(r"(?:\d+: )?(?:1(?:\.0)? )?\[(?:(\d+)\^ \1|[XYZpq](\d+))\]", site) for site in sites]
+    kinds = {re.sub(r"[\d.: ]", "", site) for site in sites}
+    labels = (
+        [match[1] or match[2] for match in filter(None, densities)] if all(densities) and len(kinds) == 1 else sites
+    )
+    slant = {"rotation": 45, "ha": "right"} if max(map(len, labels), default=0) > 4 else {}
+    ax.set_xticks(ticks, [labels[k] for k in ticks], parse_math=False, **slant)
     ax.set(xlabel="site", ylabel="time")
     return _finished(ax, path)
 

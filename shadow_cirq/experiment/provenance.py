@@ -47,9 +47,15 @@ class Provenance:
     def is_mean(self) -> bool:
         return bool(self._facts.get("samples"))
 
-    def denies_retarded(self, names: Sequence[str]) -> bool:
-        """Whether some of these observables are known not to be retarded Green's functions from time 0."""
-        return "source" in self._facts and not set(names) <= set(self._facts.get("retarded", ()))
+    @property
+    def classical_steps(self) -> list[str]:
+        steps = self._facts.get("classical_steps")
+        return [str(step) for step in steps] if isinstance(steps, list) else []
+
+    def green_functions(self, names: Sequence[str]) -> list[dict[str, Any]] | None:
+        """What is known of each as a Green's function from time 0; None if some is known not to be one."""
+        known = {name: {} for name in self._facts.get("retarded", ())} | self._facts.get("green", {})
+        return None if "source" in self._facts and not set(names) <= known.keys() else [known.get(n, {}) for n in names]
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # A result that goes to another process leaves its experiment behind.

@@ -36,8 +36,14 @@ class Result(Tabular):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """The problem, shots, seed, backend and versions of the run. A result from a CSV file has none."""
+        """The problem, shots, seed, backend and versions of the run. A result from a CSV file has none.
+
+        `methods` lists the methods that ran, and `classical_steps` the problem's own work that was done classically.
+        """
         return {} if self._provenance is None else self._provenance.facts()
+
+    def _classical_steps(self) -> list[str]:
+        return [] if self._provenance is None else self._provenance.classical_steps
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a .json file, with all that is needed to repeat the run, or a .csv table. It is written atomically."""
@@ -95,9 +101,10 @@ class Result(Tabular):
         return plot_map(self.times, self.names, self.values.real, "expectation value", ax, path)
 
     def spectrum(self, energies: Any = None, *, broadening: float | None = None) -> "Spectrum":
-        """The spectral functions -Im G/pi, if the values are `Correlator.retarded` at evenly spaced times from 0.
+        """The spectral functions -Im G/pi, if the values are Green's functions at evenly spaced times from 0.
 
-        The default `broadening` is 4 over the last time. Energies beyond pi over the time step fold back.
+        A lesser function gives the occupied part of the spectrum, and a greater one the empty part. The default
+        `broadening` is 4 over the last time. A time step too long for the width of the band is refused.
         """
         from shadow_cirq.experiment.spectrum import spectrum_of
 

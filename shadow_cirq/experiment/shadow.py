@@ -20,6 +20,7 @@ from shadow_cirq.core.factors import Factor
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.vectors import Entries
 
 
@@ -99,6 +100,8 @@ class Shadow:
         """`values` are those of `_entries(factors)`, if they are at hand."""
         if all(factor.is_unitary for factor in factors):
             return 1.0
+        if not self._shadow.length:
+            classical_step("The state was evolved classically, for the norm that amplitude amplification needs.")
         length = self._shadow.length or float(np.linalg.norm(self._entries(factors)[1] if values is None else values))
         if length <= 1e-12 * min(math.prod(factor.norm for factor in factors), 1):
             raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")
@@ -127,11 +130,10 @@ class Shadow:
         """
         return circuit_of(self._job(t, method, epsilon).block)
 
-    def _distribution(
-        self, t: Any, shots: int | None, backend: Any, seed: Any, method: str, epsilon: float
-    ) -> list[tuple[int, float]]:
+    @staticmethod
+    def _distribution(job: Job, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
         keeps_states_sparse(backend)
-        outcomes = run_job(self._job(t, method, epsilon), backend, shots, job_seeds(seed, backend, 1)[0])
+        outcomes = run_job(job, backend, shots, job_seeds(seed, backend, 1)[0])
         return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))
 
     def sample(
@@ -147,7 +149,7 @@ class Shadow:
         """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|²."""
         shots = checks.shot_count(shots)
         counts: Counter[Any] = Counter()
-        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon):
+        for index, frequency in self._distribution(self._job(t, method, epsilon), shots, backend, seed):
             counts[self._label(index)] += round(frequency * shots)
         return counts
 

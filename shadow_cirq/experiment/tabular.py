@@ -1,5 +1,6 @@
 """How a table shows itself, in a terminal and in a notebook."""
 
+import html
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -15,8 +16,23 @@ class Tabular:
     def _caption(self) -> str:
         return ""
 
+    def _classical_steps(self) -> list[str]:
+        return []
+
+    def _shown(self) -> "pandas.DataFrame":
+        """One complex observable does not make the others look complex."""
+        frame = self.to_dataframe()
+        for name in [name for name in frame if frame[name].dtype.kind == "c"]:
+            frame[name] = [f"{x.real:.6g}" + f"{x.imag:+.6g}j" * bool(x.imag) for x in frame[name]]
+        return frame
+
+    def _text(self, max_rows: int | None = None) -> str:
+        notes = (f"\nClassical step: {step}" for step in self._classical_steps())
+        return self._shown().to_string(index=False, max_rows=max_rows) + "".join(notes)
+
     def __repr__(self) -> str:
-        return self._caption() + self.to_dataframe().to_string(index=False, max_rows=_ROWS_SHOWN)
+        return self._caption() + self._text(_ROWS_SHOWN)
 
     def _repr_html_(self) -> str:
-        return self._caption() + self.to_dataframe().to_html(index=False, max_rows=_ROWS_SHOWN)
+        notes = (f"<p>Classical step: {html.escape(step)}</p>" for step in self._classical_steps())
+        return self._caption() + self._shown().to_html(index=False, max_rows=_ROWS_SHOWN) + "".join(notes)

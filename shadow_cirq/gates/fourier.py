@@ -72,9 +72,8 @@ class FourierEvolution(Composite):
             b.add(ToMomentum.within(len(fields[axis]), self.epsilon / 4 / len(moving)), *fields[axis])
         momenta = {axis: fields[axis][::-1] for axis in moving}
         inner = system[len(system) - Layout(stencil.inner).n_qubits :]
-        matrices = [stencil.onsite, *(term.matrix for term in stencil.terms)]
         with b.undoing(mark):
-            if any(np.count_nonzero(matrix - np.diag(matrix.diagonal())) for matrix in matrices):
+            if bands_mix(stencil):
                 self._add_band_table(b, momenta, inner)
             else:
                 self._add_dispersion(b, momenta, inner)
@@ -138,6 +137,11 @@ class FourierEvolution(Composite):
 
     def _title(self) -> str:
         return f"Fourier(t={self.time:g})"
+
+
+def bands_mix(stencil: Stencil) -> bool:
+    matrices = [stencil.onsite, *(term.matrix for term in stencil.terms)]
+    return any(np.count_nonzero(matrix - np.diag(matrix.diagonal())) for matrix in matrices)
 
 
 def _moving_axes(stencil: Stencil) -> list[int]:

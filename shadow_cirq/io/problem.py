@@ -20,11 +20,12 @@ from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.provenance import Provenance
 from shadow_cirq.experiment.sweeps.sweep import Sweep
 from shadow_cirq.io.backends import backend_of, checked_backend
+from shadow_cirq.io.spelling import in_toml, with_plain_spaces
 from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, listable, located, require_known, table_of
 from shadow_cirq.io.values import Reader
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
-_SETTINGS = ("method", "estimator", "epsilon", "amplification")
+_SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")
 _TABLES = ("system", "state", "observables", "systems", "parameters", "backend")
 _MOST_IN_EACH = 10**5
 
@@ -46,7 +47,7 @@ class Problem:
         if missing := [key for key in _REQUIRED if key not in data]:
             hint = f" {MOVE_UP}" * (missing[0] in PLAIN_KEYS)
             raise InputError(f"The problem needs the key {missing[0]!r}{' = 1' * (missing[0] == 'version')}.{hint}")
-        if checks.whole_number(data["version"], "version") != PROBLEM_VERSION:
+        if checks.whole_number(Reader({}, {}, folder).value(data["version"], "version"), "version") != PROBLEM_VERSION:
             raise InputError(
                 f"The problem has version {checks.brief(data['version'])}, and this release reads {PROBLEM_VERSION}."
             )
@@ -110,6 +111,7 @@ class Problem:
         limits.require_within(count, limits.SWEEP_EXPERIMENTS, "combinations of parameters", "Sweep fewer.")
         return [dict(zip(self.parameters, values)) for values in itertools.product(*self.parameters.values())]
 
+    @in_toml()
     def experiment(self, **point: Any) -> Experiment:
         """The experiment at one value of each swept parameter, and of `sample` if there are samples."""
         needed = [*self.parameters, *["sample"] * bool(self.samples)]
@@ -128,10 +130,12 @@ class Problem:
         }
         return Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
 
+    @in_toml()
     def backend(self, seed: int | None = None) -> Any:
         """Makes the sampler that the problem names. `seed` replaces the problem's."""
         return backend_of(self._data.get("backend", {}), self.seed if seed is None else seed, self._folder)
 
+    @in_toml()
     def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Any:
         """A `Result`, or a `SweepResult` if the problem has swept parameters or samples."""
         is_sweep, seed = bool(self.parameters or self.samples), self._seed_for(store)
@@ -199,7 +203,7 @@ def load_problem(path: files.Path) -> Problem:
         data = _problem_in(files.read_json(source, "the problem"), source)
     else:
         try:
-            data = tomllib.loads(files.read_text(source, "the problem", limits.PROBLEM_BYTES))
+            data = tomllib.loads(with_plain_spaces(files.read_text(source, "the problem", limits.PROBLEM_BYTES)))
         except (ValueError, RecursionError) as error:
             raise (
                 error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")

@@ -18,6 +18,7 @@ PLAIN_KEYS = (
     "estimator",
     "epsilon",
     "amplification",
+    "allow_classical",
     "samples",
     "shots",
     "seed",

@@ -17,6 +17,7 @@ from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.readers.load import load_system
 from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
+from shadow_cirq.io.spelling import plain_text
 from shadow_cirq.io.validation import listable, located, moderate, require_known, table_of
 
 _CALLS = {
@@ -83,7 +84,7 @@ class Reader:
         if not isinstance(data, str) or kind is None:
             return self.value(data, where)
         with located(where):
-            return parse_operator(placeholders.operator_text(data, self._variables), kind, "the operator")
+            return parse_operator(placeholders.operator_text(plain_text(data), self._variables), kind, "the operator")
 
     def value(self, data: Any, where: str) -> Any:
         if isinstance(data, int | None) or isinstance(data, float) and abs(data) <= limits.PROBLEM_NUMBER:
@@ -102,6 +103,7 @@ class Reader:
         if isinstance(data, float):
             return moderate(data)
         if isinstance(data, str):
+            data = plain_text(data)
             if data.isidentifier() and data not in (*self._systems, *self._variables, "pi", "inf"):
                 raise InputError(f"{checks.brief(data)} is not a number, a parameter or a system. {self._advice(data)}")
             return self.system(data) if data in self._systems else self._text(data)
@@ -145,6 +147,7 @@ class Reader:
         return range(*ends)
 
     def _key(self, text: str) -> Any:
+        text = plain_text(text)
         parts = text.strip().strip("()").rstrip(", ").split(",") if "," in text else None
         return self._text(text) if parts is None else tuple(map(self._text, parts))
 
@@ -238,7 +241,7 @@ class Reader:
         if path is not None and gates is None:
             return literals.from_cirq_json(files.read_text(self._path(path), "the circuit"))
         return literals.circuit(
-            [placeholders.gate_text(g, self._variables) if isinstance(g, str) else g for g in gates]
+            [placeholders.gate_text(plain_text(g), self._variables) if isinstance(g, str) else g for g in gates]
             if isinstance(gates, list)
             else gates,
             self._variables,

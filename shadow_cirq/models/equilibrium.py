@@ -7,10 +7,10 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.plan import System, require_system
-from shadow_cirq.core.recipes import recorded
+from shadow_cirq.core.recipes import Frozen, recorded
 
 
-class Equilibrium:
+class Equilibrium(Frozen):
     """A state whose second moments are `_curve` of the H_S of `_system`."""
 
     def __init__(self, system: System) -> None:
@@ -22,6 +22,10 @@ class Equilibrium:
                 f"A {type(self).__name__} needs a single closed system of free fermions or bosons, "
                 f"not {checks.brief(system)}."
             )
+
+    def _planned_curve(self) -> Curve | None:
+        """`_curve`, or one that rests on no diagonalisation if the policy asks for that."""
+        return self._system._planned_curve(self._curve)
 
 
 class ThermalState(Equilibrium):

@@ -10,7 +10,7 @@ import numpy as np
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.factors import Factor, adjoint
-from shadow_cirq.core.formulas import Formula, Leak, Product
+from shadow_cirq.core.formulas import Formula, Harmonics, Leak, Product
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan
 from shadow_cirq.core.subsets import Box, Progression
@@ -155,6 +155,7 @@ class Expression:
     is_real: bool
     products: Sequence[Pending] = ()
     leak: Leak | None = None
+    harmonics: Harmonics = ((1, 0),)
 
 
 def plan_of(times: Sequence[float], expressions_at: Callable[[float], Iterable[Expression]]) -> Plan:
@@ -185,9 +186,8 @@ def _numbered(expression: Expression, numbers: dict[Overlap, int]) -> Formula:
                     slopes[row, columns[key]] = weight
         variables = np.array([numbers.setdefault(key, len(numbers)) for key in columns], int)
         products.append(make(variables, np.array([affine.get(None, 0) for affine in inputs], complex), slopes))
-    return Formula(
-        linear.get(None, 0j), weights, tuple(products), expression.scale, expression.is_real, expression.leak
-    )
+    kept = expression.scale, expression.is_real, expression.leak, expression.harmonics
+    return Formula(linear.get(None, 0j), weights, tuple(products), *kept)
 
 
 def _are_equal(first: Formula, second: Formula) -> bool:

@@ -5,25 +5,31 @@ import math
 
 import numpy as np
 
-from shadow_cirq.core.errors import LimitError
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.dense import eigensystem, is_graded
+from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.stencil import Stencil
 
 LARGEST_DIAGONALISED = 4096
 _MOST_BAND_ENTRIES = 2**21
 
-# Levels below this fraction of the norm cannot be told from zero in double precision.
+# A level below this fraction of the entries that it comes from cannot be told from zero.
 ZERO = 1e-11
 
 
-def levels_of(hamiltonian: ShadowHamiltonian) -> np.ndarray | None:
-    """Every level, if there are few enough to find."""
-    if hamiltonian.layout.size > LARGEST_DIAGONALISED:
-        return None
-    try:
-        return np.linalg.eigvalsh(hamiltonian.matrix().toarray())
-    except LimitError:
-        return None
+def is_diagonalised(hamiltonian: ShadowHamiltonian) -> bool:
+    """Whether there are few enough levels to find them all."""
+    return hamiltonian.layout.size <= LARGEST_DIAGONALISED and not isinstance(hamiltonian, OracleHamiltonian)
+
+
+def levels_of(hamiltonian: ShadowHamiltonian) -> tuple[np.ndarray, np.ndarray]:
+    """Every level, and the size below which each is zero. A hard wall does not set the scale of levels far from it."""
+    matrix = hamiltonian.matrix()
+    if not is_graded(matrix):
+        levels = on_matrix(np.linalg.eigvalsh, matrix.toarray())
+        return levels, np.full(len(levels), ZERO * np.abs(levels).max())
+    levels, basis = eigensystem(hamiltonian)
+    return levels, ZERO * np.linalg.norm(abs(matrix) @ np.abs(basis), axis=0)
 
 
 def provable_gap(hamiltonian: ShadowHamiltonian) -> float:

@@ -33,7 +33,7 @@ class Geometry:
         if arrays[0].ndim == 1:
             raise InputError(
                 "onsite must be a number or an orbitals × orbitals matrix. For energies that differ from site to "
-                "site, use potential=dict(enumerate(energies))."
+                "site, give them as potential."
             )
         self.orbitals = next((len(array) for array in arrays if array.ndim), 0) or 1
         limits.require_within(self.orbitals, limits.ORBITALS, "orbitals in a cell", "Use from_matrices.")

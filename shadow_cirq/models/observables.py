@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Self
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.recipes import recorded, snapshot
+from shadow_cirq.core.recipes import Frozen, recorded, snapshot
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
 
 
-class Energy:
+class Energy(Frozen):
     """The terms of the Hamiltonian that lie wholly inside `modes`: a list, a range or a lattice region.
 
     The Hamiltonian's constant belongs to no mode, so it counts only when every mode is included. For bosons, `part`
@@ -46,8 +46,11 @@ class Insertion(NamedTuple):
         return time if self.time is None else self.time
 
 
-class Correlator:
+class Correlator(Frozen):
     """<a(t) b(t0)>, where t is each time of the experiment and the state is that at time 0."""
+
+    # For a Green's function from time 0, the sign that makes its spectral function -sign Im G/pi positive.
+    _spectral_sign: int | None = None
 
     @recorded
     def __init__(self, a: Any, b: Any, *, t0: float = 0) -> None:
@@ -91,6 +94,7 @@ class Correlator:
         ((_, pair),) = result._products
         exchange = -1 if _is_odd_fermionic(a) and _is_odd_fermionic(b) else 1
         result._products = [(c, order) for c, order in ((forwards, pair), (exchange * backwards, pair[::-1])) if c]
+        result._spectral_sign = None if t0 else 1 if forwards else exchange
         return result
 
     def _at(self, time: float) -> list[tuple[complex, Sequence[Insertion]]]:
@@ -144,7 +148,7 @@ def insertions_of(observables: Iterable[Any]) -> Iterator[Insertion]:
     return (item for observable in observables if isinstance(observable, Correlator) for item in observable._insertions)
 
 
-class StateOverlap:
+class StateOverlap(Frozen):
     """tr(sigma rho(t)) for qubits, where sigma is `other`: a circuit, a state vector or a density matrix.
 
     With no `other` it is the swap test between rho(t) and its conjugate, |<psi|conj psi>|² for a pure state.

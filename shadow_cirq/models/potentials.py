@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import numbers
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,16 +13,18 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
-from shadow_cirq.core.recipes import recorded
+from shadow_cirq.core.recipes import Frozen, recorded
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
 from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
 
 
-class Disorder:
+class Disorder(Frozen):
     """A random energy on every mode, uniform on 2^bits levels from -strength to strength.
 
     The circuit computes each energy from the mode's number by a seeded hash, so nothing is stored.
-    One seed gives one sample, in every release.
+    One seed gives one sample, in every release. The levels include both ends, so the variance is
+    (2^bits + 1)/(2^bits - 1) times that of a continuous box: 13% more at 4 bits. Each orbital of a cell gets its own
+    energy, so on a lattice with spin this disorder is magnetic.
     """
 
     @recorded
@@ -35,16 +38,16 @@ class Disorder:
     def values(self, modes: Any) -> np.ndarray:
         """The energies of a mode, or of a list, array, range or region of modes, in the order given."""
         if isinstance(modes, range | Subset):
-            numbers = subset_of(modes, "modes").members()
-            numbers = numbers[::-1] if isinstance(modes, range) and modes.step < 0 else numbers
+            chosen = subset_of(modes, "modes").members()
+            chosen = chosen[::-1] if isinstance(modes, range) and modes.step < 0 else chosen
         elif isinstance(modes, np.ndarray) and modes.dtype.kind in "iu" and modes.min(initial=0) >= 0:
-            numbers = modes
+            chosen = modes
         else:
             given = np.array(modes, object)
             checked = [checks.whole_number(mode, "Every mode") for mode in given.ravel()]
-            numbers = integers(checked, max(checked, default=0).bit_length()).reshape(given.shape)
-        energies = self.strength * Noise(Layout((1,)), self.seed, self.bits).at(numbers.ravel())
-        return energies.reshape(numbers.shape)[()]
+            chosen = integers(checked, max(checked, default=0).bit_length()).reshape(given.shape)
+        energies = self.strength * Noise(Layout((1,)), self.seed, self.bits).at(chosen.ravel())
+        return energies.reshape(chosen.shape)[()]
 
     def __repr__(self) -> str:
         return f"Disorder({self.strength!r}, {self.seed!r}, bits={self.bits})"
@@ -54,26 +57,52 @@ Scaled = tuple[float, Profile]
 """A function as a size times a profile."""
 
 
-def potential_profiles(potential: Any, layout: Layout) -> tuple[float, list[Scaled]]:
+def parts_of(potential: Any) -> list[Any]:
+    """The parts that add up. A list of nothing but numbers, or of lists of them, is one array."""
+    if not isinstance(potential, list | tuple):
+        return [] if potential is None else [potential]
+    is_array = len(potential) > 1 and all(isinstance(p, numbers.Number | list | tuple) for p in potential)
+    return [potential] if is_array else list(potential)
+
+
+def potential_profiles(potential: Any, layout: Layout, what: str = "potential") -> tuple[float, list[Scaled]]:
     """A user's potential as a constant plus scaled profiles, each centred on zero to keep alpha low."""
     scaled: list[Scaled] = []
     entries: list[tuple[Subset, complex]] = []
-    for part in potential if isinstance(potential, list | tuple) else [] if potential is None else [potential]:
+    constant = 0.0
+    for part in parts_of(potential):
         if isinstance(part, Disorder):
             scaled.append((part.strength, Noise(layout, part.seed, part.bits)))
         elif isinstance(part, Mapping):
             for key, energy in part.items():
-                entries.append((modes_of(key, layout, "potential"), checks.real_number(energy, f"potential[{key}]")))
+                entries.append((modes_of(key, layout, what), checks.real_number(energy, f"{what}[{key}]")))
         else:
-            raise InputError(
-                f"potential must be {{mode or range: energy}}, a Disorder or a list of these, not {checks.brief(part)}."
-            )
-    constant = 0.0
+            middle, profiles = potential_from_values(_energies(part, layout, what), layout)
+            constant, scaled = constant + middle, scaled + profiles
     for subsets, values in piecewise(entries, layout):
         middle = (values.real.min() + values.real.max()) / 2
         constant += middle
         scaled += normalised(layout, subsets, values.real - middle)
     return constant, scaled
+
+
+def _energies(given: Any, layout: Layout, what: str) -> np.ndarray:
+    """One for each mode, from an array over the modes, the cells, or the cells and their orbitals."""
+    cells = layout.shape[:-1] or layout.shape
+    if not isinstance(given, list | tuple) and not np.ndim(given):
+        raise InputError(
+            f"{what} must be {{mode, cell or range: energy}}, an array, a Disorder or a list of these, "
+            f"not {checks.brief(given)}."
+        )
+    values = checks.finite_array(given, what)
+    if values.shape not in ((layout.size,), cells, layout.shape):
+        raise InputError(
+            f"{what} lists numbers in the shape {values.shape}, but needs one for each of the {layout.size} modes, or "
+            f"the shape {cells} of the cells."
+        )
+    if np.abs(values.imag).max() > checks.rounding_of(given) * np.abs(values).max():
+        raise InputError(f"{what} must be real.")
+    return np.repeat(values.real.ravel(), layout.size // values.size)
 
 
 def potential_from_values(energies: np.ndarray, layout: Layout) -> tuple[float, list[Scaled]]:
@@ -90,6 +119,16 @@ def potential_from_values(energies: np.ndarray, layout: Layout) -> tuple[float, 
 
 
 def modes_of(key: Any, layout: Layout, what: str) -> Subset:
+    if isinstance(key, tuple):
+        cell, cells = (
+            [checks.whole_number(x, f"A coordinate in {what}") for x in key],
+            layout.shape[:-1] or layout.shape,
+        )
+        if len(cell) != len(cells) or any(x >= side for x, side in zip(cell, cells)):
+            raise InputError(f"{what} names the cell {key}, but the cells have the shape {cells} and count from 0.")
+        orbitals = layout.size // math.prod(cells)
+        first = Layout(cells).number_at(cell) * orbitals
+        return Points(tuple(range(first, first + orbitals)))
     return fitted(subset_of(key if isinstance(key, range | Subset) else [key], what), layout, what)
 
 
@@ -152,9 +191,9 @@ def _on_top(
     points: Mapping[int, complex], layer: Mapping[Subset, complex], background: complex, layout: Layout
 ) -> dict[Subset, complex]:
     """The points, grouped by their total value and by what lies beneath them."""
-    numbers = sorted(points)
+    modes = sorted(points)
     beneath = Levels(layout, tuple(layer), np.array(list(layer.values()), complex), background)
     groups: dict[tuple[complex, complex], list[int]] = defaultdict(list)
-    for number, below in zip(numbers, beneath.at(integers(numbers, layout.n_qubits)).tolist()):
+    for number, below in zip(modes, beneath.at(integers(modes, layout.n_qubits)).tolist()):
         groups[below, points[number]].append(number)
     return {Points(tuple(group)): below + own for (below, own), group in groups.items()}

@@ -1,5 +1,7 @@
 """Hamiltonians and operators that change with time."""
 
+import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -9,6 +11,8 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.recipes import recorded
+from shadow_cirq.models.clock import Clock
+from shadow_cirq.models.staircase import warn_of_coarse_steps
 from shadow_cirq.models.timeline import Family, Segment, Timeline, joined, members_of, require_alike, undone
 
 
@@ -18,12 +22,13 @@ class Composed(Timeline):
     def __init__(self, parts: Sequence[Any], what: str) -> None:
         require_alike(parts, what)
         self._parts: list[Timeline] = list(parts)
+        self._has_frame = isinstance(self, RotatingFrame) or any(part._has_frame for part in parts)
 
     @property
     def _family(self) -> Family:
         return self._parts[0]._family
 
-    @property
+    @functools.cached_property
     def _members(self) -> tuple[Any, ...]:
         return tuple(members_of(self._parts))
 
@@ -45,14 +50,15 @@ class Schedule(Composed):
         limits.require_within(len(pairs), limits.SEGMENTS, "steps in a schedule", "Use fewer, or repeat=True.")
         super().__init__([system for system, _ in pairs], "The systems of a Schedule")
         self._repeat = checks.flag(repeat, "repeat")
-        self._durations = [
+        durations = [
             duration
             if k == len(pairs) - 1 and not repeat and isinstance(duration, float) and duration == math.inf
             else checks.real_number(duration, f"The duration of step {k}")
             for k, (_, duration) in enumerate(pairs)
         ]
-        if min(self._durations) < 0 or not self.duration:
+        if min(durations) < 0 or not max(durations):
             raise InputError("The durations of a Schedule must not be negative, and must not all be zero.")
+        self._steps, self._clock = list(zip(self._parts, durations)), Clock(durations)
 
     @classmethod
     def from_function(
@@ -61,18 +67,21 @@ class Schedule(Composed):
         """A ramp or a drive as `steps` equal steps, each with `system_at` its middle.
 
         The staircase is the model: it differs from the smooth change by order 1/steps², which `epsilon` does not cover.
+        `system_at` is probed between the middles too, and a warning gives that error if it seems to be above 0.01.
         """
         count = checks.whole_number(steps, "steps", minimum=1)
         limits.require_within(count, limits.SEGMENTS, "steps in a schedule", "Use fewer.")
         if not callable(system_at):
             raise InputError(f"system_at must be a function from a time to a system, not {checks.brief(system_at)}.")
         length = checks.real_number(duration, "duration") / count
-        return cls([(system_at((k + 0.5) * length), length) for k in range(count)], repeat=repeat)
+        schedule = cls([(system_at((k + 0.5) * length), length) for k in range(count)], repeat=repeat)
+        warn_of_coarse_steps(system_at, schedule._parts, length)
+        return schedule
 
     @property
     def duration(self) -> float:
         """The length of one pass through the steps."""
-        return math.fsum(self._durations)
+        return self._clock.duration
 
     def _reached(self, time: float) -> list[tuple[Timeline, float]]:
         """The steps begun by a time, with how long each has acted."""
@@ -81,19 +90,13 @@ class Schedule(Composed):
                 f"This Schedule runs from t = 0 to {math.inf if self._repeat else self.duration:g}, and t = {time:g} "
                 "is outside that. Give its last step the duration math.inf, or use repeat=True."
             )
-        passes = int(time / self.duration * (1 + 1e-14))
+        passes, ended, left = self._clock.place(time if self._repeat else min(time, self.duration))
         limits.require_within(passes * len(self._parts), limits.SEGMENTS, "steps to take", "Use a shorter time.")
-        reached = list(zip(self._parts, self._durations)) * passes
-        left = time - passes * self.duration if passes else time
-        for part, duration in zip(self._parts, self._durations):
-            if left <= 1e-12 * time:
-                break
-            reached.append((part, duration if left > duration - 1e-12 * time else left))
-            left -= duration
-        return reached
+        return self._steps * passes + self._steps[:ended] + ([(self._parts[ended], left)] if left else [])
 
     def _segments(self, time: float) -> list[Segment]:
-        return joined(segment for part, duration in self._reached(time) for segment in part._segments(duration))
+        own = functools.cache(lambda part, duration: part._segments(duration))
+        return joined(itertools.chain.from_iterable(itertools.starmap(own, self._reached(time))))
 
     def _in_force(self, time: float) -> Any:
         part, duration = [(self._parts[0], 0.0), *self._reached(time)][-1]

@@ -10,6 +10,7 @@ import scipy.special
 from shadow_cirq.core import limits
 from shadow_cirq.core.bessel import degree_for
 from shadow_cirq.core.drift import Drift
+from shadow_cirq.core.policy import classical_step, policy
 
 _LARGEST_SOLVED = 512
 _MOST_NODES = 4096
@@ -17,7 +18,7 @@ _MOST_NODES = 4096
 
 def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> scipy.sparse.csr_array | None:
     """An X that does not change, if one is easy to find and its norm is at most `largest`."""
-    if source.shape[0] > _LARGEST_SOLVED:
+    if source.shape[0] > _LARGEST_SOLVED or not policy().allow_classical:
         return None
     rate, added = -1j * drift.matrix().toarray(), source.toarray()
     with warnings.catch_warnings():
@@ -29,10 +30,10 @@ def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> 
         return None
     solution[np.abs(solution) < 1e-15 * np.abs(solution).max()] = 0
     residual = rate @ solution + solution @ rate.conj().T + added
-    is_exact = np.abs(residual).max() <= 1e-14 * largest * np.abs(rate).max()
-    return (
-        scipy.sparse.csr_array(solution if np.abs(solution.imag).max() > 1e-14 else solution.real) if is_exact else None
-    )
+    if np.abs(residual).max() > 1e-14 * largest * np.abs(rate).max():
+        return None
+    classical_step("The state that the bath leaves unchanged was solved for classically.")
+    return scipy.sparse.csr_array(solution if np.abs(solution.imag).max() > 1e-14 else solution.real)
 
 
 def quadrature(drift: Drift, duration: float) -> list[tuple[float, float]]:

@@ -6,21 +6,24 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import cirq
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.recipes import recorded, snapshot
-from shadow_cirq.core.subsets import Points, Subset, are_disjoint, subset_of
+from shadow_cirq.core.recipes import Frozen, recorded, snapshot
+from shadow_cirq.core.subsets import Subset, may_overlap, subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
 
 
-class FockState:
+class FockState(Frozen):
     """The modes in `occupied` hold one particle each, and the others none. For qubits, those are in |1>.
 
-    `occupied` is a list, a range, a lattice region or `{mode or range: count}`. An empty one gives the vacuum.
+    `occupied` is a range, a lattice region, a list of these and of modes, or `{mode or range: count}`. An empty one
+    gives the vacuum.
     """
 
     @recorded
@@ -36,8 +39,7 @@ class FockState:
                 self._levels.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
         self._levels += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
         for (first, _), (second, _) in itertools.combinations(self._levels, 2):
-            listed, other = (first, second) if isinstance(first, Points) else (second, first)
-            if other.contains(listed.members()).any() if listed.size <= 2**16 else not are_disjoint(first, second):
+            if may_overlap(first, second):
                 raise InputError(f"FockState gives two counts to the modes that {first} and {second} may share.")
 
     @property
@@ -48,7 +50,7 @@ class FockState:
                 raise InputError(f"Mode {modes.span[0]} is given {count} particles, but holds at most one fermion.")
         if len(self._levels) == 1:
             return self._levels[0][0]
-        return subset_of([mode for modes, _ in self._levels for mode in modes.members().tolist()], "FockState")
+        return subset_of([modes for modes, _ in self._levels], "FockState")
 
     def __repr__(self) -> str:
         if all(count == 1 for _, count in self._levels) and len(self._levels) <= 1:
@@ -56,7 +58,7 @@ class FockState:
         return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self._levels)}}})"
 
 
-class CoherentState:
+class CoherentState(Frozen):
     """The vacuum, displaced so that <Q> and <P> are `positions` and `momenta`. Each has a variance of hbar/2.
 
     Give `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's mean.
@@ -97,7 +99,7 @@ def _means(given: Any, what: str) -> Means:
     return means
 
 
-class SlaterState:
+class SlaterState(Frozen):
     """One fermion in each column of `orbitals`, a dense or sparse matrix with one row per mode.
 
     The columns must be independent but need not be orthonormal. A vector is a single orbital.
@@ -131,7 +133,7 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
     if not sizes.all():
         raise InputError(f"Column {np.argmin(sizes)} of orbitals is zero. Remove it.")
     columns = columns / sizes
-    basis, triangle = np.linalg.qr(columns / np.linalg.norm(columns, axis=0))
+    basis, triangle = on_matrix(np.linalg.qr, columns / np.linalg.norm(columns, axis=0))
     # Below this, rounding in the orbitals would show in the tenth digit of the values.
     fresh = np.abs(triangle.diagonal()) > 1e-6
     if fresh.sum() < columns.shape[1]:
@@ -142,7 +144,7 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
     return basis
 
 
-class EvolvedState:
+class EvolvedState(Frozen):
     """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form."""
 
     @recorded
@@ -154,6 +156,16 @@ class EvolvedState:
 
     def __repr__(self) -> str:
         return f"EvolvedState({self._state!r}, {self._system!r}, {self._time!r})"
+
+
+def circuit_in(state: Any) -> cirq.FrozenCircuit | None:
+    """A circuit, or the nested lists of operations that OpenFermion's `prepare_gaussian_state` gives."""
+    if isinstance(state, cirq.AbstractCircuit):
+        return state.freeze()
+    first = state
+    while isinstance(first, list | tuple):
+        first = next((item for item in first if not isinstance(item, list | tuple) or item), None)
+    return cirq.FrozenCircuit(state) if isinstance(first, cirq.Operation | cirq.Moment) else None
 
 
 def unwound(state: Any, system: Timeline) -> tuple[Any, list[Segment]]:

@@ -1,18 +1,24 @@
 """What evolves a state from time 0 to t: one system, or several in turn."""
 
 import abc
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import HeisenbergOperator, Plan, Route, ShadowRequest, ShadowState, System, require_system
+from shadow_cirq.core.recipes import Frozen
 
 _REMEDIES = {
     "fermions": "Build them with the same n_modes.",
     "bosons": "They need the same n_modes and hbar, and massless coordinates that follow the others in the same way.",
     "qubits": "Build them with the same qubits=, in the same order.",
 }
+
+
+Rates = dict[Hashable, Any]
+"""The terms of a system as numbers or arrays, each in radians per unit time."""
 
 
 class Family(NamedTuple):
@@ -32,10 +38,10 @@ class Segment(NamedTuple):
     duration: float
 
 
-class Timeline(System):
+class Timeline(System, Frozen):
     """By default, a single closed system."""
 
-    _is_open = False
+    _is_open = _has_frame = False
 
     @property
     @abc.abstractmethod
@@ -57,6 +63,10 @@ class Timeline(System):
         """The closed system whose Hamiltonian an `Energy` means."""
         return self._closed
 
+    def _rates(self) -> Rates:
+        """Lets two single systems be compared."""
+        raise NotImplementedError
+
     def _plans_(
         self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
     ) -> Iterator[Plan]:
@@ -70,6 +80,30 @@ class Timeline(System):
         return self._family.operator(self, operator)
 
 
+class Mapped(Timeline):
+    """`timeline` with each of its single systems replaced by `replacement(member)`, which must remember its answers."""
+
+    def __init__(self, timeline: Timeline, replacement: Callable[[Any], Any]) -> None:
+        self._timeline, self._replacement = timeline, replacement
+
+    @property
+    def _family(self) -> Family:
+        return self._members[0]._closed._family
+
+    @functools.cached_property
+    def _members(self) -> tuple[Any, ...]:
+        return tuple(map(self._replacement, self._timeline._members))
+
+    def _segments(self, time: float) -> list[Segment]:
+        return [Segment(self._replacement(member), duration) for member, duration in self._timeline._segments(time)]
+
+    def _in_force(self, time: float) -> Any:
+        return self._replacement(self._timeline._in_force(time))._closed
+
+    def _generator_(self) -> NoReturn:
+        raise InputError("A system that changes with time has no single H_S. Take that of one of its systems.")
+
+
 def require_timeline(system: Any) -> Timeline:
     timeline = require_system(system)
     assert isinstance(timeline, Timeline)
@@ -78,7 +112,7 @@ def require_timeline(system: Any) -> Timeline:
 
 def require_alike(systems: Sequence[Any], what: str) -> None:
     first = require_timeline(systems[0])
-    for other in systems[1:]:
+    for other in {id(system): system for system in systems[1:]}.values():
         mine, theirs = first._family, require_timeline(other)._family
         if mine[:2] == theirs[:2]:
             continue
@@ -108,9 +142,11 @@ def undone(segments: Sequence[Segment]) -> list[Segment]:
 
 def joined(segments: Iterable[Segment]) -> list[Segment]:
     result: list[Segment] = []
-    for member, duration in segments:
-        duration += result.pop().duration if result and result[-1].member is member else 0
-        result += [Segment(member, duration)] if duration else []
+    for segment in segments:
+        if result and result[-1].member is segment.member:
+            segment = Segment(segment.member, segment.duration + result.pop().duration)
+        if segment.duration:
+            result.append(segment)
     return result
 
 

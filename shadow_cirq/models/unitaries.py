@@ -1,5 +1,7 @@
 """The steps of a circuit, as they act on a shadow, written as evolutions."""
 
+import functools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -12,6 +14,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Stretch
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.policy import classical_step, policy
 
 # Neighbouring steps are multiplied together while no more rows than this mix.
 _LARGEST_MERGED_BLOCK = 8
@@ -19,20 +22,28 @@ _LARGEST_MERGED_BLOCK = 8
 
 def repetitions(time: float, steps: int) -> int:
     """A circuit in place of H takes one unit of time."""
-    if time != round(time):
+    if not math.isclose(time, round(time), rel_tol=1e-14):
         raise InputError(f"For a circuit the time counts its repetitions, so it must be whole, not {time:g}.")
     limits.require_within(abs(time) * steps, 10 * limits.SEGMENTS, "steps of a repeated circuit", "Use a shorter time.")
     return round(time)
 
 
-def repeated(stretches: Sequence[Stretch], time: float) -> list[Stretch]:
-    count = repetitions(time, len(stretches))
-    return list(stretches) * count + [stretch._replace(time=-stretch.time) for stretch in stretches[::-1]] * -count
+class Steps:
+    """Sparse unitaries, first to last. Each acts as one unit of time under its logarithm."""
 
+    def __init__(self, unitaries: Sequence[scipy.sparse.csr_array], layout: Layout) -> None:
+        self._unitaries, self._layout = unitaries, layout
+        self._stretches = functools.cache(self._find_stretches)
 
-def stretches_of(unitaries: Iterable[scipy.sparse.csr_array], layout: Layout) -> list[Stretch]:
-    """One unit of time under the logarithm of each sparse unitary, first to last."""
-    return [Stretch(BalancedHamiltonian(_logarithm(unitary), layout), 1.0) for unitary in _merged(unitaries)]
+    def _find_stretches(self, merged: bool) -> list[Stretch]:
+        unitaries = _merged(self._unitaries) if merged else self._unitaries
+        return [Stretch(BalancedHamiltonian(_logarithm(unitary), self._layout), 1.0) for unitary in unitaries]
+
+    def repeated(self, time: float) -> list[Stretch]:
+        stretches = self._stretches(policy().allow_classical)
+        if (count := repetitions(time, len(stretches))) and len(stretches) < len(self._unitaries):
+            classical_step("Neighbouring gates of a circuit were multiplied classically, as they act on the shadow.")
+        return stretches * count if count >= 0 else [s._replace(time=-s.time) for s in stretches[::-1]] * -count
 
 
 def _blocks(unitary: scipy.sparse.csr_array) -> np.ndarray:

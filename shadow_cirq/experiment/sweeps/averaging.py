@@ -19,7 +19,8 @@ class SampleMean(Result):
 
     def spectrum(self, energies: Any = None, *, broadening: float | None = None) -> Spectrum:
         # A sample shifts the values at all times together, so their errors cannot be added as independent.
-        spectra = [sample.spectrum(energies, broadening=broadening) for sample in self.samples]
+        first = self.samples[0].spectrum(energies, broadening=broadening)
+        spectra = [first, *(sample.spectrum(first.energies, broadening=broadening) for sample in self.samples[1:])]
         values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
         return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
 

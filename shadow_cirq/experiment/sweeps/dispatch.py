@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any, NamedTuple
 
-from shadow_cirq.core import checks
+from shadow_cirq.core import checks, version
 from shadow_cirq.core.errors import InputError
 
 _TASKS_PER_WORKER = 4
@@ -50,7 +50,8 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
     try:
         for task in tasks:
             # One callable and no arguments, because Dask takes apart any tuple or dataclass among the arguments.
-            future = _attempt(task, functools.partial(executor.submit, task.compute))
+            compute = functools.partial(_on_release, version.__version__, task.compute)
+            future = _attempt(task, functools.partial(executor.submit, compute))
             pending[future] = task
             future.add_done_callback(finished.put)
             while len(pending) >= window or not finished.empty():
@@ -62,6 +63,13 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
         succeeded = [future for future in pending if not future.cancel() and future.done() and not future.exception()]
         for future in succeeded:
             pending[future].accept(future.result())
+
+
+def _on_release(release: str, compute: Callable[[], Any]) -> Any:
+    """Runs on a worker, which may have joined after any other check."""
+    if release != version.__version__:
+        raise InputError(f"A worker has shadow_cirq {version.__version__}. Install version {release} on every worker.")
+    return compute()
 
 
 def _settle(task: Task, value_of: Callable[[], Any]) -> None:

@@ -51,6 +51,8 @@ class SweepResult(Tabular):
     def _mean(self, row: list[Result]) -> Result:
         facts = _without_problem(row[0].provenance, "It is a mean, and each sample has its own.")
         facts |= {"seed": self.seed, "samples": self.samples}
+        for key in facts.keys() & {"methods", "classical_steps"}:
+            facts[key] = list(dict.fromkeys(item for result in row for item in result.provenance.get(key, ())))
         return dataclasses.replace(sample_mean(row), _provenance=Provenance(facts))
 
     def to_dataframe(self, *, per_sample: bool = False) -> "pandas.DataFrame":
@@ -166,6 +168,9 @@ class SweepResult(Tabular):
             else:
                 columns[name] = cells.tolist()
         return csv_text([*columns, "format_version"], ([*row, VERSION] for row in zip(*columns.values())))
+
+    def _classical_steps(self) -> list[str]:
+        return list(dict.fromkeys(step for row in self.sample_results for r in row for step in r._classical_steps()))
 
     def _caption(self) -> str:
         return f"Means of {len(self.samples)} samples\n" if self.samples else ""

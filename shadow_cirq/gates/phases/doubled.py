@@ -4,11 +4,11 @@ Each call applies W or W† as the signal qubit says. Peeling the layers of such
 each, so this runs on Python integers with `bits` binary places.
 """
 
-import functools
 import math
 
 import numpy as np
 
+from shadow_cirq.core.caches import cached
 from shadow_cirq.gates.phases import series
 
 MAX_DEGREE = 256
@@ -22,7 +22,7 @@ def doubled_degree(tau: float, epsilon: float) -> int:
     return degree + degree % 2
 
 
-@functools.lru_cache(maxsize=1024)
+@cached
 def doubled_angles(tau: float, epsilon: float) -> np.ndarray:
     """Rows (a, b) for the d + 1 gates Ry(b) Rz(a), first to last, and a last row with one more Rz.
 

@@ -4,19 +4,19 @@ In the variable w the polynomial P is real, so each layer is a single Y rotation
 zeros in the unit disc, which makes peeling layers from the constant end stable at any degree.
 """
 
-import functools
 import math
 
 import numpy as np
 import scipy.fft
 
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.gates.phases import series
 
 _DIRECT_LAYERS = 64
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def standard_angles(tau: float, epsilon: float) -> np.ndarray:
     """2d + 1 angles, first to last: <0| Ry ... diag(w, 1) Ry |0> is w^d times the exponential, to epsilon."""
     target = series.coefficients(tau, series.degree_for(tau, epsilon), epsilon)

@@ -15,6 +15,7 @@ import scipy.sparse.linalg
 from shadow_cirq.core.curves import Sinc, SineDeficit
 from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, adjoint, simplified
+from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.models.bosons.choice import Forms
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, QuadratureForm
 from shadow_cirq.models.bosons.origins import Even, Listed, Origin, Spread
@@ -41,6 +42,10 @@ class Part(NamedTuple):
 
     weights: Sparse
     factors: Factors
+
+
+Growing = list[tuple[Sparse, list[Factor]]]
+"""Parts whose factors grow in place, so that the work is linear in the steps."""
 
 
 class Traced(NamedTuple):
@@ -71,6 +76,7 @@ class Dynamics:
         if origin.source is not None and not self._is_own_equilibrium:
             self.spread = Listed(origin.require_spread().matrix(origin.source.n_modes))
         self._ratios = functools.cache(lambda old, new: old.ratios_to(new))
+        self._step = functools.cache(lambda form, duration: form.drift.evolution(duration))
         self._resting = functools.cache(_resting_point)
         self._noise = functools.cache(self._find_noise)
 
@@ -83,11 +89,11 @@ class Dynamics:
     def evolution(self, segments: Sequence[Segment], start: Form | None = None) -> tuple[float, Factors, Form]:
         """O at the end is a number times a product on O at the start, without the drive. Also the last form."""
         scale, form = 1.0, start or self.start
-        factors: Factors = ()
+        applied: list[Factor] = []
         for member, duration in segments:
-            factors = self.forms[member].drift.evolution(duration) + self._ratios(form, self.forms[member]) + factors
+            applied += [*self._ratios(form, self.forms[member])[::-1], *self._step(self.forms[member], duration)]
             scale, form = scale * self._decay(member, duration), self.forms[member]
-        return scale, simplified(factors), form
+        return scale, simplified(applied[::-1]), form
 
     def rescaling(self, old: Form, new: Form) -> Factors | None:
         return self._ratios(old, new)
@@ -95,33 +101,39 @@ class Dynamics:
     def traced(self, y: Sparse, segments: Sequence[Segment], start: Form | None = None) -> Traced:
         """A position whose network can drift is found by integrating its velocity."""
         must_be_direct = start is None and (self._is_own_equilibrium or self.spread is None)
-        parts: list[Part] = []
+        parts: Growing = []
         driven: list[tuple[complex, Affine]] = []
         later: Form | None = None
         for member, duration in reversed(segments):
             form = self.forms[member]
-            parts, y = self._entering(form, later, parts, y, math.inf if must_be_direct else abs(duration))
-            driven += [(1, self._pushed(form, part, duration, twice=False)) for part in parts if form.push]
-            parts = [Part(weights, simplified(factors + form.drift.evolution(duration))) for weights, factors in parts]
+            y = self._entering(form, later, parts, y, math.inf if must_be_direct else abs(duration))
+            for weights, factors in parts:
+                if form.push:
+                    driven.append((1, self._pushed(form, Part(weights, tuple(factors)), duration, twice=False)))
+                factors += self._step(form, duration)
             if y and (rate := form.rate(y)):
                 hamiltonian = form.drift.hermitian
-                integral = Function(hamiltonian, Sinc(duration / 2)), Evolution(hamiltonian, duration / 2)
-                parts.append(Part(combined([(duration, rate)]), integral if hamiltonian.norm_bound else ()))
+                integral: list[Factor] = [
+                    Function(hamiltonian, Sinc(duration / 2)),
+                    Evolution(hamiltonian, duration / 2),
+                ]
+                parts.append((combined([(duration, rate)]), integral if hamiltonian.norm_bound else []))
                 driven += [(1, self._pushed(form, Part(rate, ()), duration, twice=True))] if form.push else []
             driven.append((duration * sum(x * form.force.get(letter, 0) for letter, x in y.items()), {None: 1}))
             if (decay := self._decay(member, duration)) != 1:
-                parts, y = [Part(combined([(decay, w)]), f) for w, f in parts], combined([(decay, y)])
+                parts, y = [(combined([(decay, w)]), f) for w, f in parts], combined([(decay, y)])
             later = form
         horizon = math.inf if must_be_direct else 0.0 if not segments else None
-        return Traced(*self._entering(start or self.start, later, parts, y, horizon), combined(driven))
+        y = self._entering(start or self.start, later, parts, y, horizon)
+        return Traced([Part(weights, simplified(factors)) for weights, factors in parts], y, combined(driven))
 
-    def _entering(
-        self, form: Form, later: Form | None, parts: list[Part], y: Sparse, horizon: float | None
-    ) -> tuple[list[Part], Sparse]:
-        if later is not None:
-            parts = [Part(weights, factors + self._ratios(form, later)) for weights, factors in parts]
-        weights, y = ({}, y) if horizon is None else form.split(y, horizon)
-        return parts + [Part(weights, ())] * bool(weights), y
+    def _entering(self, form: Form, later: Form | None, parts: Growing, y: Sparse, horizon: float | None) -> Sparse:
+        """Takes the parts to `form`, adds what it holds of y, and returns the rest."""
+        for _, factors in parts if later is not None else ():
+            factors += self._ratios(form, later)
+        weights, y = ({}, y) if horizon is None or not y else form.split(y, horizon)
+        parts += [(weights, [])] if weights else []
+        return y
 
     def _pushed(self, form: Form, part: Part, duration: float, twice: bool) -> Affine:
         """The part on the integral of R(s) push up to `duration`, or on the integral of that."""
@@ -131,6 +143,7 @@ class Dynamics:
         if not hamiltonian.norm_bound and form.drift.is_hermitian:
             terms = [(duration * (duration / 2 if twice else 1), (), push)]
         elif rest is not None and length(rest) <= 16 * abs(duration) * length(push):
+            classical_step("The point at which the drive is balanced was solved for classically.")
             moving = (Function(hamiltonian, Sinc(duration / 2)), half) if twice else form.drift.evolution(duration)
             terms = [(duration if twice else 1, (), rest), (-duration if twice else -1, moving, rest)]
         elif twice:
@@ -249,6 +262,8 @@ def sandwich(outer: Factors, middle: Factors, inner: Factors) -> Factors:
 def _resting_point(form: Form) -> Sparse | None:
     """The O at which the drive is balanced, if there is one."""
     assert isinstance(form, MatrixForm)
+    if not policy().allow_classical:
+        return None
     matrix, push = scipy.sparse.csc_array(1j * form.drift.matrix()), np.zeros(form.layout.size, complex)
     push[list(form.push)] = list(form.push.values())
     with warnings.catch_warnings():

@@ -12,6 +12,7 @@ import scipy.sparse
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.factors import Factor, Generator, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, length, listed_kets
@@ -150,7 +151,7 @@ class MatrixForm(Form):
         """A pseudo-inverse of T, and the letters that it recovers."""
         sizes = np.sqrt(abs(self._transform).power(2).sum(axis=0))
         scaled = self._transform.toarray() / np.where(sizes, sizes, 1)
-        inverse = np.linalg.pinv(scaled, rtol=1e-7)
+        inverse = on_matrix(np.linalg.pinv, scaled, 1e-7)
         is_exact = np.abs(inverse @ scaled - np.eye(len(sizes))).max(axis=1) < 1e-12
         return inverse / np.where(sizes, sizes, 1)[:, None], is_exact
 

@@ -13,8 +13,10 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.curves import BoseOccupation, OfBosons
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Function
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import Points, Subset, fitted
 from shadow_cirq.models.bosons.choice import explicit
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE
@@ -86,7 +88,7 @@ class Thermal(Spread):
     curve: OfBosons
 
     def on(self, form: Form) -> list[Weighted]:
-        curve, model, hamiltonian = self.curve, self.system._model, form.drift.hermitian
+        curve, model, hamiltonian = self.system._planned_curve(self.curve), self.system._model, form.drift.hermitian
         if isinstance(form, ModeForm):
             occupation = (model.hbar, (Function(hamiltonian, BoseOccupation(curve.beta, curve.gap)),))
             return [(model.hbar / 2, ())] + [occupation] * (curve.beta is not None)
@@ -95,13 +97,20 @@ class Thermal(Spread):
         return [(model.hbar, (Function(hamiltonian, curve),))]
 
     def times(self, y: Sparse) -> Sparse:
-        return self._listed.times(y)
+        return self._listed().times(y)
 
     def matrix(self, n_modes: int) -> scipy.sparse.csr_array:
-        return self._listed.matrix(n_modes)
+        return self._listed().matrix(n_modes)
+
+    def _listed(self) -> Listed:
+        classical_step(
+            "H_S was diagonalised classically, to find the covariances of the equilibrium state.",
+            "Take the equilibrium of the closed system that evolves it, or of one with its springs in other sizes.",
+        )
+        return self._covariance
 
     @functools.cached_property
-    def _listed(self) -> Listed:
+    def _covariance(self) -> Listed:
         model = explicit(self.system)
         form = model.equilibrium_form
         limits.require_within(
@@ -110,7 +119,7 @@ class Thermal(Spread):
             "rows to diagonalise for this equilibrium state",
             "Tie every mass to a wall.",
         )
-        levels, basis = np.linalg.eigh(form.drift.matrix().toarray())
+        levels, basis = on_matrix(np.linalg.eigh, form.drift.matrix().toarray())
         modes = form.inverse[0] @ basis
         return Listed(model.hbar * ((modes * self.curve.at(levels)) @ modes.conj().T).real)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from shadow_cirq.core import limits
 from shadow_cirq.core.errors import LimitError
+from shadow_cirq.core.formulas import Harmonics
 from shadow_cirq.core.moments import Moment
 from shadow_cirq.core.plan import Plan, Route
 from shadow_cirq.core.subsets import Progression, fitted
@@ -57,6 +58,15 @@ def _crossings(system: Timeline, stamps: Sequence[Insertion], times: Sequence[fl
         return []
     pairs = ((a.segments(system, t), b.segments(system, t)) for a in stamps for b in stamps for t in times)
     return list(dict.fromkeys(tuple(segment.member for segment in between(*pair)) for pair in pairs))
+
+
+def _harmonics(operator: Any) -> Harmonics:
+    """How many of the operators in each term lower and raise. A quadrature may do either."""
+    counts: set[tuple[int, int]] = set()
+    for actions in ([action for _, action in term] for term in operator.terms if term):
+        either = sum(isinstance(action, str) for action in actions)
+        counts |= {(actions.count(0) + k, actions.count(1) + either - k) for k in (0, either)}
+    return tuple(counts) or ((1, 0),)
 
 
 class _Letter(NamedTuple):
@@ -195,7 +205,8 @@ class _Planner:
                     letters = sorted((item._replace(place=0) for item in letters), key=lambda item: item[:3])
                 coefficients[tuple(letters)] += weight
         products = [p for letters, weight in coefficients.items() if weight for p in self._moment(weight, letters)]
-        return Expression(combined(linear), math.prod(scale for _, scale in symbols), False, products)
+        scale, harmonics = math.prod(scale for _, scale in symbols), _harmonics(correlator._insertions[0].operator)
+        return Expression(combined(linear), scale, False, products, harmonics=harmonics)
 
     def _energy(self, energy: Energy, what: str, time: float, segments: Segments) -> Expression:
         dynamics, member = self._dynamics, self._system._in_force(time)

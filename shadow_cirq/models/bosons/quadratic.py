@@ -16,10 +16,11 @@ from shadow_cirq.models.bosons.factorisation import incidence_factor, square_fac
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, QuadratureForm, interleaved, symplectic
 from shadow_cirq.models.bosons.weyl import Symbol
 from shadow_cirq.models.expressions import combined
-from shadow_cirq.models.gaps import levels_of
+from shadow_cirq.models.gaps import ZERO, is_diagonalised, levels_of
 
-# Rounding in Γ gives a zero mode a frequency of up to this fraction of the largest.
+# Rounding in Γ gives a zero mode a frequency of up to this fraction of those of its neighbours.
 _ZERO_FREQUENCY = 3e-7
+_FINEST = 1e-13
 
 
 class Springs(NamedTuple):
@@ -67,7 +68,7 @@ class Quadratic:
     @cached_property
     def conserves_number(self) -> bool:
         turned = scipy.sparse.csr_array(self._omega @ self.gamma @ self._omega.T)
-        return checks.first_mismatch(self.gamma, turned) is None
+        return checks.first_mismatch(self.gamma, turned, checks.ROUNDING * checks.norm_of(turned)) is None
 
     @cached_property
     def hopping(self) -> scipy.sparse.csr_array:
@@ -219,16 +220,23 @@ class Quadratic:
             raise InputError("This system is unstable: its energy has no lower bound, so it has no equilibrium state.")
         if self.drive.any():
             raise InputError("Take the equilibrium of the system without its linear terms, which only displace it.")
-        form = self.equilibrium_form
-        if (levels := levels_of(form.drift.hermitian)) is not None:
-            frequencies = levels[levels > _ZERO_FREQUENCY * levels.max()]
-            lowest = float(frequencies.min()) if len(frequencies) == self.n_modes - len(self.followers) // 2 else 0.0
+        hamiltonian = self.equilibrium_form.drift.hermitian
+        if not is_diagonalised(hamiltonian):
+            lowest = self.frequency_floor
         else:
-            floors = 2 * self.gamma.diagonal() - abs(self.gamma) @ np.ones(2 * self.n_modes)
-            lowest = math.sqrt(max(floors[::2].min(), 0) * max(floors[1::2].min(), 0))
-        if not lowest > _ZERO_FREQUENCY * form.drift.hermitian.norm_bound:
+            levels, least = levels_of(hamiltonian)
+            frequencies = levels[levels > np.maximum(_ZERO_FREQUENCY / ZERO * least, _FINEST * levels.max())]
+            lowest = float(frequencies.min()) if len(frequencies) == self.n_modes - len(self.followers) // 2 else 0.0
+        if not lowest:
             raise InputError(ZERO_MODES)
         return lowest
+
+    @property
+    def frequency_floor(self) -> float:
+        """What Gershgorin's discs prove, or 0."""
+        floors = 2 * self.gamma.diagonal() - abs(self.gamma) @ np.ones(2 * self.n_modes)
+        lowest = math.sqrt(max(floors[::2].min(), 0) * max(floors[1::2].min(), 0))
+        return lowest if lowest > _ZERO_FREQUENCY * self.equilibrium_form.drift.hermitian.norm_bound else 0.0
 
 
 ZERO_MODES = (

@@ -1,8 +1,9 @@
 """From what users bring to a `Quadratic`, refusing what is not one."""
 
+import math
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, square_factor
 from shadow_cirq.models.bosons.forms import interleaved
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
-from shadow_cirq.models.bosons.weyl import Word, require_modes_within, spelled, symbols_of_terms
+from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined
 
 
@@ -22,8 +23,7 @@ def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:
     if hbar <= 0:
         raise InputError(f"hbar must be positive, not {hbar}.")
     terms = list(symbols_of_terms(operator, hbar, "the Hamiltonian"))
-    if not terms:
-        raise InputError(f"The Hamiltonian has no terms. {checks.CUT_OFF_ADVICE}")
+    checks.require_terms(len(terms), n_modes, "n_modes")
     named = max((mode for term, _, _ in terms for mode, _ in term), default=-1) + 1
     if n_modes is None and not named:
         raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {checks.CUT_OFF_ADVICE}")
@@ -38,6 +38,8 @@ def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:
         if len({mode for mode, _ in term}) == 1:
             mode_constants[term[0][0]] += (coefficient * own.get((), 0)).real
     symbol = combined((coefficient, own) for _, coefficient, own in terms)
+    rounding = checks.rounding_of(list(operator.terms.values()))
+    noise = _noise_in(symbol, 4 * rounding)
     for word, value in sorted(symbol.items(), key=lambda item: -len(item[0])):
         if len(word) > 2:
             term = next(term for term, _, own in terms if word in own)
@@ -45,7 +47,7 @@ def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:
                 f"The Hamiltonian is interacting: the term {spelled(term)} is not quadratic. Only free bosons have a "
                 "shadow; remove the interaction or replace it by its mean field."
             )
-        if abs(value.imag) > checks.RELATIVE_TOLERANCE * sizes[word]:
+        if abs(value.imag) > noise(word) and not checks.are_real([value], sizes[word], rounding):
             term, coefficient, _ = max(terms, key=lambda item: (item[1] * item[2].get(word, 0)).imag * value.imag)
             partner = [(mode, 1 - action if action in (0, 1) else action) for mode, action in term[::-1]]
             raise InputError(
@@ -64,13 +66,29 @@ def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:
     return Quadratic(gamma, drive, symbol.get((), 0j).real - mode_constants.sum(), mode_constants, hbar)
 
 
+def _noise_in(symbol: Symbol, rounding: float) -> Callable[[Word], float]:
+    """The rounding of a term, from the largest terms in P² and in Q², whose units may be far apart."""
+    squares = [[abs(c) for w, c in symbol.items() if [p & 1 for p in w] == [kind] * 2] for kind in (0, 1)]
+    largest = [max(sizes, default=0.0) for sizes in squares]
+    mixed = math.sqrt(largest[0] * largest[1])
+
+    def noise(word: Word) -> float:
+        kinds = {letter & 1 for letter in word}
+        return rounding * (largest[min(kinds)] if len(word) == 2 and len(kinds) == 1 else mixed * (len(word) != 1))
+
+    return noise
+
+
 def from_factors(first: Any, second: Any, drive: Any) -> Quadratic:
-    first = _matrix(first, "first")
+    rounding, first = checks.rounding_of(first, second), _matrix(first, "first")
     second = scipy.sparse.csr_array(first.T.conj()) if second is None else _matrix(second, "second")
     if first.shape[0] % 2 or second.shape != first.shape[::-1]:
         raise InputError(f"The factors have shapes {first.shape} and {second.shape}, but need (2n, M) and (M, 2n).")
-    gamma = checks.hermitian_matrix(first @ second, "(first @ second)")
-    if abs(gamma.imag).max() > checks.RELATIVE_TOLERANCE * abs(gamma).max():
+    # P and Q may have units far apart, so the rounding is judged against the smaller of their blocks.
+    product, n = scipy.sparse.csr_array(first @ second), first.shape[0] // 2
+    noise = rounding * min(checks.norm_of(product[:n, :n]), checks.norm_of(product[n:, n:]))
+    gamma = checks.hermitian_matrix(product, "(first @ second)", noise)
+    if abs(gamma.imag).max() > max(checks.RELATIVE_TOLERANCE * abs(gamma).max(), noise):
         raise InputError("The product of the factors is Γ, which must be real.")
     order = np.argsort(interleaved(first.shape[0] // 2))
     linear = np.zeros(len(order)) if drive is None else checks.finite_array(drive, "drive")
@@ -149,8 +167,9 @@ def _refuse_unstable(cause: str = "") -> None:
 
 def from_stiffness(masses: Any, stiffness: Any) -> Quadratic:
     matrix = checks.hermitian_matrix(stiffness, "stiffness")
-    if matrix.dtype.kind == "c":
+    if abs(matrix.imag).max() > checks.rounding_of(stiffness) * checks.norm_of(matrix):
         raise InputError("stiffness must be real.")
+    matrix = matrix.real
     values = _masses(masses, matrix.shape[0])
     followers: dict[int, dict[int, complex]] = {}
     given = None if values.all() else matrix

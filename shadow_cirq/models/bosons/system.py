@@ -1,5 +1,6 @@
 """Free bosons."""
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.bosons import reading
 from shadow_cirq.models.bosons.bath import Bath
@@ -24,7 +26,9 @@ from shadow_cirq.models.bosons.networks import OracleForm, Oracles
 from shadow_cirq.models.bosons.planning import plans
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, shadow
-from shadow_cirq.models.timeline import Family, Timeline
+from shadow_cirq.models.gaps import is_diagonalised
+from shadow_cirq.models.staircase import compact, rates_of
+from shadow_cirq.models.timeline import Family, Rates, Timeline
 
 
 class BosonSystem(Timeline):
@@ -158,6 +162,12 @@ class BosonSystem(Timeline):
             raise InputError("The H_S of this system is not Hermitian, so it has no block encoding of this kind.")
         return drift.hermitian
 
+    def _rates(self) -> Rates:
+        if not isinstance(model := self._model, Quadratic):
+            return rates_of(model.default_form.drift.hermitian)
+        scales = 1 / model.natural_scales
+        return {"H": compact(model.gamma) * scales * scales[:, None], "drive": model.drive * scales / self.hbar**0.5}
+
     def _bath(self, jumps: list[Any], loss: float, gain: float) -> Bath:
         return Bath.of(jumps, loss, gain, self._model)
 
@@ -165,6 +175,18 @@ class BosonSystem(Timeline):
         if not beta:
             raise InputError("Bosons have no thermal state at beta = 0. Give a positive beta.")
         return OscillatorEnergy(beta * self.hbar, self._model.lowest_frequency())
+
+    def _planned_curve(self, curve: OscillatorEnergy) -> Curve:
+        model = self._model
+        if not isinstance(model, Quadratic) or not is_diagonalised(model.equilibrium_form.drift.hermitian):
+            return curve
+        if not policy().allow_classical and model.frequency_floor:
+            return dataclasses.replace(curve, gap=model.frequency_floor)
+        classical_step(
+            "H_S was diagonalised classically, to find the lowest frequency of the equilibrium state.",
+            "Tie every mass to a wall, which proves a bound on it.",
+        )
+        return curve
 
     def _ground_curve(self, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float]:
         if zero_modes is not None or resolution is not None:

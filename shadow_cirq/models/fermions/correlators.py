@@ -57,7 +57,9 @@ class Correlations:
                     products.append(Pending(pairs, functools.partial(_pfaffian, weight, len(letters))))
                 else:
                     linear.append((weight, pairs[0] if pairs else {None: 1}))
-        return Expression(combined(linear), scale, False, products)
+        words = polynomials[id(correlator._insertions[0])]
+        raised = {(len(word), sum(p & 1 for p in word)) for word in words if word} or {(1, 0)}
+        return Expression(combined(linear), scale, False, products, harmonics=tuple((k - n, n) for k, n in raised))
 
     def _contract(self, first: _Letter, second: _Letter) -> Affine:
         """<first second>. The later operator is put first, so that a bath only ever runs forwards."""

@@ -1,5 +1,6 @@
 """The matrix X of a Gaussian state (see `wick`) after any timeline, as products of factors."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ class Dynamics:
         self.paired = force_pairs or not self.number_is_fixed or self.modes.size == 1
         self.register = Layout((*self.modes.shape, 2)) if self.paired else self.modes
         self._coupled = {m: Coupled(self.form_of(m), m._coupling, self.paired) for m in everyone if m._is_open}
+        self._evolution = functools.cache(self._find_evolution)
         self._reflections, self._middle = state.reflections(self.paired), state.middle(self.paired)
 
     def form_of(self, member: Any) -> Form:
@@ -58,7 +60,7 @@ class Dynamics:
     def evolution(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         return simplified([factor for segment in reversed(segments) for factor in self._evolution(*segment)])
 
-    def _evolution(self, member: Any, duration: float) -> tuple[Factor, ...]:
+    def _find_evolution(self, member: Any, duration: float) -> tuple[Factor, ...]:
         form = self.form_of(member)
         if not member._is_open:
             return form.evolution(duration, self.paired)

@@ -4,12 +4,26 @@ import warnings
 
 import numpy as np
 
+from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve, Sign, SoftSign
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.models.fermions.forms import Form
-from shadow_cirq.models.gaps import ZERO, levels_of, provable_gap
+from shadow_cirq.models.gaps import is_diagonalised, levels_of, provable_gap
 
 _DEFAULT_RESOLUTION = 0.01
+
+
+def _default_resolution(hamiltonian: ShadowHamiltonian) -> float:
+    low, high = hamiltonian.spectral_bounds
+    return _DEFAULT_RESOLUTION * (high - low) or 1.0
+
+
+def proved_curve(form: Form) -> Sign | None:
+    """The ground state's function, if a useful gap can be proved without diagonalising."""
+    hamiltonian = form.generator(not form.conserves_number)
+    gap = provable_gap(hamiltonian)
+    return Sign(gap) if gap > _default_resolution(hamiltonian) / 100 else None
 
 
 def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float | None]:
@@ -20,12 +34,10 @@ def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -
         return SoftSign(resolution), 0.0, None
     paired = not form.conserves_number
     hamiltonian = form.generator(paired)
-    levels = levels_of(hamiltonian)
-    if levels is None:
-        low, high = hamiltonian.spectral_bounds
-        resolution, gap = _DEFAULT_RESOLUTION * (high - low) or 1.0, provable_gap(hamiltonian)
-        if gap > resolution / 100:
-            return Sign(gap), 0.0, gap
+    if not is_diagonalised(hamiltonian):
+        if (proved := proved_curve(form)) is not None:
+            return proved, 0.0, proved.gap
+        resolution = _default_resolution(hamiltonian)
         warnings.warn(
             f"This system is gapless, or its gap cannot be proved at this size. Its ground state is taken with the "
             f"energy resolution {resolution:.6g}: levels closer to zero than that are partly filled. Pass "
@@ -33,8 +45,15 @@ def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -
             stacklevel=5,
         )
         return ground_curve(form, zero_modes, resolution)
+    levels, least = levels_of(hamiltonian)
     sizes = np.abs(levels)
-    is_zero = sizes <= ZERO * sizes.max()
+    is_zero = sizes <= np.maximum(least, checks.ROUNDING * sizes.max())
+    if zero_modes and (lost := sizes[is_zero & (sizes > least)].max(initial=0)):
+        warnings.warn(
+            f"A level of size {lost:.3g} counts as zero, because it is within rounding of the largest, "
+            f"{sizes.max():.3g}. If that is a hard wall, lower it or leave its modes out.",
+            stacklevel=5,
+        )
     gap, zeros = float(sizes[~is_zero].min(initial=sizes.max() or 1)), int(is_zero.sum()) // (1 + paired)
     if zeros and (zero_modes is None or (paired and zero_modes != "mixed")):
         choices = "add a small term to H that picks one" if paired else "'empty' or 'filled' for one of them"

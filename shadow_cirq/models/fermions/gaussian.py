@@ -1,7 +1,6 @@
 """A Gaussian state as a product state and a change of basis."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,17 +8,20 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import checks
+from shadow_cirq.core.caches import cached
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Function, Reflection, Signs
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, fitted, listed
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.models.equilibrium import Equilibrium, GroundState
 from shadow_cirq.models.fermions.forms import Form, MatrixForm
+from shadow_cirq.models.fermions.matchgates import prepared_by
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.gaps import LARGEST_DIAGONALISED
-from shadow_cirq.models.states import EvolvedState, FockState, SlaterState
+from shadow_cirq.models.states import EvolvedState, FockState, SlaterState, circuit_in
 from shadow_cirq.models.timeline import Segment
 
 
@@ -61,7 +63,7 @@ class Gaussian:
         if self.equilibrium is None:
             holes = [Signs(Layout((2,)), Points((1,)), at=self.layout.n_qubits)] * paired
             return (Signs(self.layout, self.occupied), *holes)
-        curve, form = self.equilibrium._curve, _laid(self.equilibrium, self.layout)
+        curve, form = self.equilibrium._planned_curve(), _laid(self.equilibrium, self.layout)
         return None if curve is None else form.in_ladder_basis(Function(form.generator(paired), curve), paired)
 
     def reflections(self, paired: bool) -> tuple[Factor, ...]:
@@ -83,10 +85,13 @@ def gaussian_of(state: Any, layout: Layout) -> Gaussian:
         return _householder(state, layout)
     if isinstance(state, GivenShadow):
         return Gaussian(layout, Points(()), given=state)
+    if (circuit := circuit_in(state)) is not None:
+        filled, history = prepared_by(circuit, layout.size)
+        return Gaussian(layout, listed(filled), stages=(history,))
     if not isinstance(state, EvolvedState | Equilibrium):
         raise InputError(
-            "The state of fermions must be a FockState, SlaterState, GroundState, ThermalState or EvolvedState, "
-            f"such as sc.FockState([0, 2]), not {checks.brief(state)}."
+            "The state of fermions must be a FockState, SlaterState, GroundState, ThermalState, EvolvedState or "
+            f"circuit, such as sc.FockState([0, 2]), not {checks.brief(state)}."
         )
     name, size = state._system._family[:2]
     is_plain = isinstance(state, EvolvedState) and not any(member._is_open for member in state._system._members)
@@ -109,7 +114,7 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
     def function_of(form: Form, values: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         generator = np.zeros((2 * n, 2 * n), complex)
         generator[: 2 * form.layout.size, : 2 * form.layout.size] = form.generator(True).matrix().toarray()
-        levels, basis = np.linalg.eigh(generator)
+        levels, basis = on_matrix(np.linalg.eigh, generator)
         return (basis * values(levels)) @ basis.conj().T
 
     if equilibrium is not None:
@@ -132,7 +137,7 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
     return x
 
 
-@functools.lru_cache(maxsize=8)
+@cached
 def _laid(state: Equilibrium, layout: Layout) -> Form:
     form = state._system._form
     if state._offset:
@@ -140,7 +145,7 @@ def _laid(state: Equilibrium, layout: Layout) -> Form:
     return form.on(layout)
 
 
-@functools.lru_cache(maxsize=1)
+@cached
 def _householder(state: SlaterState, layout: Layout) -> Gaussian:
     """One reflection for each orbital, which takes a single mode to it."""
     if state._n_modes != layout.size:

@@ -11,11 +11,12 @@ from shadow_cirq.core.formulas import pfaffians
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import Progression, fitted
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.fermions.gaussian import gaussian_of, majorana_correlations
-from shadow_cirq.models.fermions.operators import operator_like, require_modes_within, terms_of
+from shadow_cirq.models.fermions.operators import operator_like, require_modes_within, rounding_in, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
 from shadow_cirq.models.qubits.base import StringSystem, natural_set
 from shadow_cirq.models.qubits.closure import Rule
@@ -32,10 +33,11 @@ _MOST_GAUSSIAN_MODES = 1024
 class InteractingFermions(StringSystem):
     """What `FermionSystem.from_openfermion(op, max_degree=...)` returns. It works on Jordan-Wigner strings."""
 
+    _without_classical_steps = "Use QubitSystem(of.jordan_wigner(H), operators='all'), whose circuits do all the work."
+
     def __init__(self, operator: Any, n_modes: int | None, max_degree: int) -> None:
         terms = terms_of(operator, "the Hamiltonian")
-        if not len(terms):
-            raise InputError(f"The Hamiltonian has no terms. {checks.CUT_OFF_ADVICE}")
+        checks.require_terms(len(terms), n_modes, "n_modes")
         named = max(terms.modes_named, terms.declared_modes)
         self.n_modes = checks.whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
         self.max_degree = checks.whole_number(max_degree, "max_degree", minimum=1)
@@ -44,7 +46,7 @@ class InteractingFermions(StringSystem):
         self._written = terms.polynomial().on_ladders()
         if odd := next((word for word in self._written.terms if len(word) % 2), None):
             raise InputError(f"The term {spelled(odd)} of the Hamiltonian has odd parity. Remove it.")
-        if not self._written.is_hermitian:
+        if not self._written.is_hermitian(rounding_in(operator)):
             raise InputError(
                 f"The Hamiltonian is not Hermitian. Add the conjugate of every term. {checks.CUT_OFF_ADVICE}"
             )
@@ -112,12 +114,18 @@ class InteractingFermions(StringSystem):
         }
         return self._strings(Polynomial(terms)), sum(map(abs, terms.values()))
 
+    def _is_even(self, terms: PauliSum) -> bool:
+        return not any(flips.bit_count() % 2 for flips, _ in terms)
+
     def _lowering(self, site: int) -> PauliSum:
         return self._strings(Polynomial({(2 * site,): 1}))
 
     def _state(self, state: Any) -> QubitState:
         if not isinstance(state, SlaterState | Equilibrium | EvolvedState):
-            return state_of(state, self._register)
+            return state_of(state, self._register, self._without_classical_steps)
+        classical_step(
+            "The expectations of the operators in the Gaussian state were computed classically.", "Use a FockState."
+        )
         limits.require_within(self.n_modes, _MOST_GAUSSIAN_MODES, "modes of a Gaussian state here", "Use a FockState.")
         return _ByWick(self, majorana_correlations(gaussian_of(state, Layout((self.n_modes,)))))
 

@@ -34,7 +34,8 @@ class FermionLattice(FermionSystem):
         onsite: A number or a Hermitian matrix.
         pairing: Like `hopping`.
         periodic: One flag, or one for each axis.
-        potential: `{mode, range or region: energy}`, a `Disorder`, or a list of these, which add up.
+        potential: `{mode, cell, range or region: energy}`, an array over the modes or the cells, a `Disorder`, or a
+            list of these, which add up. A cell is a tuple, and stands for all its orbitals.
         regional_hopping: `{range or region: {offset: value}}`, added to `hopping` where x is in the region.
         flux: Flux quanta through each plaquette of the first two axes. It multiplies hopping[d] at x by
             exp(2 pi i flux d[1] (x[0] + d[0]/2)).

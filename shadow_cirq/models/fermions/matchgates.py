@@ -1,5 +1,6 @@
 """A Cirq circuit of free-fermion gates in place of a Hamiltonian."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import NoReturn
@@ -8,12 +9,16 @@ import cirq
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.core.caches import cached
+from shadow_cirq.core.conjugation import unitary_circuit
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Stretch, propagation
+from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
-from shadow_cirq.models.unitaries import repeated, stretches_of
+from shadow_cirq.models.qubits.register import checked_qubits
+from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.unitaries import Steps
 
 _WIDEST_GATE = 6
 
@@ -28,20 +33,57 @@ class CircuitForm(Form):
         place = {qubit: k for k, qubit in enumerate(qubits)}
         self._steps = [_on_ladders(op, qubits, place) for op in circuit.all_operations() if op.qubits]
         self.conserves_number = not any(step[::2, 1::2].count_nonzero() for step in self._steps)
-        self._stretches = functools.cache(self._find_stretches)
+        self._on_register = functools.cache(self._find_on_register)
 
-    def _find_stretches(self, paired: bool) -> list[Stretch]:
+    def _find_on_register(self, paired: bool, layout: Layout) -> Steps:
         steps = self._steps if paired else [step[::2, ::2] for step in self._steps]
-        return stretches_of(steps, Layout((self.layout.size, 2)) if paired else self.layout)
+        return Steps(steps, Layout((*layout.shape, 2)) if paired else layout)
 
     def evolution(self, time: float, paired: bool) -> tuple[Factor, ...]:
-        return propagation(repeated(self._stretches(paired), time))
+        return propagation(self._on_register(paired, self.layout).repeated(time))
+
+    def on(self, layout: Layout) -> Form:
+        if layout.size != self.layout.size or layout.is_binary:
+            return super().on(layout)
+        laid = copy.copy(self)
+        laid.layout = layout
+        return laid
 
     def generator(self, paired: bool) -> NoReturn:
         raise InputError(
             "A circuit has no Hamiltonian, so it has no H_S, Energy, equilibrium state or bath, and must act on all "
             "the modes of the experiment."
         )
+
+
+class _Preparation:
+    """The gates of a state's circuit, as a member of its history."""
+
+    _is_open = False
+
+    def __init__(self, form: CircuitForm) -> None:
+        self._form, self._closed = form, self
+
+
+@cached
+def prepared_by(circuit: cirq.FrozenCircuit, n_modes: int) -> tuple[list[int], tuple[Segment, ...]]:
+    """The modes that a circuit fills before anything else acts on them, and the rest of it as evolution."""
+    qubits = sorted(unitary_circuit(circuit, "The state's circuit").all_qubits())
+    if all(isinstance(qubit, cirq.LineQubit) and 0 <= qubit.x < n_modes for qubit in qubits):
+        qubits = list(checked_qubits(n_modes, qubits, "the state's circuit"))
+    elif len(qubits) != n_modes:
+        raise InputError(
+            f"The state's circuit must act on the cirq.LineQubits 0 to {n_modes - 1}, or on {n_modes} other qubits."
+        )
+    filled, touched, rest = set[cirq.Qid](), set[cirq.Qid](), []
+    for operation in circuit.all_operations():
+        if operation.gate == cirq.X and touched.isdisjoint(operation.qubits):
+            filled ^= set(operation.qubits)
+        else:
+            touched.update(operation.qubits)
+            rest.append(operation)
+    history = (Segment(_Preparation(CircuitForm(cirq.Circuit(rest), qubits)), 1.0),) if rest else ()
+    return [mode for mode, qubit in enumerate(qubits) if qubit in filled], history
 
 
 def _on_ladders(

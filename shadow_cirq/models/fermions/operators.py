@@ -39,6 +39,15 @@ class Terms:
         return Polynomial.ordered(self, self.majorana)
 
 
+def rounding_in(operator: Any) -> float:
+    """That of its coefficients."""
+    if hasattr(operator, "one_body") and hasattr(operator, "two_body"):
+        return checks.rounding_of(operator.one_body, operator.two_body)
+    if hasattr(operator, "n_body_tensors"):
+        return checks.rounding_of(*operator.n_body_tensors.values())
+    return checks.rounding_of(list(operator.terms.values()))
+
+
 def terms_of(operator: Any, what: str) -> Terms:
     import openfermion as of
 

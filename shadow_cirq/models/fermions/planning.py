@@ -5,7 +5,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,13 @@ class _Listed:
     is_real: bool
 
 
+class _Region(NamedTuple):
+    """An energy that is read through the block encoding of H_S."""
+
+    modes: Subset
+    scale: float
+
+
 def plans(
     system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
 ) -> Iterator[Plan]:
@@ -70,15 +77,16 @@ def _plan(
     elif route is Route.SAMPLING and form.layout.size == 1:
         route = Route.HEISENBERG
     dynamics = Dynamics(members, form, gaussian, force_pairs=route is Route.SHADOW)
-    probes, correlations = _Probes(_ROUTES[route](dynamics)), Correlations(system, dynamics)
+    reader = _ROUTES[route](dynamics)
+    probes, correlations = _Probes(reader), Correlations(system, dynamics)
     named = {f"observable {name!r}": observable for name, observable in observables.items()}
 
     @functools.cache
-    def read(what: str, source: Form) -> _Listed | Subset:
-        return _read(named[what], what, source, not dynamics.number_is_fixed)
+    def read(what: str, source: Form) -> _Listed | _Region:
+        return _read(named[what], what, source, reader)
 
     @functools.cache
-    def read_all(source: Form) -> dict[str, _Listed | Subset]:
+    def read_all(source: Form) -> dict[str, _Listed | _Region]:
         items = {
             what: read(what, source if isinstance(observable, Energy) else form)
             for what, observable in named.items()
@@ -108,22 +116,24 @@ def _plan(
     return plan_of(times, expressions_at)
 
 
-def _read(observable: Any, what: str, form: Form, paired: bool) -> _Listed | Subset:
-    """An observable term by term, or the modes of an energy with too many terms for that."""
+def _read(observable: Any, what: str, form: Form, reader: FermionRoute) -> _Listed | _Region:
+    """An observable term by term, or the modes of an energy whose terms are too many or cost more shots."""
     if isinstance(observable, Energy):
         observable._require_plain()
         everything = Progression(0, form.layout.size)
         modes = everything if observable._modes is None else fitted(observable._modes, form.layout, what)
         if not _can_list(modes, form):
-            return modes
+            return _Region(modes, modes.size * form.generator(reader.paired).norm_bound / 2)
         polynomial = _energy_terms(form, modes)
         scale = sum(map(abs, polynomial.terms.values()))
+        if reader.energy_range(form) < scale / 2:
+            return _Region(modes, scale)
     else:
         terms = terms_of(observable, what)
         require_modes_within(terms, form.layout.size, what)
         polynomial = terms.polynomial()
         scale = sum(abs(coefficient) for _, coefficient in terms)
-    return _Listed(expand(polynomial, paired), scale, polynomial.is_hermitian)
+    return _Listed(expand(polynomial, not reader.dynamics.number_is_fixed), scale, polynomial.is_hermitian())
 
 
 def _can_list(modes: Subset, form: Form) -> bool:
@@ -173,20 +183,21 @@ class _Probes:
         products = [self._product(*product, segments) for product in item.expansion.products]
         return Expression(linear, item.scale, item.is_real, products)
 
-    def energy(self, form: Form, modes: Subset, segments: Sequence[Segment]) -> Expression:
-        route = self._route
+    def energy(self, form: Form, region: _Region, segments: Sequence[Segment]) -> Expression:
+        route, (modes, scale) = self._route, region
         terms = [(-1 / (4 if route.paired else 2), route.energy_probe(form, modes)(segments))]
         terms += [(0.5, route.trace(form, modes))] if form.has_mode_energies else []
-        scale = modes.size * form.generator(route.paired).norm_bound / 2
         return Expression(combined([*terms, (form.constant_within(modes), {None: 1})]), scale, True)
 
     def _pieces(self, part: dict[Element, float]) -> list[dict[Element, float]]:
         """A sum as elements that are measured anyway, or as one circuit of its own."""
         free = {e for e in part if e.row == e.column and self._route.shares_densities()}
+        summed = {element: part[element] for element in part if element in free and self._route.sums_densities()}
         if sum(e not in self._measured_alone and e not in free for e in part) <= 1:
             free = set(part)
         rest = {element: weight for element, weight in part.items() if element not in free}
-        return [{element: part[element]} for element in part if element in free] + ([rest] if rest else [])
+        alone = [{element: part[element]} for element in part if element in free and element not in summed]
+        return [piece for piece in (summed, *alone, rest) if piece]
 
     def _sum(self, part: Mapping[Element, float]) -> tuple[float, Probe]:
         """A sum of elements as a multiple of a probe."""

@@ -52,12 +52,13 @@ class Polynomial:
         )
         return Polynomial.ordered(terms, not self.majorana)
 
-    @property
-    def is_hermitian(self) -> bool:
+    def is_hermitian(self, rounding: float = 0.0) -> bool:
         flip = 0 if self.majorana else 1
         reversed_terms = ((tuple(p ^ flip for p in word[::-1]), c.conjugate()) for word, c in self.terms.items())
         adjoint = Polynomial.ordered(reversed_terms, self.majorana).terms
-        tolerance = checks.RELATIVE_TOLERANCE * max((abs(c) for w, c in self.terms.items() if w), default=0)
+        tolerance = max(checks.RELATIVE_TOLERANCE, rounding) * max(
+            (abs(c) for w, c in self.terms.items() if w), default=0
+        )
         return all(abs(c - adjoint.get(word, 0)) <= tolerance for word, c in self.terms.items())
 
 

@@ -9,21 +9,22 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.fermions.forms import MatrixForm
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
-from shadow_cirq.models.fermions.operators import Terms, require_modes_within, terms_of
+from shadow_cirq.models.fermions.operators import Terms, require_modes_within, rounding_in, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
 
 
 def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:
     terms = terms_of(operator, "the Hamiltonian")
-    if getattr(operator, "terms", None) == {}:
-        raise InputError(f"The Hamiltonian has no terms. {checks.CUT_OFF_ADVICE}")
+    checks.require_terms(getattr(operator, "terms", None) != {}, n_modes, "n_modes")
     n = _mode_count(terms, n_modes)
+    rows = np.bincount(terms.pairs[:, 0] >> 1, np.abs(terms.pair_coefficients))
+    noise = rounding_in(operator) * float(rows.max(initial=0))
     rest = _quadratic_remainder(terms)
     constant = rest.pop((), 0j)
     pairs = np.concatenate([terms.pairs, np.array(list(rest), int).reshape(-1, 2)])
     coefficients = np.concatenate([terms.pair_coefficients, list(rest.values())])
     if terms.majorana:
-        pairs, coefficients = _as_ladder_pairs(pairs, coefficients)
+        pairs, coefficients = _as_ladder_pairs(pairs, coefficients, noise)
 
     (j, k), (first_creates, second_creates) = pairs.T >> 1, (pairs.T & 1).astype(bool)
 
@@ -34,31 +35,41 @@ def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:
     hopping = gathered(first_creates & ~second_creates) - reversed_hops.T
     creating, annihilating = gathered(first_creates & second_creates), gathered(~first_creates & ~second_creates)
     pairing, partner = creating - creating.T, (annihilating.T - annihilating).conj()
-    _require_partners(hopping, hopping.T.conj().tocsr(), creates_pair=False)
-    _require_partners(pairing, partner.tocsr(), creates_pair=True)
+    _require_partners(hopping, hopping.T.conj().tocsr(), noise, creates_pair=False)
+    _require_partners(pairing, partner.tocsr(), noise, creates_pair=True)
 
     mode_constants = reversed_hops.diagonal()
     total = constant + mode_constants.sum()
-    if abs(total.imag) > checks.RELATIVE_TOLERANCE * max(abs(total), np.abs(coefficients).max(initial=0)):
+    if not checks.are_real([total], np.abs(coefficients).max(initial=0), rounding_in(operator)):
         raise InputError(f"The Hamiltonian is not Hermitian: its constant term [] is {total:.12g}. Make it real.")
     mode_constants = mode_constants.real + _constants_of_long_terms(terms, n)
     hopping = checks.square_matrix((hopping + hopping.T.conj()) / 2, "hopping")
-    return MatrixForm(hopping, checks.square_matrix((pairing + partner) / 2, "pairing"), total.real, mode_constants)
+    pairing = checks.square_matrix(_mean_pairing(pairing, partner, noise), "pairing")
+    return MatrixForm(hopping, pairing, total.real, mode_constants)
+
+
+def _mean_pairing(pairing: scipy.sparse.csr_array, partner: Any, noise: float) -> scipy.sparse.csr_array:
+    """One that is nothing but rounding is dropped, so that particle number stays conserved."""
+    is_noise = (pairing != partner).nnz and max(abs(pairing).max(), abs(partner).max()) <= noise
+    return scipy.sparse.csr_array(pairing.shape) if is_noise else (pairing + partner) / 2
 
 
 def form_of_matrices(hopping: Any, pairing: Any, constant: Any) -> MatrixForm:
-    hopping = checks.hermitian_matrix(hopping, "hopping")
+    noise = None
     if pairing is not None:
-        pairing = checks.square_matrix(pairing, "pairing")
+        rounding, pairing = checks.rounding_of(hopping, pairing), checks.square_matrix(pairing, "pairing")
+        noise = rounding * checks.norm_of(checks.square_matrix(hopping, "hopping"), pairing)
+    hopping = checks.hermitian_matrix(hopping, "hopping", noise)
+    if noise is not None:
         if pairing.shape != hopping.shape:
             raise InputError(f"pairing has shape {pairing.shape} and hopping {hopping.shape}. They must agree.")
-        if mismatch := checks.first_mismatch(pairing, -pairing.T.tocsr()):
+        if mismatch := checks.first_mismatch(pairing, -pairing.T.tocsr(), noise):
             j, k = mismatch
             raise InputError(
                 f"pairing is not antisymmetric: pairing[{j}, {k}] is {pairing[j, k]:.12g} and pairing[{k}, {j}] "
                 f"is {pairing[k, j]:.12g}. For g a†_j a†_k + h.c., set pairing[j, k] = g and pairing[k, j] = -g."
             )
-        pairing = (pairing - pairing.T) / 2
+        pairing = _mean_pairing(pairing, -pairing.T, noise)
     return MatrixForm(hopping, pairing, checks.real_number(constant, "constant"))
 
 
@@ -103,8 +114,8 @@ def _constants_of_long_terms(terms: Terms, n: int) -> np.ndarray:
     return constants
 
 
-def _as_ladder_pairs(pairs: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    wrong = np.abs(coefficients.real) > checks.RELATIVE_TOLERANCE * np.abs(coefficients.imag)
+def _as_ladder_pairs(pairs: np.ndarray, coefficients: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    wrong = np.abs(coefficients.real) > np.maximum(checks.RELATIVE_TOLERANCE * np.abs(coefficients.imag), noise)
     if wrong.any():
         raise InputError(
             f"The Hamiltonian is not Hermitian: the product {tuple(pairs[wrong][0].tolist())} of Majorana "
@@ -116,8 +127,10 @@ def _as_ladder_pairs(pairs: np.ndarray, coefficients: np.ndarray) -> tuple[np.nd
     return ladder, np.concatenate([1j * coefficients.imag * weight for weight in weights])
 
 
-def _require_partners(matrix: scipy.sparse.csr_array, partner: scipy.sparse.csr_array, creates_pair: bool) -> None:
-    mismatch = checks.first_mismatch(matrix, partner)
+def _require_partners(
+    matrix: scipy.sparse.csr_array, partner: scipy.sparse.csr_array, noise: float, creates_pair: bool
+) -> None:
+    mismatch = checks.first_mismatch(matrix, partner, noise)
     if mismatch is None:
         return
     j, k = mismatch

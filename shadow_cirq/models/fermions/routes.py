@@ -2,19 +2,22 @@
 
 import abc
 import functools
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.boxes import complement
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Factor, Generator, Local, Projector, Signs, adjoint, on_registers
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.plan import Overlap
-from shadow_cirq.core.subsets import Box, Points, Progression, Subset
+from shadow_cirq.core.policy import FIRST_EDITION, policy
+from shadow_cirq.core.subsets import Box, Progression, Subset, listed
 from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, even_cover
 from shadow_cirq.models.expressions import Affine, combined, length
 from shadow_cirq.models.fermions.dynamics import Dynamics
@@ -27,6 +30,8 @@ Sum = Mapping[tuple[int, int], complex]
 
 Probe = Callable[[Sequence[Segment]], Affine]
 """A real quantity, after some evolution."""
+_MOST_DRAWN = 2**12
+_WEIGHT_BITS = 50
 
 
 class FermionRoute(abc.ABC):
@@ -45,6 +50,14 @@ class FermionRoute(abc.ABC):
     def shares_densities(self) -> bool:
         """Whether one circuit gives every diagonal entry of X."""
         return False
+
+    def sums_densities(self) -> bool:
+        """Whether that circuit gives a sum of them with the shots of one."""
+        return False
+
+    def energy_range(self, form: Form) -> float:
+        """A bound on how far any energy moves, if the state gives one."""
+        return math.inf
 
     def trace(self, form: Form, modes: Subset) -> Affine:
         """tr(Π h Π), which needs no evolution."""
@@ -107,35 +120,84 @@ class HeisenbergRoute(FermionRoute):
 
 
 class SamplingRoute(HeisenbergRoute):
-    """An occupied mode, drawn at random, evolves forwards. Where it lands gives every density at once."""
+    """An occupied mode, drawn at random, evolves forwards. Where it lands gives every density at once.
+
+    In a band that is nearly full, an empty mode is drawn instead.
+    """
 
     def __init__(self, dynamics: Dynamics) -> None:
         super().__init__(dynamics)
-        occupied = dynamics.state.occupied
+        occupied, self._is_first_edition = dynamics.state.occupied, policy().edition == FIRST_EDITION
         if self.paired or dynamics.is_open or not occupied.size:
             raise LimitError("estimator='sampling' needs a fixed, non-zero particle number. Use 'heisenberg'.")
-        limits.require_within(occupied.size, 2**12, "particles for estimator='sampling'", "Use 'heisenberg'.")
-        labelled = enumerate(occupied.members().tolist())
-        width = bits_for(occupied.size)
+        holes = self.modes.size - occupied.size
+        self._sign = -1 if 0 < holes < occupied.size and not self._is_first_edition else 1
+        self._count = occupied.size if self._sign > 0 else holes
+        limits.require_within(self._count, _MOST_DRAWN, "particles for estimator='sampling'", "Use 'heisenberg'.")
+        drawn = occupied.members().tolist() if self._sign > 0 else complement(occupied, self.modes)
+        width = bits_for(self._count)
         self._mixture = Amplitudes.normalised(
-            self.modes.n_qubits + width, {self.modes.index(mode) << width | k: 1 for k, mode in labelled}
+            self.modes.n_qubits + width, {self.modes.index(mode) << width | k: 1 for k, mode in enumerate(drawn)}
         )
 
     def shares_densities(self) -> bool:
         return True
 
+    def sums_densities(self) -> bool:
+        return not self._is_first_edition
+
+    def energy_range(self, form: Form) -> float:
+        return math.inf if self._is_first_edition else self._count * form.generator(False).norm_bound
+
     def sum_probe(self, weights: Sum) -> Probe:
-        (row, column), weight = next(iter(weights.items()))
-        if len(weights) > 1 or row != column:
+        if any(row != column for row, column in weights):
             return super().sum_probe(weights)
-        particles, here = self.dynamics.state.occupied.size, Signs(self.modes, Points((row >> 1,)))
+        layers = [
+            (self._sign * size, len(modes), Signs(self.modes, listed(modes)))
+            for size, modes in _layers({row >> 1: weight.real for (row, _), weight in weights.items()})
+        ]
+
+        def probe(segments: Sequence[Segment]) -> Affine:
+            forward, count = self.dynamics.from_start(segments), self._count
+            total: Affine = {None: sum(size * (modes - count) for size, modes, _ in layers)}
+            for size, modes, here in layers:
+                product, at_least = (*adjoint(forward), here, *forward), max(1 - 2 * modes / count, -1.0)
+                overlap = Overlap(self._mixture, product, self._mixture, at_least)
+                total[overlap] = total.get(overlap, 0) + size * count
+            return total
+
+        return probe
+
+    def energy_probe(self, form: Form, modes: Subset) -> Probe:
+        """X is ±(1 - 2 D), so only the energy of the few that were drawn depends on the time."""
+        if self._is_first_edition:
+            return super().energy_probe(form, modes)
+        inside = (Projector(self.modes, modes),) * (modes.size < self.modes.size)
+        restricted = (*inside, Generator(form.generator(False)), *inside)
+        trace = self.trace(form, modes) if form.has_mode_energies else {}
 
         def probe(segments: Sequence[Segment]) -> Affine:
             forward = self.dynamics.from_start(segments)
-            overlap = Overlap(self._mixture, (*adjoint(forward), here, *forward), self._mixture, 1 - 2 / particles)
-            return {overlap: weight.real * particles, None: weight.real * (1 - particles)}
+            drawn = Overlap(self._mixture, (*adjoint(forward), *restricted, *forward), self._mixture)
+            return combined([(self._sign, trace), (-2 * self._sign * self._count, {drawn: 1})])
 
         return probe
+
+
+def _layers(weights: Mapping[int, float]) -> Iterator[tuple[float, list[int]]]:
+    """Weights as a sum of constants on ascending modes, whose sizes add up to no more than the weights' range."""
+    for sign in (1, -1):
+        sizes = {mode: sign * weight for mode, weight in sorted(weights.items()) if sign * weight > 0}
+        levels = sorted(set(sizes.values()))
+        if len(levels) <= _WEIGHT_BITS:
+            for below, level in itertools.pairwise([0, *levels]):
+                yield sign * (level - below), [mode for mode, size in sizes.items() if size >= level]
+            continue
+        # Nested sets would take work as the square of their number, so these go digit by digit.
+        unit = levels[-1] / (2**_WEIGHT_BITS - 1)
+        whole = {mode: min(round(size / unit), 2**_WEIGHT_BITS - 1) for mode, size in sizes.items()}
+        for bit in range(_WEIGHT_BITS):
+            yield sign * unit * 2**bit, [mode for mode, digits in whole.items() if digits >> bit & 1]
 
 
 class ShadowRoute(FermionRoute):

@@ -8,22 +8,25 @@ import scipy.sparse
 
 from shadow_cirq.core import checks
 from shadow_cirq.core.conjugation import unitary_circuit
-from shadow_cirq.core.curves import Curve, Tanh
+from shadow_cirq.core.curves import Curve, Sign, Tanh
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import bits_for
+from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.models.fermions.bath import Bath
-from shadow_cirq.models.fermions.filling import ground_curve
+from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
 from shadow_cirq.models.fermions.forms import Form, OracleForm
 from shadow_cirq.models.fermions.matchgates import CircuitForm
 from shadow_cirq.models.fermions.planning import plans
 from shadow_cirq.models.fermions.quadratic import form_of_matrices, form_of_operator
 from shadow_cirq.models.fermions.shadows import FermionOperatorInTime, shadow
+from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.qubits.register import checked_qubits
-from shadow_cirq.models.timeline import Family, Timeline
+from shadow_cirq.models.staircase import rates_of
+from shadow_cirq.models.timeline import Family, Rates, Timeline
 
 
 class FermionSystem(Timeline):
@@ -139,6 +142,9 @@ class FermionSystem(Timeline):
     def _family(self) -> Family:
         return Family("fermions", self.n_modes, plans, shadow, FermionOperatorInTime)
 
+    def _rates(self) -> Rates:
+        return rates_of(self._form.generator(True))
+
     def _bath(self, jumps: list[Any], loss: float, gain: float) -> Bath:
         return Bath.of(jumps, loss, gain, self.n_modes)
 
@@ -147,6 +153,17 @@ class FermionSystem(Timeline):
 
     def _ground_curve(self, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float | None]:
         return ground_curve(self._form, zero_modes, resolution)
+
+    def _planned_curve(self, curve: Curve | None) -> Curve | None:
+        if not isinstance(curve, Sign) or not is_diagonalised(self._form.generator(not self._form.conserves_number)):
+            return curve
+        if not policy().allow_classical and (proved := proved_curve(self._form)) is not None:
+            return proved
+        classical_step(
+            "H_S was diagonalised classically, to find the gap of the ground state.",
+            "Give the GroundState a resolution, or use a ThermalState.",
+        )
+        return curve
 
 
 def _is_majorana(basis: str | None) -> bool:

@@ -10,6 +10,7 @@ import scipy.sparse
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.interrupts import on_matrix
 
 _LARGEST_DENSE = 4096
 _ROUNDING = 1e-10
@@ -68,7 +69,7 @@ class Algebra:
                 for half in np.split(places, 2)
             )
             gram = (plain @ turned.T).toarray()
-        levels, basis = np.linalg.eigh(gram)
+        levels, basis = on_matrix(np.linalg.eigh, gram)
         if np.abs(gram - gram.conj().T).max() > _ROUNDING * levels[-1] or levels[0] <= _ROUNDING * levels[-1]:
             return None
         roots = np.sqrt(levels / levels[-1])
@@ -76,7 +77,9 @@ class Algebra:
         return pair[0] * (np.abs(pair[0]) > 1e-15), pair[1] * (np.abs(pair[1]) > 1e-15)
 
     def same_as(self, other: "Algebra") -> bool:
-        return self is other or (self.size == other.size and abs(self.constants - other.constants).max() < 1e-12)
+        return self is other or (
+            self.size == other.size and abs(self.constants - other.constants).max() <= 1e-12 * abs(self.constants).max()
+        )
 
 
 def from_constants(constants: Any, size: int) -> Algebra:
@@ -101,9 +104,13 @@ def from_constants(constants: Any, size: int) -> Algebra:
         entries = scipy.sparse.coo_array(array)
         places, values = np.array(entries.coords, np.int64), checks.finite_array(entries.data, what)
     limits.require_within(len(values), limits.EXPLICIT_ENTRIES, "structure constants", "Use LieSystem.from_oracles.")
+    # Constants that come from traces hold rounding where they should be zero.
+    noise = checks.ROUNDING * np.abs(values).max(initial=0)
+    values = values.real * (np.abs(values.real) > noise) + 1j * values.imag * (np.abs(values.imag) > noise)
+    places, values = places[:, values != 0], values[values != 0]
     order = np.lexsort(places[::-1]), np.lexsort(places[[2, 0, 1]])
     same_places = (places[:, order[0]] == places[[1, 0, 2]][:, order[1]]).all(axis=0)
-    wrong = ~same_places | (np.abs(values[order[0]] + values[order[1]]) > _ROUNDING * np.abs(values[order[0]]))
+    wrong = ~same_places | (np.abs(values[order[0]] + values[order[1]]) > _ROUNDING * np.abs(values[order[0]]) + noise)
     if wrong.any():
         j, k, last = min(places[:, order[0][wrong][0]].tolist(), places[[1, 0, 2]][:, order[1][wrong][0]].tolist())
         raise InputError(f"{what} is not antisymmetric: f[{j}, {k}, {last}] must be minus f[{k}, {j}, {last}].")
@@ -136,9 +143,9 @@ def from_matrices(matrices: Sequence[Any]) -> Algebra:
     compact = scipy.sparse.csr_array((flat.data, (flat.row, columns)), (size, len(used)))
     gram = (compact @ compact.T.conj()).toarray()
     norms = np.sqrt(gram.diagonal().real)
-    if not norms.all() or np.linalg.eigvalsh(gram / norms / norms[:, None])[0] < _ROUNDING:
+    if not norms.all() or on_matrix(np.linalg.eigvalsh, gram / norms / norms[:, None])[0] < _ROUNDING:
         raise InputError("matrices are not linearly independent. Leave out those that depend on the others.")
-    inverse = np.linalg.inv(gram)
+    inverse = on_matrix(np.linalg.inv, gram)
     dual = compact.T.conj() @ scipy.sparse.csr_array(inverse * (np.abs(inverse) * norms * norms[:, None] > 1e-15))
     stacked, side_by_side, rows = scipy.sparse.vstack(listed, "csr"), scipy.sparse.hstack(listed, "csc"), []
     for j, matrix in enumerate(listed):

@@ -19,8 +19,9 @@ from shadow_cirq.models.lie import examples
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
 from shadow_cirq.models.lie.planning import LieOperatorInTime, is_orthonormal, plans, shadow, vector_of
 from shadow_cirq.models.observables import Energy
+from shadow_cirq.models.staircase import compact
 from shadow_cirq.models.states import EvolvedState
-from shadow_cirq.models.timeline import Family, Timeline
+from shadow_cirq.models.timeline import Family, Rates, Timeline
 
 
 class LieSystem(Timeline):
@@ -127,7 +128,7 @@ class LieSystem(Timeline):
             raise InputError("This system has no matrices, so give its state as a list of expectations.")
         array, side = checks.finite_array(state, "state"), algebra.dimension
         size = np.linalg.norm(array) if array.ndim == 1 else np.trace(array) if array.shape == (side, side) else 0
-        if len(np.atleast_1d(array)) != side or abs(size - 1) > 1e-5:
+        if len(np.atleast_1d(array)) != side or abs(size - 1) > checks.normalisation_tolerance(state):
             raise InputError(f"state must be a unit vector of length {side}, or a density matrix of that side.")
         entries = algebra.matrices.tocoo()
         rows, columns = np.divmod(entries.col, side)
@@ -219,6 +220,9 @@ class LieSystem(Timeline):
     @property
     def _family(self) -> Family:
         return Family("Lie algebra", self.n_operators, plans, shadow, LieOperatorInTime)
+
+    def _rates(self) -> Rates:
+        return {"H": compact(self._drift.matrix())}
 
     def _generator_(self) -> ShadowHamiltonian:
         if not self._drift.is_hermitian:

@@ -12,7 +12,7 @@ from shadow_cirq.models.qubits.closure import Rule
 from shadow_cirq.models.qubits.operator_sets import OwnSet, StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.qubits.states import QubitState
-from shadow_cirq.models.timeline import Timeline
+from shadow_cirq.models.timeline import Rates, Timeline
 
 _LARGEST_LISTED_BASIS = 8
 
@@ -25,6 +25,9 @@ class StringSystem(Timeline):
     _circuit: cirq.FrozenCircuit | None = None
     _operators: str | list[PauliSum] = "closure"
     _admits: Callable[[String], bool] | None = None
+    _without_classical_steps = (
+        "A closed system with operators='all' does all the work in its circuits, for observables at one time."
+    )
 
     @abc.abstractmethod
     def _read(self, operator: Any, what: str) -> tuple[PauliSum, float]:
@@ -45,6 +48,13 @@ class StringSystem(Timeline):
 
     def _sites(self, string: String) -> list[Any]:
         return [qubit if self._register.by_cirq else qubit.x for qubit, _ in self._register.letters(string)]  # type: ignore[attr-defined]
+
+    def _is_even(self, terms: PauliSum) -> bool:
+        """Whether an operator commutes with the parity of fermions, if these are any."""
+        return True
+
+    def _rates(self) -> Rates:
+        return {string: 2 * c for string, c in self._rule.terms.items() if string != IDENTITY}
 
     def _bath(self, jumps: list[Any], loss: float, gain: float) -> Rule:
         if self._circuit is not None:

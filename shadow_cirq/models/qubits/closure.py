@@ -20,7 +20,7 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 
 Action = Callable[[String], PauliSum]
 
-_WIDEST_GATE = 4
+WIDEST_GATE = 4
 _COUNT_AFTER = 2**13
 _MOST_ENTRIES = 2**24
 _MOST_BYTES = 2**28
@@ -209,14 +209,19 @@ def _pauli_matrices(count: int) -> np.ndarray:
     return np.array([cirq.unitary(cirq.DensePauliString(word)) for word in words])
 
 
+def pauli_transfer(unitary: np.ndarray) -> np.ndarray:
+    """Row P holds the coefficients of U† P U."""
+    paulis = _pauli_matrices(len(unitary).bit_length() - 1)
+    transfer = (unitary.conj().T @ paulis @ unitary).reshape(len(paulis), -1) @ paulis.reshape(len(paulis), -1).conj().T
+    return transfer.real / len(unitary)
+
+
 def conjugation(operation: cirq.Operation, register: Register) -> Action:
     """P -> G† P G."""
     count, bits = len(operation.qubits), [register.bit_of[qubit] for qubit in operation.qubits]
-    if count > _WIDEST_GATE:
-        raise InputError(f"The gate {operation} has over {_WIDEST_GATE} qubits. Use sc.flatten, or operators='all'.")
-    unitary, paulis = cirq.unitary(operation), _pauli_matrices(count)
-    transfer = (unitary.conj().T @ paulis @ unitary).reshape(len(paulis), -1) @ paulis.reshape(len(paulis), -1).conj().T
-    transfer = transfer.real / len(unitary)
+    if count > WIDEST_GATE:
+        raise InputError(f"The gate {operation} has over {WIDEST_GATE} qubits. Use sc.flatten, or operators='all'.")
+    transfer = pauli_transfer(cirq.unitary(operation))
     spread = [sum((own >> k & 1) << bit for k, bit in enumerate(bits[::-1])) for own in range(1 << count)]
     local = list(itertools.product(spread, repeat=2))
     images = {

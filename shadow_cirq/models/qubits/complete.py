@@ -15,6 +15,7 @@ from shadow_cirq.core.factors import Evolution, Factor, Gates, Reflection, adjoi
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian, String
 from shadow_cirq.core.plan import GivenShadow
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.models.expressions import Ket, Sparse, listed_kets
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
@@ -81,19 +82,19 @@ class Complete:
 
     def evolution(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         """U ⊗ conj(U)."""
-        product: tuple[Factor, ...] = ()
+        applied: list[Factor] = []
         waiting: tuple[list[Factor], list[Factor]] = [], []
         for member, duration in [*segments, Segment(None, 0.0)]:
             if member is not None and member._is_open:
                 raise InputError("Under a bath, rho does not evolve by U ⊗ conj(U), so this needs a closed system.")
             if member is not None and member._circuit is None:
                 for own, hamiltonian, sign in zip(waiting, self._hamiltonians(member), (1, -1)):
-                    own.insert(0, Evolution(hamiltonian, sign * duration))
+                    own.append(Evolution(hamiltonian, sign * duration))
                 continue
-            product = (*simplified(waiting[0]), *(f.moved(self.n) for f in simplified(waiting[1])), *product)
+            applied += [f.moved(k * self.n) for k in (1, 0) for f in simplified(waiting[k][::-1])]
             waiting = [], []
-            product = _repeated(self._doubled(member._circuit), duration) + product if member else product
-        return product
+            applied += _repeated(self._doubled(member._circuit), duration) if member else ()
+        return tuple(applied[::-1])
 
     def on_labels(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         """The same between the Pauli labels."""
@@ -113,6 +114,10 @@ class Complete:
             circuit = checked_circuit(state, self.register, f"{what}'s circuit")
             if all(map(cirq.has_unitary, circuit.all_operations())):
                 return Ket(1.0, (self._doubled(circuit),), zero)
+            classical_step(
+                "A state's noisy circuit was simulated classically, to find its density matrix.",
+                "Give a circuit without noise, or the density matrix itself.",
+            )
             state = simulated(circuit, self.register.qubits)
         array = checked_array(state, self.n, what)
         limits.require_within(

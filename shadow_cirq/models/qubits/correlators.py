@@ -11,6 +11,7 @@ import numpy as np
 from shadow_cirq.core import limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import on_registers
+from shadow_cirq.core.formulas import Leak
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
 from shadow_cirq.core.plan import GivenShadow
@@ -18,6 +19,7 @@ from shadow_cirq.models.expressions import Affine, Expression, Ket, combined, co
 from shadow_cirq.models.observables import Correlator, Insertion
 from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum
+from shadow_cirq.models.qubits.regression import Regression
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Segment, Timeline, members_of
 
@@ -61,14 +63,24 @@ class Correlations:
         read = [lead._read(item.operator, what) for item in items]
         self._state, self._scale = lead._state(origin), math.prod(scale for _, scale in read)
         self._terms = {id(item): terms for item, (terms, _) in zip(items, read)}
-        self._sets = {id(item): self._set_for(item) for item in items if item.time != 0 or history}
+        moving = {id(item): members_of([item.system or system], history) for item in items if item.time != 0 or history}
+        members = [member for group in moving.values() for member in group]
+        is_open = any(member._is_open for member in members)
+        if len(moving) > 1 and any(member._closed._admits for member in members):
+            raise InputError(
+                "The error of a cut set is bounded only if one factor of a Correlator evolves. Put the others at time "
+                "0, from a state that is not an EvolvedState, or leave out max_weight and max_degree."
+            )
+        if is_open and not all(lead._is_even(self._terms[key]) for key in moving):
+            raise InputError("Under a bath, interacting fermions evolve only operators of even degree.")
+        self._regression = None
+        if is_open and len(moving) > 1:
+            self._regression, moving = Regression(system, history, self._state, items, self._terms), {}
+        self._sets = {
+            key: StringSet(self._terms[key], group, lead._register, group[0]._closed._admits)
+            for key, group in moving.items()
+        }
         self._tensor = functools.cache(self._find_tensor)
-
-    def _set_for(self, item: Insertion) -> StringSet:
-        members = members_of([item.system or self._system], self._history)
-        if any(member._is_open or member._closed._admits for member in members):
-            raise InputError("A Correlator of Pauli strings needs a closed system with no max_weight or max_degree.")
-        return StringSet(self._terms[id(item)], members, members[0]._closed._register, None)
 
     def _find_tensor(self, order: tuple[int, ...]) -> tuple[np.ndarray, list[Ket]]:
         factors = [self._sets[key].operators() if key in self._sets else [self._terms[key]] for key in order]
@@ -77,6 +89,8 @@ class Correlations:
         return values, kets_of(values, sets) if sets else []
 
     def _product(self, items: Sequence[Insertion], time: float) -> Affine:
+        if self._regression:
+            return self._regression.product(items, time)
         values, kets = self._tensor(tuple(map(id, items)))
         moving = [(item, self._sets[id(item)]) for item in items if id(item) in self._sets]
         if not moving:
@@ -91,4 +105,13 @@ class Correlations:
 
     def expression(self, time: float) -> Expression:
         terms = [(c, self._product(items, time)) for c, items in self._correlator._at(time) if self._scale]
-        return Expression(combined(terms), self._scale, False)
+        return Expression(combined(terms), self._scale, False, leak=self._leak(time))
+
+    def _leak(self, time: float) -> Leak | None:
+        """That of the one factor that evolves, times the norms of the others."""
+        for item in (item for item in self._correlator._insertions if id(item) in self._sets):
+            size = sum(abs(c) for c, _ in self._correlator._at(time))
+            size *= math.prod(sum(map(abs, terms.values())) for key, terms in self._terms.items() if key != id(item))
+            weights = {row: size * c for row, c in enumerate(self._terms[id(item)].values())}
+            return self._sets[id(item)].leak(weights, [*self._history, *item.segments(self._system, time)])
+        return None

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -41,10 +41,12 @@ from shadow_cirq.models.expressions import (
     plan_of,
 )
 from shadow_cirq.models.observables import Energy
-from shadow_cirq.models.potentials import Disorder, potential_profiles
+from shadow_cirq.models.potentials import Disorder, parts_of, potential_profiles
+from shadow_cirq.models.qubits.few import needs_listing, plans_on_named_qubits
 from shadow_cirq.models.qubits.register import is_cirqs, terms_of
+from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.timeline import Family, Segment, Timeline, refuse_sampling
+from shadow_cirq.models.timeline import Family, Rates, Segment, Timeline, refuse_sampling
 
 Words = dict[tuple[int, ...], complex]
 
@@ -56,21 +58,18 @@ _TURNS = 2j * np.array([np.cross(axis, np.eye(3)).T for axis in np.eye(3)])
 
 
 class FreeQubits(Timeline):
-    """What `QubitSystem.from_fields` returns."""
+    """What `QubitSystem.from_fields` returns. `listed` is that class, which takes a few of the qubits by themselves."""
 
-    def __init__(self, n_qubits: int, fields: Sequence[Any]) -> None:
+    def __init__(self, n_qubits: int, fields: Sequence[Any], listed: Callable[..., Any]) -> None:
+        self._listed = listed
         self.n_qubits = checks.whole_number(n_qubits, "n_qubits", minimum=1)
         self._sites = Layout((self.n_qubits,))
         limits.require_within(self._sites.n_qubits, limits.REGISTER_QUBITS, "qubits in a register", "Use fewer.")
         onsite, terms = np.zeros((3, 3), complex), []
         for name, field, turn in zip("xyz", fields, _TURNS):
-            parts = list(field) if isinstance(field, list | tuple) else [field]
-            if sum(not isinstance(part, Mapping | Disorder) for part in parts) > 1:
-                raise InputError(f"{name} lists several numbers. For one on each qubit, give {{qubit: value}}.")
-            constant, profiles = potential_profiles(
-                [p for p in parts if isinstance(p, Mapping | Disorder)], self._sites
-            )
-            constant += sum(checks.real_number(p, name) for p in parts if not isinstance(p, Mapping | Disorder))
+            parts = parts_of(field)
+            constant, profiles = potential_profiles([p for p in parts if _varies(p)], self._sites, name)
+            constant += sum(checks.real_number(p, name) for p in parts if not _varies(p))
             onsite += constant * turn
             terms += [Term((0,), size / 2 * turn, profile) for size, profile in profiles]
         self._stencil = Stencil.reduced((self.n_qubits,), (False,), (3,), onsite, terms)
@@ -90,6 +89,12 @@ class FreeQubits(Timeline):
 
     def _generator_(self) -> Stencil:
         return self._stencil
+
+    def _rates(self) -> Rates:
+        return rates_of(self._stencil)
+
+    def _bath(self, jumps: list[Any], loss: float, gain: float) -> list[Words]:
+        return [self._read(jump, f"jumps[{k}]") for k, jump in enumerate(jumps)]
 
     def _read(self, operator: Any, what: str) -> Words:
         words = []
@@ -114,11 +119,17 @@ class FreeQubits(Timeline):
         return {(row,): value for row, value in zip(rows[along].tolist(), (entries.data[chosen] / 2j).real.tolist())}
 
 
+def _varies(field: Any) -> bool:
+    return isinstance(field, Mapping | Disorder | list | tuple) or np.ndim(field) > 0
+
+
 def _name(rows: tuple[int, ...]) -> str:
     return f"{'XYZ'[rows[0] % 3]}{rows[0] // 3}"
 
 
 def _evolution(segments: Sequence[Segment]) -> tuple[Factor, ...]:
+    if any(member._is_open for member, _ in segments):
+        raise InputError("Under a bath, free qubits run only in an Experiment. List them in a QubitSystem for this.")
     return propagation(Stretch(member._stencil, duration) for member, duration in segments)
 
 
@@ -128,8 +139,8 @@ def _whole_ket(state: Any, lead: FreeQubits) -> Ket:
         return given_ket(state, layout.n_qubits)
     if not isinstance(state, FockState):
         raise InputError(
-            "The state of free qubits must be a FockState, which lists those in |1>, or an EvolvedState of one under "
-            f"other fields, not {checks.brief(state)}."
+            "The state of free qubits must be a FockState, which lists those in |1>, an EvolvedState of one under "
+            f"other fields, or in an Experiment a circuit, not {checks.brief(state)}."
         )
     ones = fitted(state._occupied, lead._sites, "FockState")
     along_z = Box(layout, (Progression(0, lead.n_qubits), Progression(2, 1)))
@@ -142,6 +153,9 @@ def _plans(
     system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
 ) -> Iterator[Plan]:
     refuse_sampling(route)
+    if needs_listing(system, state, observables):
+        yield from plans_on_named_qubits(system, state, observables, times, route)
+        return
     (origin, history), lead = unwound(state, system), system._members[0]
     whole, layout = _whole_ket(origin, lead), lead._stencil.layout
 
@@ -169,7 +183,7 @@ def _plans(
                 for word, c in words.items()
                 if len(word) > 1
             ]
-            is_real = all(abs(c.imag) <= checks.RELATIVE_TOLERANCE * abs(c) for c in words.values())
+            is_real = checks.are_real(words.values(), max((abs(c) for word, c in words.items() if word), default=0))
             yield Expression(linear | {None: words.get((), 0)}, sum(map(abs, words.values())), is_real, products)
 
     yield plan_of(times, expressions_at)
@@ -178,7 +192,7 @@ def _plans(
 def _shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     if (request.degree or 1) > 1 or request.basis is not None or request.keep is not None:
         raise InputError("Free qubits have only the shadow of degree 1, with no basis or keep.")
-    (origin, history), lead = unwound(request.state, system), system._members[0]
+    (origin, history), lead = unwound(request.state, system), system._members[0]._closed
     ket = _whole_ket(origin, lead)
 
     def factors(times: Sequence[float]) -> tuple[Factor, ...]:
@@ -189,7 +203,7 @@ def _shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
 
 class _OperatorInTime(HeisenbergOperator):
     def __init__(self, system: Timeline, operator: Any) -> None:
-        lead, self._as_cirq = system._members[0], is_cirqs(operator)
+        lead, self._as_cirq = system._members[0]._closed, is_cirqs(operator)
         words, self._layout = lead._read(operator, "the operator"), lead._stencil.layout
         self._constant = words.pop((), 0)
         if not words or any(len(word) > 1 for word in words):

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
+from shadow_cirq.core import checks, limits
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Stretch, propagation
+from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.formulas import Leak, Spill
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.qubits.closure import Closure, Rule
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.timeline import Segment
-from shadow_cirq.models.unitaries import repeated, stretches_of
+from shadow_cirq.models.unitaries import Steps
 
 _LARGEST_HERMITISED = 4096
 _ROUNDING = 1e-10
@@ -41,6 +43,7 @@ class StringSet:
         admits: Callable[[String], bool] | None,
     ) -> None:
         self.register, self.is_cut = register, admits is not None
+        self._alternative = members[0]._closed._without_classical_steps
         self.closure = Closure(seeds, list(map(rule_of, members)), register, admits)
         self.drift = functools.cache(self._find_drift)
         self._gates, self._spill = functools.cache(self._find_gates), functools.cache(self._find_spill)
@@ -81,16 +84,16 @@ class StringSet:
             raise InputError("A circuit has no Hamiltonian, so it has no H_S.")
         return Drift.of(1j * self._square(self.closure.rates(rule_of(member)), "its rate of change"))
 
-    def _find_gates(self, member: Any) -> list[Stretch]:
+    def _find_gates(self, member: Any) -> Steps:
         steps = (self._square(step, "its image under a gate", 1) for step in self.closure.steps(rule_of(member)))
-        return stretches_of(steps, self.layout)
+        return Steps(list(steps), self.layout)
 
     def evolution(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         stretches = []
         for member, duration in segments:
             is_circuit = rule_of(member).gates is not None
             stretches += (
-                repeated(self._gates(member), duration) if is_circuit else [self.drift(member).stretch(duration)]
+                self._gates(member).repeated(duration) if is_circuit else [self.drift(member).stretch(duration)]
             )
         return propagation(stretches)
 
@@ -107,6 +110,11 @@ class StringSet:
     def leak(self, weights: Sparse, segments: Sequence[Segment]) -> Leak | None:
         if not self.is_cut:
             return None
+        if self.closure.outside:
+            classical_step(
+                "The error bound was computed by evolving the observables classically in the cut set.",
+                self._alternative,
+            )
         key = tuple(weights.items())
         if key not in self._starts:
             start = np.zeros(self.size, complex)
@@ -158,7 +166,9 @@ class OwnSet(StringSet):
         images, sizes = self._raw @ matrix, (abs(self._raw) @ abs(matrix)).sum(axis=1)
         inside = images[:, :count]
         residual = abs(scipy.sparse.hstack([inside - inside @ basis.T.conj() @ basis, images[:, count:]], "coo"))
-        wrong = np.flatnonzero(residual.data > _ROUNDING * sizes[residual.row])
+        wrong = np.flatnonzero(
+            residual.data > np.maximum(_ROUNDING * sizes[residual.row], checks.ROUNDING * sizes.max())
+        )
         if len(wrong):
             worst = max(wrong[residual.row[wrong] == residual.row[wrong].min()], key=lambda k: residual.data[k])
             k, string = residual.row[worst], [*self.closure.strings, *self.closure.outside][residual.col[worst]]
@@ -207,7 +217,7 @@ def _orthonormal(rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
         "operators times strings to make orthogonal",
         "Give orthogonal ones.",
     )
-    left, sizes, right = np.linalg.svd(rows.toarray(), full_matrices=False)
+    left, sizes, right = on_matrix(np.linalg.svd, rows.toarray(), False)
     rank = int((sizes > 1e-9 * sizes[0]).sum())
     basis = left @ right if rank == rows.shape[0] else right[:rank]
     return scipy.sparse.csr_array(basis * (np.abs(basis) > 1e-15))

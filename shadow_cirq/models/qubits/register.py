@@ -15,7 +15,7 @@ from shadow_cirq.core.paulis import String, set_bits
 PauliSum = dict[String, complex]
 IDENTITY = (0, 0)
 
-_MOST_QUBITS = 2**14
+MOST_QUBITS = 2**14
 _LETTERS = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 
 
@@ -24,9 +24,9 @@ def checked_qubits(qubits: Any, used: Iterable[cirq.Qid], what: str) -> tuple[ci
     used = sorted(used)
     if isinstance(qubits, numbers.Number):
         count = checks.whole_number(qubits, "qubits", minimum=1)
-        qubits = cirq.LineQubit.range(min(count, _MOST_QUBITS + 1))
+        qubits = cirq.LineQubit.range(min(count, MOST_QUBITS + 1))
     listed = tuple(used if qubits is None else qubits if isinstance(qubits, Iterable) else [qubits])
-    limits.require_within(len(listed), _MOST_QUBITS, "qubits to list", "Use QubitSystem.from_fields.")
+    limits.require_within(len(listed), MOST_QUBITS, "qubits to list", "Use QubitSystem.from_fields.")
     if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in listed) or len(set(listed)) < len(listed):
         raise InputError(f"qubits must be a count, or a list of different Cirq qubits, not {checks.brief(qubits)}.")
     if missing := set(used) - set(listed):
@@ -67,7 +67,7 @@ def is_cirqs(operator: Any) -> bool:
 
 def is_hermitian(terms: PauliSum) -> bool:
     size = max((abs(c) for string, c in terms.items() if string != IDENTITY), default=0)
-    return all(abs(c.imag) <= checks.RELATIVE_TOLERANCE * max(size, abs(c)) for c in terms.values())
+    return checks.are_real(terms.values(), size)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,16 +12,17 @@ import numpy as np
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.conjugation import require_unambiguous
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import POWERS_OF_I, String
+from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import fitted
 from shadow_cirq.models.qubits.register import Register
+from shadow_cirq.models.qubits.stabilizers import tableau_of
 from shadow_cirq.models.states import FockState
 
 _VECTOR_QUBITS = 24
 _MOST_AMPLITUDE_VISITS = 2**34
-# Single-precision states, as from Cirq's default simulator, are this far from normalised.
-_NORMALISATION = 1e-5
 
 
 class QubitState(abc.ABC):
@@ -47,17 +48,17 @@ def checked_array(state: Any, n_qubits: int, what: str) -> np.ndarray:
             f"{what} must be a cirq.Circuit, a state vector, a density matrix or a FockState, "
             f"not {checks.brief(state)}."
         )
-    array = checks.finite_array(state, what).astype(complex)
+    array, tolerance = checks.finite_array(state, what).astype(complex), checks.normalisation_tolerance(state)
     if n_qubits > _VECTOR_QUBITS or array.shape not in ((1 << n_qubits,), (1 << n_qubits,) * 2):
         raise InputError(
             f"{what} has shape {array.shape}, but {n_qubits} qubits need a vector of 2^{n_qubits} amplitudes or a "
             "square matrix of that side. If some qubits are idle, pass them all as QubitSystem(..., qubits=...)."
         )
     size = np.linalg.norm(array) if array.ndim == 1 else array.trace().real
-    if abs(size - 1) > _NORMALISATION:
+    if abs(size - 1) > tolerance:
         raise InputError(f"{what} has a {'norm' if array.ndim == 1 else 'trace'} of {size:.8g}. Normalise it.")
     if array.ndim == 2:
-        if np.abs(array - array.conj().T).max() > _NORMALISATION or np.linalg.eigvalsh(array)[0] < -_NORMALISATION:
+        if np.abs(array - array.conj().T).max() > tolerance or on_matrix(np.linalg.eigvalsh, array)[0] < -tolerance:
             raise InputError(f"{what} is not a density matrix: it must be Hermitian, with no negative eigenvalue.")
         array = (array + array.conj().T) / 2
     return array / size
@@ -83,12 +84,25 @@ def simulated(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> np.n
     return simulator.simulate(circuit, qubit_order=qubits).final_density_matrix
 
 
-def state_of(state: Any, register: Register) -> QubitState:
-    state = as_circuit(state, register) if isinstance(state, FockState) else state
+def state_of(state: Any, register: Register, alternative: str) -> QubitState:
+    """`alternative` says how to do without reading the state classically."""
+    n = len(register.qubits)
+    if isinstance(state, FockState):
+        ones = fitted(state._occupied, Layout((n,)), "FockState").members().tolist()
+        return _BasisState(sum(1 << n - 1 - k for k in ones))
     if not isinstance(state, cirq.AbstractCircuit):
-        array = checked_array(state, len(register.qubits), "The state")
-        return Product(len(register.qubits), [(list(range(len(register.qubits))), array)])
+        array = checked_array(state, n, "The state")
+        classical_step(
+            "The expectations of the operators at time 0 were computed classically from the state.", alternative
+        )
+        return Product(n, [(list(range(n)), array)])
     circuit = checked_circuit(state, register, "The state's circuit")
+    if not circuit.all_qubits():
+        return _BasisState(0)
+    classical_step(
+        "The state's circuit was simulated classically, to find the expectations of the operators at time 0.",
+        alternative,
+    )
     group_of = {qubit: [qubit] for qubit in register.qubits}
     for operation in circuit.all_operations():
         for qubit in operation.qubits[1:]:
@@ -102,17 +116,18 @@ def state_of(state: Any, register: Register) -> QubitState:
     factors = []
     for group in {id(group): group for group in group_of.values()}.values():
         part = cirq.Circuit(operations[id(group)])
-        is_clifford = len(group) > 12 and all(map(cirq.has_stabilizer_effect, part.all_operations()))
+        tableau = tableau_of(part, group) if len(group) > 12 else None
         places = [len(register.qubits) - 1 - register.bit_of[qubit] for qubit in group]
-        factors.append((places, _tableau(part, group) if is_clifford else simulated(part, group)))
+        factors.append((places, simulated(part, group) if tableau is None else tableau))
     return Product(len(register.qubits), factors)
 
 
-def _tableau(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> cirq.CliffordTableau:
-    state = cirq.CliffordTableauSimulationState(cirq.CliffordTableau(len(qubits)), qubits=qubits)
-    for operation in circuit.all_operations():
-        cirq.act_on(operation, state)
-    return state.tableau
+class _BasisState(QubitState):
+    def __init__(self, ones: int) -> None:
+        self._ones = ones
+
+    def expectations(self, strings: Sequence[String]) -> np.ndarray:
+        return np.array([0.0 if x else (-1.0) ** (z & self._ones).bit_count() for x, z in strings])
 
 
 class Product(QubitState):

@@ -47,8 +47,7 @@ class QubitSystem(StringSystem):
         if isinstance(hamiltonian, cirq.AbstractCircuit):
             self._circuit = unitary_circuit(hamiltonian, "The circuit")
         used: Any = qubits_of(hamiltonian, what) if self._circuit is None else self._circuit.all_qubits()
-        if getattr(hamiltonian, "terms", None) == {}:
-            raise InputError(f"The Hamiltonian has no terms. {checks.CUT_OFF_ADVICE}")
+        checks.require_terms(getattr(hamiltonian, "terms", None) != {}, qubits, "qubits")
         is_list = isinstance(operators, list | tuple)
         for k, operator in enumerate(operators) if is_list else ():
             used = used | qubits_of(operator, f"operators[{k}]")
@@ -56,7 +55,7 @@ class QubitSystem(StringSystem):
             qubits = max(used).x + 1
         self._register = Register(checked_qubits(qubits, used, what), is_cirqs(hamiltonian))
         if self._circuit is None:
-            self._rule = Rule(_hermitian(self._register.read(hamiltonian, what), self._register))
+            self._rule = Rule(_hermitian(hamiltonian, self._register))
         else:
             self._rule = Rule({}, gates=list(self._circuit.all_operations()))
         if max_weight is not None:
@@ -79,9 +78,9 @@ class QubitSystem(StringSystem):
     def from_fields(n_qubits: int, *, x: Any = 0, y: Any = 0, z: Any = 0) -> FreeQubits:
         """H = sum_j (x_j X_j + y_j Y_j + z_j Z_j) on any number of qubits, with 3n operators and nothing listed.
 
-        Each field is a number, `{qubit or range: value}`, a `Disorder`, or a list of these, which add up.
+        Each field is a number, `{qubit or range: value}`, an array, a `Disorder`, or a list of these, which add up.
         """
-        return FreeQubits(n_qubits, (x, y, z))
+        return FreeQubits(n_qubits, (x, y, z), QubitSystem)
 
     @property
     def qubits(self) -> list[cirq.Qid]:
@@ -126,7 +125,7 @@ class QubitSystem(StringSystem):
         return self._register.written(terms, is_cirqs(model))
 
     def _state(self, state: Any) -> QubitState:
-        return state_of(state, self._register)
+        return state_of(state, self._register, self._without_classical_steps)
 
     def _energy(self, modes: Any, what: str) -> tuple[PauliSum, float]:
         if self._circuit is not None:
@@ -143,9 +142,13 @@ class QubitSystem(StringSystem):
         return {(1 << site, 0): 0.5, (1 << site, 1 << site): 0.5j}
 
 
-def _hermitian(terms: PauliSum, register: Register) -> PauliSum:
+def _hermitian(hamiltonian: Any, register: Register) -> PauliSum:
+    terms = register.read(hamiltonian, "the Hamiltonian")
+    rounding = checks.rounding_of(list(terms.values()))
+    # A large constant must not hide the imaginary part of another term.
+    size = max((abs(c) for string, c in terms.items() if string != IDENTITY), default=0)
     for string, coefficient in terms.items():
-        if abs(coefficient.imag) > checks.RELATIVE_TOLERANCE * max(map(abs, terms.values())) if coefficient.imag else 0:
+        if not checks.are_real([coefficient], size, rounding):
             raise InputError(
                 f"The Hamiltonian is not Hermitian: the term [{register.name(string)}] has the coefficient "
                 f"{coefficient:.12g}, which must be real."

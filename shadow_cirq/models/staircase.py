@@ -1,0 +1,98 @@
+"""How far equal steps are from the smooth change that they stand for."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.profiles import Levels, Medium, Table
+from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.models.timeline import Rates
+
+_TOLERATED = 0.01
+_PROBES = 512
+# Large systems get fewer probes, so that these hold about this many coefficients in all.
+_PROBED_COEFFICIENTS = 2**22
+_LISTED_ROWS = 256
+
+
+def warn_of_coarse_steps(system_at: Callable[[float], Any], middles: Sequence[Any], length: float) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            error, spacing = _estimated_error(system_at, middles, length)
+    except Exception:
+        # A function need be defined only at the middles, and oracles do not show their coefficients.
+        return
+    if error > _TOLERATED:
+        warnings.warn(
+            f"These {len(middles)} steps are too coarse for this function: probed every {spacing:.2g}, it differs from "
+            f"the staircase by enough to move a value by about {error:.2g}, which epsilon does not cover. Use more "
+            "steps, or give a short pulse steps of its own in Schedule([...]).",
+            stacklevel=3,
+        )
+
+
+def _estimated_error(system_at: Callable[[float], Any], middles: Sequence[Any], length: float) -> tuple[float, float]:
+    """In radians, for the worst term.
+
+    The area that a step misses adds up, and so does a wiggle, as far as H turns within the step. Missing a slope
+    costs as much in one step as in all, because neighbouring steps cancel.
+    """
+    size = sum(np.size(rate) for rate in middles[0]._rates().values())
+    count = 2 * max(min(_PROBES, _PROBED_COEFFICIENTS // max(size, 1)) // (2 * len(middles)), 1)
+    offsets = ((np.arange(count) + 0.5) / count - 0.5) * length
+    total = slopes = 0.0
+    for k, system in enumerate(middles):
+        middle = system._rates()
+        gaps = [_sum([(1, system_at((k + 0.5) * length + s)._rates()), (-1, middle)]) for s in offsets.tolist()]
+        mean = _sum([(1 / count, gap) for gap in gaps])
+        slope = _sum(list(zip(offsets / (offsets @ offsets), gaps)))
+        turn = min(_norm(middle) * length, 1)
+        wiggles = (_norm(_sum([(1, gap), (-1, mean), (-s, slope)])) for s, gap in zip(offsets, gaps) if count > 2)
+        total += length * (_norm(mean) + turn * sum(wiggles) / count)
+        slopes = max(slopes, min(turn * len(middles), 1) * _norm(slope) * length**2 / 6)
+    return total + slopes, length / count
+
+
+def _sum(terms: Sequence[tuple[float, Rates]]) -> Rates:
+    total: Rates = {}
+    for weight, rates in terms:
+        for key, rate in rates.items():
+            total[key] = total[key] + weight * rate if key in total else weight * rate
+    return total
+
+
+def _norm(rates: Rates) -> float:
+    return max(
+        (float(abs(r).sum(axis=1).max()) if np.ndim(r) == 2 else np.abs(r).max() for r in rates.values()), default=0
+    )
+
+
+def rates_of(hamiltonian: ShadowHamiltonian) -> Rates:
+    if isinstance(hamiltonian, Stencil) and hamiltonian.layout.size > _LISTED_ROWS:
+        return _sum([(1, {key: rate}) for key, rate in _stencil_rates(hamiltonian)])
+    return {"H": compact(hamiltonian.matrix())}
+
+
+def compact(matrix: scipy.sparse.sparray) -> Any:
+    """Arithmetic on a small matrix is far quicker if it is dense."""
+    return matrix.toarray() if matrix.shape[0] <= 64 else matrix
+
+
+def _stencil_rates(stencil: Stencil) -> Iterator[tuple[Hashable, np.ndarray]]:
+    """Keyed by place and not by profile, whose values change with time."""
+    yield ((0,) * len(stencil.cells), ()), stencil.onsite
+    for term in stencil.terms:
+        key, profile = (term.offset, term.twist), term.profile
+        matrix = term.matrix if any(term.offset) else term.matrix + term.matrix.conj().T
+        if isinstance(profile, Levels):
+            yield key, profile.background * matrix
+            yield from (((key, s), (v - profile.background) * matrix) for s, v in zip(profile.subsets, profile.values))
+        elif isinstance(profile, Table | Medium):
+            yield (key, profile.values.shape), np.multiply.outer(profile.values, matrix).ravel()
+        else:
+            yield key if profile is None else (key, profile), matrix
