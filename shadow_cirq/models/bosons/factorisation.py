@@ -49,6 +49,39 @@ def square_factor(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array | No
     )
 
 
+def semidefinite_within(matrix: scipy.sparse.csr_array, errors: np.ndarray) -> scipy.sparse.csr_array:
+    """Makes a zero mode of a negative eigenvalue that rounding explains, by moving only the diagonal.
+
+    `errors` bounds the sum of the rounding in each row. A semidefinite or a truly indefinite matrix is returned itself.
+    """
+    if incidence_factor(matrix) is not None or square_factor(matrix) is not None:
+        return matrix
+    excess = 2 * matrix.diagonal() - abs(matrix) @ np.ones(len(errors))
+    if (excess >= -errors).all():
+        # Springs, none of them to a wall where the excess is only rounding.
+        return scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(np.where(excess <= errors, excess, 0)))
+    # The rounding is dominated by this diagonal, so adding it makes any rounded semidefinite matrix semidefinite.
+    margin = scipy.sparse.diags_array(errors, format="csr")
+    if square_factor(matrix + margin) is None:
+        return matrix
+    least = matrix + _needed_share(matrix, errors) * margin
+    return least if square_factor(least) is not None else matrix + margin
+
+
+def _needed_share(matrix: scipy.sparse.csr_array, errors: np.ndarray) -> float:
+    """The multiple of diag(errors) that brings the lowest eigenvalue up to 0."""
+    active = np.flatnonzero(errors)
+    roots = np.sqrt(errors[active])
+    scaled = scipy.sparse.csc_array(matrix[active][:, active] / roots[:, None] / roots)
+    if len(active) <= 256:
+        return -float(np.linalg.eigvalsh(scaled.toarray())[0])
+    start = np.random.default_rng(0).normal(size=len(active))
+    try:
+        return -float(scipy.sparse.linalg.eigsh(scaled, 1, sigma=-1.01, v0=start, maxiter=50, tol=1e-10)[0][0])
+    except RuntimeError:
+        return 1.0
+
+
 def _by_elimination(matrix: scipy.sparse.csc_array, least_pivot: float) -> scipy.sparse.csr_array | None:
     limits.require_within(matrix.nnz, limits.TABLE_ENTRIES, "entries to factorise", "Use springs or a BosonLattice.")
     try:
