@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from shadow_cirq.experiment.sweeps.sweep import Sweep
     from shadow_cirq.heisenberg import EvolvedOperator
     from shadow_cirq.io.problem import load_problem
-    from shadow_cirq.io.readers.load import load_system
+    from shadow_cirq.io.readers.load import edge_labels, load_system
     from shadow_cirq.models.bosons.lattice import BosonLattice
     from shadow_cirq.models.bosons.system import BosonSystem
     from shadow_cirq.models.equilibrium import GroundState, ThermalState
@@ -71,6 +71,7 @@ __all__ = [
     "Sweep",
     "SweepResult",
     "ThermalState",
+    "edge_labels",
     "flatten",
     "gates",
     "learn_clifford",
@@ -114,6 +115,7 @@ _HOMES = {
     "Sweep": "experiment.sweeps.sweep",
     "SweepResult": "experiment.sweeps.result",
     "ThermalState": "models.equilibrium",
+    "edge_labels": "io.readers.load",
     "flatten": "circuits.flatten",
     "learn_clifford": "experiment.learning.clifford",
     "learn_free_fermions": "experiment.learning.fermions",

@@ -14,11 +14,16 @@ from shadow_cirq.core.errors import InputError
 _LONGEST = 400
 _MOST_BITS = 1024
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_FUNCTIONS: dict[str, Callable[[Any], complex]] = {
+FUNCTIONS: dict[str, Callable[[Any], complex]] = {
     "sqrt": cmath.sqrt,
     "exp": cmath.exp,
     "cos": cmath.cos,
     "sin": cmath.sin,
+    "tan": cmath.tan,
+    "log": cmath.log,
+    "cosh": cmath.cosh,
+    "sinh": cmath.sinh,
+    "tanh": cmath.tanh,
 }
 
 
@@ -72,8 +77,8 @@ def number_of(text: str, variables: Mapping[str, Any]) -> Any:
                 return result
             case ast.UnaryOp() if type(node.op) in _OPERATIONS:
                 return _OPERATIONS[type(node.op)](value(node.operand))
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
-                result = _FUNCTIONS[name](value(argument))
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in FUNCTIONS:
+                result = FUNCTIONS[name](value(argument))
                 return result if result.imag else result.real
         raise SyntaxError
 

@@ -32,7 +32,7 @@ LieSystem OpenSystem OracleState QubitSystem RotatingFrame Schedule SlaterState 
 
 # Arguments whose text is not a number.
 _WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "zero_modes"}
-_FILE_WORDS = {"array", "columns", "decimal", "format", "repeated"}
+_FILE_WORDS = {"array", "columns", "decimal", "format", "labels", "repeated"}
 _OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operators"}
 _KINDS = {
     "fermions": "fermion",

@@ -147,9 +147,6 @@ def test_wannier_weights_axes_and_direction(write):
     block = np.array([[1, -1234.5], [3j, 4]])
     path = write("two_hr.dat", wannier({(1, 0, 0): block, (-1, 0, 0): block.conj().T + 1e-6}))
     assert np.allclose(hopping(load_system(path, shape=(3, 1, 1)))[:2, 2:4], block)
-    write("two_wsvec.dat", "")
-    with pytest.warns(UserWarning, match="use_ws_distance"):
-        load_system(path, shape=3)
 
 
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.coo_array])

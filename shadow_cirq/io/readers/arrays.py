@@ -72,7 +72,7 @@ def _from_archive(source: Source, array: str | None) -> Any:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         members = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
         if not members:
-            raise source.error("This archive holds no NumPy array. Save a spreadsheet as CSV, and unpack a .zip.")
+            raise source.error("This is a zip archive with no NumPy array. Unpack it, and load the file in it.")
         is_sparse = array is None and {"format", "shape", "data"} <= set(members)
         if array is not None:
             with source.named_in_errors():
@@ -94,7 +94,10 @@ def _sparse(source: Source, arrays: dict[str, np.ndarray]) -> scipy.sparse.csr_a
     arrays.pop("_is_array", None)
     if data.dtype.kind not in "biufc" or any(indices.dtype.kind not in "iu" for indices in arrays.values()):
         raise ValueError("its entries must be numbers and its indices whole")
-    shape, data = tuple(arrays["shape"].tolist()), data.astype(complex if data.dtype.kind == "c" else float, copy=False)
+    shape = tuple(arrays["shape"].tolist())
+    # Single precision is kept, since it tells how exact the entries are.
+    if data.dtype not in (np.float32, np.complex64):
+        data = data.astype(complex if data.dtype.kind == "c" else float, copy=False)
     source.require_within(max(shape), file_limits.MATRIX_ROWS, "rows or columns")
     if layout == "coo":
         coordinates = tuple(arrays["coords"]) if "coords" in arrays else (arrays["row"], arrays["col"])

@@ -12,7 +12,11 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries, EntryList
-from shadow_cirq.io.readers.source import Source
+from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes
+from shadow_cirq.io.readers.graph_table import GraphTable, holds_python_values, holds_words
+from shadow_cirq.io.readers.labels import Label, label_of
+from shadow_cirq.io.readers.numbering import numbered
+from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.table import Table, simple_name
 
 _ROLES = (
@@ -28,10 +32,14 @@ COLUMN_NAMES = {"i", "j"}.union(*_ROLES)
 
 @dataclasses.dataclass(frozen=True)
 class Edges:
-    """Ends count from 0 here."""
+    """Ends count from 0 here, and `labels` has what the file calls each."""
 
     entries: Entries
-    n_modes: int
+    labels: Sequence[Label]
+
+    @property
+    def n_modes(self) -> int:
+        return len(self.labels)
 
     def matrix(self) -> scipy.sparse.csr_array:
         return self.entries.matrix((self.n_modes, self.n_modes), "hermitian")
@@ -47,43 +55,74 @@ class Edges:
         return springs
 
 
+def edge_table(source: Source, decimal: str | None = None) -> Table | GraphTable:
+    kind = GraphTable if holds_python_values(source) or holds_words(source) else Table
+    return kind(source, decimal, COLUMN_NAMES)
+
+
 def read_edges(
-    table: Table,
+    table: Table | GraphTable,
     *,
     n_modes: int | None = None,
     index_base: int | None = None,
     repeated: str | None = None,
     columns: Sequence[str] | None = None,
+    labels: Any = None,
+    is_declared: bool = False,
 ) -> Edges:
-    source, numerals, found = table.source, table.numerals, EntryList()
-    places = _places(table) if columns is None else _chosen_places(table, columns)
-    for line, row in table.rows():
-        cells = [row[place] for place in places]
-        if "" in cells:
-            raise source.error(f"Column {places[cells.index('')] + 1} is empty. Is the file cut short?", line)
-        ends = [numerals.whole(cell, line, "A label") for cell in cells[:2]]
-        if min(ends) < 0:
-            raise source.error(f"The label {min(ends)} is negative. Number the modes from 0 or from 1.", line)
-        source.require_within(max(ends), file_limits.MATRIX_ROWS, "modes", line)
-        weight = numerals.number(cells[2], line) if len(cells) > 2 else 1.0
-        weight += 1j * numerals.real(cells[3], line) if len(cells) > 3 else 0
-        if ends[0] == ends[1] and weight.imag:
-            raise source.error(f"An edge from {ends[0]} to itself must have a real weight, not {weight}.", line)
-        found.add(ends[0], ends[1], weight, line)
-    entries = found.entries()
-    if table.names is None and index_base is None:
-        _refuse_small_matrix(table, entries)
+    """`is_declared` says that the user has called the file an edge list, so its first row is an edge."""
+    source = table.source
     if n_modes is not None:
         n_modes = checks.whole_number(n_modes, "n_modes", minimum=1)
         source.require_within(n_modes, file_limits.MATRIX_ROWS, "modes")
-    entries = entries.without_repeats(source, "hermitian", repeated)
-    base, count = _numbering(source, entries, index_base, n_modes)
+    if isinstance(table, Table) and table.names is None:
+        refuse_narrower_sizes(table)
+    places = _places(table) if columns is None else _chosen_places(table, columns)
+    entries, found, first, others_have_points = _listed(table, places)
+    if table.names is None and all(isinstance(label, int) and 0 <= label < 2**31 for label in found):
+        written = entries.renumbered(found)
+        if index_base is None and labels is None:
+            _refuse_small_matrix(table, written)
+        if not is_declared:
+            check_first_row(source, written, first, others_have_points)
+    entries = entries.with_exact_diagonal(source, "hermitian").without_repeats(source, "hermitian", repeated)
+    entries, order = numbered(source, entries, found, labels, index_base, n_modes)
     if len(places) == 2:
         warnings.warn(f"{source.name} has no column of weights, so every edge has the weight 1.", stacklevel=2)
-    return Edges(dataclasses.replace(entries, rows=entries.rows - base, columns=entries.columns - base), count)
+    elif isinstance(table, GraphTable) and table.unweighted and (table.names or [])[places[2]] == "weight":
+        warnings.warn(
+            f"{source.name} gives no weight for {table.unweighted} edges, which get the weight 1.", stacklevel=2
+        )
+    return Edges(entries, order)
 
 
-def _places(table: Table) -> list[int]:
+def _listed(table: Table | GraphTable, places: list[int]) -> tuple[Entries, list[Label], list[str], bool]:
+    """The edges, the labels that their ends number, the first row, and whether each later weight has a point."""
+    numerals, entries = table.numerals, EntryList()
+    found: dict[Label, int] = {}
+    spelled: dict[str, int] = {}
+    first: list[str] = []
+    others_have_points = True
+    for line, row in table.rows():
+        cells = [row[place] for place in places]
+        if "" in cells:
+            place = places[cells.index("")]
+            name = quoted(table.names[place]) if table.names else place + 1
+            raise table.source.error(f"Column {name} is empty. Is the file cut short?", line)
+        for cell in cells[:2]:
+            if cell not in spelled:
+                spelled[cell] = found.setdefault(label_of(cell, numerals, line), len(found))
+        weight = numerals.number(cells[2], line) if len(cells) > 2 else 1.0
+        weight += 1j * numerals.real(cells[3], line) if len(cells) > 3 else 0
+        entries.add(spelled[cells[0]], spelled[cells[1]], weight, line)
+        others_have_points = others_have_points and (not first or "." in cells[-1])
+        first = first or cells
+    if not first:
+        raise table.source.error("No edge follows the header.", table.first_line)
+    return entries.entries(numerals.precision), list(found), first, others_have_points
+
+
+def _places(table: Table | GraphTable) -> list[int]:
     """The columns of the two ends, the weight and its imaginary part, as far as there are any."""
     if table.names is None:
         if table.width not in (2, 3):
@@ -112,7 +151,7 @@ def _places(table: Table) -> list[int]:
     return [place for place in places if place is not None]
 
 
-def _chosen_places(table: Table, columns: Any) -> list[int]:
+def _chosen_places(table: Table | GraphTable, columns: Any) -> list[int]:
     with table.source.named_in_errors():
         if not isinstance(columns, list | tuple) or not 2 <= len(set(map(str, columns))) == len(columns) <= 4:
             raise InputError("columns must list the names of the two ends, the weight and any imaginary part.")
@@ -121,7 +160,7 @@ def _chosen_places(table: Table, columns: Any) -> list[int]:
         return [table.names.index(checks.one_of(name, table.names, "Each of columns")) for name in columns]
 
 
-def _refuse_small_matrix(table: Table, entries: Entries) -> None:
+def _refuse_small_matrix(table: Table | GraphTable, entries: Entries) -> None:
     if len(entries.rows) == table.width:
         square = np.stack([entries.rows, entries.columns, entries.values][: table.width])
         if np.array_equal(square, square.T):
@@ -130,35 +169,3 @@ def _refuse_small_matrix(table: Table, entries: Entries) -> None:
                 "or give index_base; save a matrix as Matrix Market or .npy.",
                 table.first_line,
             )
-
-
-def _numbering(source: Source, entries: Entries, index_base: Any, n_modes: int | None) -> tuple[int, int]:
-    """The label of mode 0, and the number of modes."""
-    low, high = np.minimum(entries.rows, entries.columns), np.maximum(entries.rows, entries.columns)
-    if index_base is not None:
-        base = checks.whole_number(index_base, "index_base")
-        if base > 1:
-            raise InputError(f"index_base must be 0 or 1, not {base}.")
-    elif low.min() == 0 or high.max() == n_modes:
-        base = min(int(low.min()), 1)
-    elif low.min() == 1 and n_modes is None:
-        base = 1
-        warnings.warn(
-            f"{source.name} has no label 0, so its label 1 is mode 0. Give index_base=1 to confirm this, or "
-            "index_base=0 if mode 0 has no edge.",
-            stacklevel=3,
-        )
-    else:
-        raise source.error(
-            f"The labels run from {low.min()} to {high.max()}, so they may count from 0 or from 1. Give index_base.",
-            entries.lines[low.argmin()],
-        )
-    if low.min() < base:
-        raise source.error("The label 0 does not fit index_base=1.", entries.lines[low.argmin()])
-    count = int(high.max()) - base + 1
-    if n_modes is not None and count > n_modes:
-        raise source.error(
-            f"The label {high.max()} is past the {n_modes} modes or masses given, which count from {base}.",
-            entries.lines[high.argmax()],
-        )
-    return base, n_modes or count

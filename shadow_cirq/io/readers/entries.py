@@ -2,11 +2,14 @@
 
 import array
 import dataclasses
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core import checks
+from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import Source
 
 
@@ -16,9 +19,14 @@ class Entries:
     columns: np.ndarray
     values: np.ndarray
     lines: np.ndarray
+    precision: Precision
 
     def chosen(self, which: np.ndarray) -> "Entries":
-        return Entries(self.rows[which], self.columns[which], self.values[which], self.lines[which])
+        return Entries(self.rows[which], self.columns[which], self.values[which], self.lines[which], self.precision)
+
+    def renumbered(self, numbers: Sequence[Any]) -> "Entries":
+        table = np.array(numbers, np.int32)
+        return dataclasses.replace(self, rows=table[self.rows], columns=table[self.columns])
 
     def reflected(self, symmetry: str) -> np.ndarray:
         """The values across the diagonal."""
@@ -30,6 +38,29 @@ class Entries:
             else self.values
         )
 
+    def _agree(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        sizes = np.abs(self.values)
+        return self.precision.agree(
+            first, second, sizes[self.rows != self.columns].max(initial=0), sizes.max(initial=0)
+        )
+
+    def with_exact_diagonal(self, source: Source, symmetry: str) -> "Entries":
+        """An entry on the diagonal must be its own reflection, but for rounding."""
+        mirrored = np.where(self.rows == self.columns, self.reflected(symmetry), self.values)
+        changed = np.flatnonzero(mirrored != self.values)
+        if not len(changed):
+            return self
+        if not (agree := self._agree(self.values[changed], mirrored[changed])).all():
+            k = changed[agree.argmin()]
+            raise source.error(
+                f"An entry on the diagonal, or an edge from a mode to itself, must be "
+                f"{'real' if symmetry == 'hermitian' else 0} in a {symmetry} matrix, not {self.values[k]}.",
+                int(self.lines[k]),
+            )
+        values = self.values.copy()
+        values[changed] = values[changed].real if symmetry == "hermitian" else 0
+        return dataclasses.replace(self, values=values if values.imag.any() else values.real)
+
     def without_repeats(self, source: Source, symmetry: str, repeated: str | None) -> "Entries":
         """Applies the option `repeated`. Under any symmetry but "general", (k, j) repeats (j, k)."""
         if repeated is not None and checks.one_of(repeated, ("add", "once"), "repeated") == "add":
@@ -38,7 +69,7 @@ class Entries:
         rows, columns = np.where(flipped, self.columns, self.rows), np.where(flipped, self.rows, self.columns)
         _, firsts, which = np.unique(rows.astype(np.int64) << 32 | columns, return_index=True, return_inverse=True)
         values, original = np.where(flipped, self.reflected(symmetry), self.values), firsts[which]
-        wrong = values != values[original] if repeated else original != np.arange(len(rows))
+        wrong = ~self._agree(values, values[original]) if repeated else original != np.arange(len(rows))
         if wrong.any():
             k = wrong.argmax()
             where = f"line {self.lines[original[k]]}" + " from the other triangle" * int(
@@ -75,7 +106,7 @@ class EntryList:
         self._places.extend((row, column, line))
         self._parts.extend((value.real, value.imag))
 
-    def entries(self) -> Entries:
+    def entries(self, precision: Precision) -> Entries:
         rows, columns, lines = np.asarray(self._places).reshape(-1, 3).T
         values = np.asarray(self._parts).view(complex)
-        return Entries(rows, columns, values if values.imag.any() else values.real, lines)
+        return Entries(rows, columns, values if values.imag.any() else values.real, lines, precision)

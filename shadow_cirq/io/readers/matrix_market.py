@@ -9,7 +9,8 @@ from typing import Any
 
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import EntryList
-from shadow_cirq.io.readers.numerals import Numerals, fields, looks_numeric
+from shadow_cirq.io.readers.numerals import OVERFLOWED, Numerals, fields, looks_numeric
+from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import Line, Source, quoted
 
 _BANNER = re.compile(r'[\s"]*+%++\s*+MatrixMarket\b', re.IGNORECASE)
@@ -22,7 +23,7 @@ def holds_matrix_market(source: Source) -> bool:
     return source.plain_name.endswith((".mtx", ".mm")) or any(map(_BANNER.match, source.head))
 
 
-def read_matrix_market(source: Source, repeated: str | None = None) -> Any:
+def read_matrix_market(source: Source, repeated: str | None = None) -> tuple[Any, Precision]:
     lines, numerals = source.lines(), Numerals(source.name)
     line, (layout, field, symmetry) = _banner(source, lines)
     lines = ((number, text) for number, text in lines if not text.lstrip(' \t"').startswith(("%", "#")))
@@ -35,6 +36,8 @@ def read_matrix_market(source: Source, repeated: str | None = None) -> Any:
     for line, text in itertools.islice(lines, count):
         cells = fields(text, by_commas)
         if len(cells) != width:
+            if "**" in text:
+                raise source.error(f"{quoted(text)} {OVERFLOWED}", line)
             raise source.error(f"An entry needs {width} numbers, but {quoted(text)} has {len(cells)}.", line)
         if is_listed:
             row, column = numerals.whole(cells[0], line, "A row") - 1, numerals.whole(cells[1], line, "A column") - 1
@@ -47,8 +50,6 @@ def read_matrix_market(source: Source, repeated: str | None = None) -> Any:
         value: complex = 1.0 if field == "pattern" else numerals.real(cells[-1], line)
         if field == "complex":
             value = complex(numerals.real(cells[-2], line), value.real)
-        if row == column and (value if symmetry == "skew-symmetric" else symmetry == "hermitian" and value.imag):
-            raise source.error(f"A {symmetry} matrix cannot have {value} on its diagonal.", line)
         found.add(row, column, value, line)
         last_values.append(cells[-1])
     if len(found) < count:
@@ -58,10 +59,11 @@ def read_matrix_market(source: Source, repeated: str | None = None) -> Any:
     numerals.finish()
     if last_values and not source.ends_in_newline:
         numerals.require_uncut(last_values, line)
-    matrix = found.entries().without_repeats(source, symmetry, repeated).matrix(shape, symmetry)
+    entries = found.entries(numerals.precision).with_exact_diagonal(source, symmetry)
+    matrix = entries.without_repeats(source, symmetry, repeated).matrix(shape, symmetry)
     if field == "pattern":
         warnings.warn(f"{source.name} is a pattern with no values, so every entry is 1.", stacklevel=2)
-    return matrix if is_listed else matrix.toarray()
+    return matrix if is_listed else matrix.toarray(), numerals.precision
 
 
 def _banner(source: Source, lines: Iterator[Line]) -> tuple[int, list[str]]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import quoted
 
 # Fortran drops the letter from an exponent of three digits.
@@ -16,9 +17,13 @@ _WHOLE = re.compile(r"\+?(-?\d{1,18})(?:\.0*)?|\d\.\d+[eE]\+\d\d", re.ASCII)
 _NOT_FINITE = re.compile(r"[(+-]*(nan|inf|infinity)j?\)?", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
 
+OVERFLOWED = "has asterisks where a number overflowed its Fortran column. Write the file again with wider columns."
+
 
 class Numerals:
     """Reads the numbers of one file. They share a decimal mark, so `finish` must follow the last of them.
+
+    `precision` follows their digits.
 
     Args:
         name: What messages call the file.
@@ -37,6 +42,7 @@ class Numerals:
         self._name, self._decimal, self._doubt_points, self._advice = name, decimal, doubt_points, advice
         self._sure: dict[str, tuple[int, str]] = {}
         self._doubtful: dict[str, tuple[int, str]] = {}
+        self.precision = Precision()
 
     def error(self, message: str, line: int) -> InputError:
         return InputError(f"{self._name}, line {line}: {message}")
@@ -47,9 +53,12 @@ class Numerals:
         match = _WHOLE.fullmatch(text)
         if match and (match[1] or float(text).is_integer()):
             return int(match[1] or float(text))
+        if "**" in text:
+            raise self.error(f"{quoted(text)} {OVERFLOWED}", line)
         raise self.error(f"{what} must be a whole number of up to 18 digits, not {quoted(text)}.", line)
 
     def real(self, text: str, line: int) -> float:
+        self.precision.note(text)
         if "." in self._sure and text.isascii() and "_" not in text:
             try:
                 value = float(text)
@@ -60,6 +69,8 @@ class Numerals:
         match = _REAL.fullmatch(text)
         digits = match and self._with_point(match[2], match[3] is not None, text, line)
         if not match or not digits or (match[4] and "." not in match[2]):
+            if text.endswith("**"):
+                raise self.error(f"{quoted(text)} {OVERFLOWED}", line)
             problem = "is not finite" if _NOT_FINITE.fullmatch(text) else "is not a number"
             raise self.error(f"{quoted(text)} {problem}. Write a number such as -1.5e-3.", line)
         value = float(f"{match[1]}{digits}e{match[3] or match[4] or 0}")

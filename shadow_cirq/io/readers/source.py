@@ -29,7 +29,6 @@ _MARKS = {
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""})
 _MARSHALLED = re.compile(rb"[\x28\x29\xa8\xa9]\x02.{2,9}(Fermion|Boson|Qubit|Quad)Operator", re.DOTALL)
-_OTHER_BINARY = (b"\x89HDF", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"MATLAB ", b"\xd0\xcf\x11\xe0")
 _HEAD_LINES = 200
 _TOO_LARGE = "Describe the system as a lattice, or build it in Python."
 
@@ -101,7 +100,7 @@ class Source:
                 return encoding
         if 4 * start.count(0) > len(start) and not (0 in start[::2] and 0 in start[1::2]):
             return "utf-16-be" if 0 in start[::2] else "utf-16-le"
-        if 0 in start or start.startswith(_OTHER_BINARY):
+        if 0 in start:
             raise self.error("This binary format is not read. Save it as text, Matrix Market, .npy or .npz.")
         return "utf-8"
 
@@ -129,9 +128,9 @@ class Source:
     def ends_in_newline(self) -> bool:
         return self.data[-8:].rstrip(b"\0 \t\x1a").endswith((b"\n", b"\r"))
 
-    def lines(self, empty_cells: bool = False) -> Iterator[Line]:
+    def lines(self, empty_cells: bool = False, most: int | None = None) -> Iterator[Line]:
         """The lines that hold more than separators, and with `empty_cells` also those that are just two quotes."""
-        self.require_within(self.line_count, file_limits.FILE_LINES, "lines")
+        self.require_within(self.line_count, most or file_limits.FILE_LINES, "lines")
         stream, longest = self._stream(), file_limits.LINE_CHARACTERS
         for number, line in enumerate(iter(lambda: stream.readline(longest + 1), ""), 1):
             if len(line) > longest:
