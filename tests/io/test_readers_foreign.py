@@ -63,7 +63,7 @@ def molecule(path):
         ("a", bz2.compress(EDGES), "bzip2.*Unpack"),
         ("a", lzma.compress(EDGES), "xz.*Unpack"),
         ("a", gzip.compress(tarfile.TarInfo("a_hr.dat").tobuf(), mtime=0), "tar.*Unpack"),
-        ("a", b"num_bands = 4\nnum_wann = 4\n", "Wannier90's input.*write_hr"),
+        ("a", b"num_wann = 4\nbegin projections\n", "Wannier90's input.*write_hr"),
         ("a.wout", b" +---+\n | WANNIER90 |\n", "Wannier90's log"),
         ("a.chk", b"!\0\0\0written on", "checkpoint"),
         ("a.eig", b"1 1 -5.8\n2 1 6.2\n", "Wannier90's working files"),

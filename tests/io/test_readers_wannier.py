@@ -209,6 +209,7 @@ def test_sparse_rows(header, tmp_path):
         (HR[:-25] + "*" * 12 + HR[-13:], "line 230.*overflowed"),
         (HR.replace("    4    2", "*****    2", 1), "line 4.*overflowed"),
         (TITLE + "3\n25\n" + ROWS, "25 positive weights"),
+        ("title\n1\n2\n0 0 0 1 1 0.5 0\n", "2 positive weights"),
         (TB[:3000], "cut short"),
         (TB.replace(f"{25:12d}", f"{24:12d}").replace("2    4\n\n", "2\n\n"), "follows the 216 rows"),
         ("title\n4\n2\n3\n1 1 1\n" + SPARSE, "cut short after 3 of its 4"),

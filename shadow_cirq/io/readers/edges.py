@@ -12,7 +12,7 @@ from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries, EntryList
-from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes
+from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes, refuse_title
 from shadow_cirq.io.readers.graph_table import GraphTable, holds_python_values, holds_words
 from shadow_cirq.io.readers.labels import Label, label_of
 from shadow_cirq.io.readers.numbering import numbered
@@ -85,6 +85,8 @@ def read_edges(
             _refuse_small_matrix(table, written)
         if not is_declared:
             check_first_row(source, written, first, others_have_points)
+    elif table.names is None and isinstance(found[0], str) and labels is None and not is_declared:
+        refuse_title(source, entries, first)
     entries = entries.with_exact_diagonal(source, "hermitian").without_repeats(source, "hermitian", repeated)
     entries, order = numbered(source, entries, found, labels, index_base, n_modes)
     if len(places) == 2:

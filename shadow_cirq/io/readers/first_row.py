@@ -1,4 +1,4 @@
-"""A first row of numbers that may be no edge: the sizes of a matrix or a graph, or the numbers of the columns."""
+"""A first row that may be no edge: the sizes of a matrix or a graph, the numbers of the columns, or a title."""
 
 import itertools
 import warnings
@@ -25,6 +25,17 @@ def refuse_narrower_sizes(table: Table) -> None:
         raise source.error(
             f"{quoted(' '.join(rows[0]))} seems to hold sizes, and is no edge. {_IF_SIZES} Otherwise start it with #.",
             table.first_line,
+        )
+
+
+def refuse_title(source: Source, entries: Entries, first: list[str]) -> None:
+    """Among words, "Model of 2024" reads as an edge, but as one that meets no other."""
+    ends = np.r_[entries.rows[1:], entries.columns[1:]]
+    if len(np.unique(ends)) < len(ends) and not np.isin([entries.rows[0], entries.columns[0]], ends).any():
+        raise source.error(
+            f"{quoted(' '.join(first))} may be an edge that meets no other, or a title. {_IF_AN_EDGE} Otherwise start "
+            "it with #.",
+            int(entries.lines[0]),
         )
 
 

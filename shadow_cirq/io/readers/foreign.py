@@ -58,7 +58,7 @@ _BINARY = (
     _Format("Wannier90's binary checkpoint, or another program's", _MODEL, rb"[^\n]{0,3}\0", ending=r"\.chk"),
     _Format("a binary MATLAB .mat file", f"Read it with scipy.io.loadmat, and {_SAVE}", rb".{0,3}\0", ending=r"\.mat"),
 )
-_INTEGERS = r"(?:-?\d++\s++)"
+_INTEGERS = r"(?:-?\d++[ \t]++)"
 _TEXT = (
     _Format(
         "an FCIDUMP file",
@@ -90,7 +90,7 @@ _TEXT = (
     ),
     _Format("a problem file", "Open it with load_problem", text=r"^version\s*=", ending=r"\.toml"),
     _Format("Git LFS's pointer to a file", "Fetch the file with git lfs pull", text=r"\Aversion https://git-lfs"),
-    _Format("Wannier90's input", _MODEL, text=r"^num_wann\s*+[=:]?\s*+\d|^begin (unit_cell_cart|projections)"),
+    _Format("Wannier90's input", _MODEL, text=r"^begin (unit_cell_cart|projections|atoms_frac)$"),
     _Format("Wannier90's input", _MODEL, ending=r"\.win"),
     _Format("Wannier90's log", _MODEL, ending=r"\.wout"),
     _Format("one of Wannier90's working files", _MODEL, ending=r"\.(chk|chk\.fmt|amn|mmn|eig|nnkp)"),

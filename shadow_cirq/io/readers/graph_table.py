@@ -16,25 +16,26 @@ _MARKS = re.compile(r""""[^"]*+"|(?<!\w)'[^']*+'|[][(){}]|\s|[,;|:]""")
 _BRACKETED = re.compile(r"""["'([{]""")
 _TUPLE = r"\((?:[^(),]*+,|\()"
 _TWO_TUPLES = re.compile(rf'(?:\d++[\s,;|]++)?"?{_TUPLE}[^+]*?\)"?[\s,;|]++"?{_TUPLE}')
+_QUOTED_TUPLES = re.compile(r'"\([^"]*+"[\s,;|]++"\(')
 _ATTRIBUTES = re.compile(r"""[\s,;|]"?\{\s*+(?:['"]++[^'"]*+['"]++\s*+:|\})""")
 _WRAPPED = re.compile(r"(?:np\.(?:float|complex|u?int)\d++)?\((.*)\)", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[+-]?(?:[\d.(]|nan|inf)|(?:np\.)?(?:float|complex|u?int|longdouble|array|Fraction|Decimal)")
 
 
 def holds_python_values(source: Source) -> bool:
-    """Whether a row starts with two tuples or ends in a dict."""
+    """Whether a row has two tuples or ends in a dict."""
     rows = [line[:600] for line in source.head if not is_comment(line)][-20:]
-    return any(_TWO_TUPLES.match(row) or _ATTRIBUTES.search(row) for row in rows)
+    return any(_TWO_TUPLES.match(row) or _QUOTED_TUPLES.search(row) or _ATTRIBUTES.search(row) for row in rows)
 
 
 def holds_words(source: Source) -> bool:
     """Whether the rows have too few numbers to be an edge list with numbers as labels."""
     rows = [line for line in source.head if not is_comment(line) and line.strip(' \t,;|"`')]
     separator = _separator(rows)
-    cells = [_cells(row, separator) for row in rows]
-    worded = [sum(bool(cell) and not looks_numeric(cell) for cell in row[:3]) >= 2 for row in cells]
-    worded = [found and not all(map(looks_numeric, row[:2])) for found, row in zip(worded, cells)]
-    return bool(worded) and worded[-1] and 2 * sum(worded) > len(worded)
+    table = [[looks_numeric(cell) for cell in _cells(row, separator) if cell] for row in rows]
+    numbered = [sum(row[:2] if separator == " " else row) >= 2 or all(row) for row in table]
+    worded = [not is_numbered and row.count(False) >= 2 for is_numbered, row in zip(numbered, table)]
+    return 2 * sum(worded) > len(rows) and (worded[-1] or not any(numbered))
 
 
 class GraphTable:
@@ -91,7 +92,8 @@ class GraphTable:
             if is_comment(text):
                 continue
             # A row with a damaged weight would pass for a header or a title.
-            if len(cells) <= self.width + 1 and labels.intersection(cells[:2]):
+            has_weight = len(cells) > 2 and looks_numeric(cells[-1]) and (not cells[-1].isdigit() or labels & {*cells})
+            if has_weight or (len(cells) <= self.width + 1 and labels.intersection(cells[:2])):
                 raise self._not_a_row(text, line)
             if is_as_wide and not self.names:
                 self.names = cells

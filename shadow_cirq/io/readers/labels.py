@@ -25,6 +25,8 @@ def label_of(text: str, numerals: Numerals, line: int) -> Label:
         raise numerals.error(f"A label may have {file_limits.LABEL_CHARACTERS} characters, not {len(text):,}.", line)
     if "\ufffd" in text:
         raise numerals.error(f"The label {quoted(text)} is in an unknown encoding. Save the file as UTF-8.", line)
+    if min(text) < " ":
+        raise numerals.error(f"The label {text!r} has a control character. Remove it.", line)
     if looks_numeric(text):
         # numpy.savetxt makes the labels complex if the weights are.
         real = re.fullmatch(r"\((\S+?)[+-]0\.?0*(?:e\+00)?j\)", text)

@@ -72,7 +72,7 @@ def read_header(source: Source) -> tuple[Header, Iterator[Line]]:
     lines = itertools.chain(following, lines)
 
     # The sparse form has one more count in front, which only the number of rows tells from a weight on its own line.
-    if following and not has_cell and (not numbers or (is_third_alone and len(numbers) > 1)):
+    if following and not has_cell and (is_third_alone and len(numbers) > 1 if numbers else first > 1):
         rows = sum(at > line for at, _ in content(source))
         if rows == first or (numbers and len(numbers) != second and rows != first**2 * second):
             source.require_within(second, limits.ORBITALS, "orbitals", line)
