@@ -18,6 +18,7 @@ BENCHMARKS = {
     "reference": ("experiments.benchmarks.reference", []),
     "conversion": ("experiments.benchmarks.conversion", ["openfermion"]),
     "planning": ("experiments.benchmarks.planning", []),
+    "large_questions": ("experiments.benchmarks.large_questions", []),
     "scaling": ("experiments.benchmarks.scaling", ["openfermion"]),
     "closure": ("experiments.benchmarks.closure", ["pennylane"]),
     "closed_forms": ("experiments.benchmarks.closed_forms", []),

@@ -11,10 +11,12 @@ import numpy as np
 import openfermion as of
 
 import shadow_cirq as sc
+from shadow_cirq.core.caches import CACHE
 
 
 def _empty_caches():
     """The package memoises gates, angles and light cones, which would make every repeat after the first free."""
+    CACHE.clear()
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "shadow_cirq":
             members = list(vars(module).values())

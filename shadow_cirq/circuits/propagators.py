@@ -11,7 +11,7 @@ from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Realisation, Tolerance, account_of
 from shadow_cirq.core import limits
-from shadow_cirq.core.dense import product_matrix
+from shadow_cirq.core.dense import product_matrix, unitary_product
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Evolution, Propagator, Stretch
 from shadow_cirq.core.layout import bits_for
@@ -46,7 +46,7 @@ def _whole(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Real
     if propagator.is_damped:
         error = tolerance.unitary * propagator.norm
         return direct.dilated(propagator.layout, product_matrix(propagator.stretches), error, direct.EXPONENTIATED)
-    unitary = functools.partial(product_matrix, [Stretch(*stretch[:2]) for stretch in propagator.stretches])
+    unitary = functools.partial(unitary_product, [Stretch(*stretch[:2]) for stretch in propagator.stretches])
     return dataclasses.replace(direct.synthesised(propagator.layout, unitary, tolerance.unitary), scale=propagator.norm)
 
 

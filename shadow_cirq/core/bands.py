@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core.factors import Evolution, Propagator, Stretch
+from shadow_cirq.core.factors import Evolution, Factor, Propagator, Stretch
 from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import Instant
+from shadow_cirq.core.plan import Instant, Overlap
 from shadow_cirq.core.subsets import Box, Progression
+from shadow_cirq.core.vectors import Amplitudes
 
 _DIAGONALISED_ROWS = 256
 
@@ -26,14 +27,18 @@ def band_of(instant: Instant, observable: int) -> Band | None:
     """None unless one Hamiltonian evolves it, since a drive or a circuit has energies only up to folding."""
     formula = instant.formulas[observable]
     used = {*formula.weights, *(k for product in formula.products for k in product.variables.tolist())}
-    moving = (f for k in used for f in instant.overlaps[k].factors if isinstance(f, Evolution | Propagator))
-    stretches = [s for f in moving for s in (f.stretches if isinstance(f, Propagator) else [Stretch(f.hamiltonian, 0)])]
+    overlaps = [instant.overlaps[k] for k in used]
+    moving = [(o, f) for o in overlaps for f in o.factors if isinstance(f, Evolution | Propagator)]
+    stretches = [
+        s for _, f in moving for s in (f.stretches if isinstance(f, Propagator) else [Stretch(f.hamiltonian, 0)])
+    ]
     if len({stretch.hamiltonian for stretch in stretches}) != 1:
         return None
-    hamiltonian = stretches[0].hamiltonian
-    inner, is_whole = _inner_bounds(hamiltonian)
+    hamiltonian, is_damped = stretches[0].hamiltonian, any(s.damping is not None for s in stretches)
+    is_whole = hamiltonian.layout.size <= _DIAGONALISED_ROWS and not isinstance(hamiltonian, OracleHamiltonian)
+    inner = _inner_bounds(hamiltonian, _rows_named(moving) if is_whole and not is_damped else None)
     low, high = _harmonics(inner if is_whole else hamiltonian.spectral_bounds, formula.harmonics)
-    is_plain = all(s.damping is None for s in stretches) and all(sum(pair) == 1 for pair in formula.harmonics)
+    is_plain = not is_damped and all(sum(pair) == 1 for pair in formula.harmonics)
     return Band(low, high, inner[1] - inner[0] if is_plain else 0.0)
 
 
@@ -42,14 +47,27 @@ def _harmonics(bounds: tuple[float, float], harmonics: Sequence[tuple[int, int]]
     return min(m * low - n * high for m, n in harmonics), max(m * high - n * low for m, n in harmonics)
 
 
-def _inner_bounds(hamiltonian: ShadowHamiltonian) -> tuple[tuple[float, float], bool]:
-    """The levels of a corner lie within those of the whole. Also whether that corner is the whole."""
+def _rows_named(moving: Sequence[tuple[Overlap, Factor]]) -> list[int] | None:
+    """The indices that the vectors hold on the register of each evolution, if they are listed."""
+    indices = set()
+    for overlap, factor in moving:
+        for vector in (overlap.left, overlap.right):
+            if not isinstance(vector, Amplitudes):
+                return None
+            below = overlap.n_qubits - factor.at - factor.n_qubits
+            indices |= {index >> below & (1 << factor.n_qubits) - 1 for index in vector.indices}
+    return sorted(indices)
+
+
+def _inner_bounds(hamiltonian: ShadowHamiltonian, indices: list[int] | None) -> tuple[float, float]:
+    """The levels of a corner lie within those of the whole. With `indices`, only levels that reach them count."""
     if isinstance(hamiltonian, OracleHamiltonian):
-        return (0.0, 0.0), False
+        return 0.0, 0.0
     layout, sides = hamiltonian.layout, list(hamiltonian.layout.shape)
     while np.prod(sides, dtype=float) > _DIAGONALISED_ROWS:
-        longest = sides.index(max(sides))
-        sides[longest] //= 2
-    rows = Box(layout, tuple(Progression(0, side) for side in sides)).members()
-    levels = np.linalg.eigvalsh(hamiltonian.submatrix(integers(rows, layout.n_qubits)).toarray())
-    return (float(levels[0]), float(levels[-1])), len(rows) == layout.size
+        sides[sides.index(max(sides))] //= 2
+    rows = integers(Box(layout, tuple(Progression(0, side) for side in sides)).members(), layout.n_qubits)
+    levels, basis = np.linalg.eigh(hamiltonian.submatrix(rows).toarray())
+    if indices is not None:
+        levels = levels[np.abs(basis[np.isin(layout.index(rows), indices)]).max(axis=0, initial=0) > 1e-7]
+    return (float(levels[0]), float(levels[-1])) if len(levels) else (0.0, 0.0)

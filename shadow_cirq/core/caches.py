@@ -45,6 +45,10 @@ class _Cache:
                 else:
                     self.forget(oldest)
 
+    def clear(self) -> None:
+        for key in list(self._entries):
+            self.forget(key)
+
     def forget(self, key: tuple[Any, ...]) -> None:
         with self._lock:
             self.bytes -= self._entries.pop(key, (None, 0))[1]

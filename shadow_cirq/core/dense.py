@@ -58,6 +58,13 @@ def product_matrix(stretches: Sequence[Step]) -> np.ndarray:
         return require_bounded(_product(tuple(stretches)))
 
 
+def unitary_product(stretches: Sequence[Step]) -> np.ndarray:
+    """Rounding takes a long product away from the unitaries, and synthesis needs one of them."""
+    product = product_matrix(stretches)
+    excess = product.conj().T @ product - np.eye(len(product))
+    return product if np.abs(excess).max() < 1e-13 else product - product @ excess / 2
+
+
 def _product(steps: tuple[Step, ...]) -> np.ndarray:
     """Runs are cut at powers of two, so that later times and later periods find them computed."""
     if len(steps) > _SHARED_STEPS:

@@ -1,3 +1,4 @@
 """The release."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+EARLIER_RELEASES = ("0.1.0",)

@@ -104,6 +104,11 @@ class Correlator(Frozen):
     def _insertions(self) -> Sequence[Insertion]:
         return self._products[0][1]
 
+    @property
+    def _moving(self) -> Insertion:
+        """The factor at the experiment's time, if there is one."""
+        return min(self._insertions, key=lambda item: item.time is not None)
+
     def __str__(self) -> str:
         factors = (f"({item.operator})({'t' if item.time is None else f'{item.time:g}'})" for item in self._insertions)
         kind = "retarded " if self._start is not None else {1: "", 1j: "i", -1j: "-i"}[self._products[0][0]]

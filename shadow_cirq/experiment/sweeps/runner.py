@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.files import digest
 from shadow_cirq.core.progress import progress_bar
-from shadow_cirq.core.version import __version__
+from shadow_cirq.core.version import EARLIER_RELEASES, __version__
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.provenance import Provenance, versions
 from shadow_cirq.experiment.result import Result
@@ -56,6 +57,7 @@ class Runner:
 
     def results(self) -> list[Result]:
         self._results: dict[int, Result] = {}
+        self._releases: set[str] = set()
         with progress_bar(len(self.cases), "sweeping", "experiment") as self._bar:
             try:
                 complete(self._tasks(), self.executor)
@@ -67,6 +69,12 @@ class Runner:
                 )
                 progress = f"{len(self._results)} of {len(self.cases)} experiments"
                 raise type(error)(f"The sweep stopped after {progress}: {str(error).rstrip('.')}. {advice}") from error
+        if earlier := self._releases - {__version__}:
+            warnings.warn(
+                f"Some of these results were stored by shadow_cirq {', '.join(sorted(earlier))}, and lack any "
+                "correction made since. To compute them afresh, give a new store.",
+                stacklevel=4,
+            )
         return [self._results[number] for number in range(len(self.cases))]
 
     def _tasks(self) -> Iterator[Task]:
@@ -97,10 +105,15 @@ class Runner:
 
     def _tasks_of(self, number: int, experiment: Experiment) -> Iterator[Task]:
         case, store = self.cases[number], self.store
-        key = result_key(_described(experiment), self.calculation.settings, case.seed) if store else ""
-        if store and (saved := store.read(f"results/{key}")) is not None:
-            with contextlib.suppress(InputError):
-                return self._finish(number, Result._from_json(saved))
+        key_for = functools.partial(
+            result_key, _described(experiment) if store else None, self.calculation.settings, case.seed
+        )
+        key = key_for()
+        for release in dict.fromkeys((__version__, *EARLIER_RELEASES)):
+            if store and (saved := store.read(f"results/{key_for(release)}")) is not None:
+                with contextlib.suppress(InputError):
+                    self._finish(number, Result._from_json(saved))
+                    return self._releases.add(release)
         work = self.calculation.in_pieces(experiment, case.seed)
         spans = _spans(len(work.pieces), -(-_TASKS_WANTED // len(self.cases)))
         # With other libraries, the experiment could be cut into other pieces.
@@ -136,10 +149,10 @@ class Runner:
         self._bar.update()
 
 
-def result_key(problem: Any, settings: dict[str, Any], seed: int | None) -> str:
+def result_key(problem: Any, settings: dict[str, Any], seed: int | None, release: str | None = None) -> str:
     """The release is part of it, so that a number from before a fix is never passed off as one from after."""
     # As text, because the order of the observables matters and a digest sorts keys.
-    return digest(json.dumps(problem), settings, seed, __version__)
+    return digest(json.dumps(problem), settings, seed, release or __version__)
 
 
 def _described(experiment: Experiment) -> dict[str, Any]:

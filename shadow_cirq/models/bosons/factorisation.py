@@ -1,11 +1,14 @@
 """Sparse factors B with B B^T equal to a positive semidefinite matrix."""
 
+import functools
+
 import numpy as np
 import scipy.linalg.lapack
 import scipy.sparse
 import scipy.sparse.linalg
 
 from shadow_cirq.core import limits
+from shadow_cirq.core.interrupts import on_matrix
 
 LARGEST_DENSE = 4096
 
@@ -85,7 +88,8 @@ def _needed_share(matrix: scipy.sparse.csr_array, errors: np.ndarray) -> float:
 def _by_elimination(matrix: scipy.sparse.csc_array, least_pivot: float) -> scipy.sparse.csr_array | None:
     limits.require_within(matrix.nnz, limits.TABLE_ENTRIES, "entries to factorise", "Use springs or a BosonLattice.")
     try:
-        lu = scipy.sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        lu = on_matrix(functools.partial(scipy.sparse.linalg.splu, **options), matrix, "MMD_AT_PLUS_A")
     except RuntimeError:
         return None
     pivots = lu.U.diagonal()

@@ -205,7 +205,7 @@ class _Planner:
                     letters = sorted((item._replace(place=0) for item in letters), key=lambda item: item[:3])
                 coefficients[tuple(letters)] += weight
         products = [p for letters, weight in coefficients.items() if weight for p in self._moment(weight, letters)]
-        scale, harmonics = math.prod(scale for _, scale in symbols), _harmonics(correlator._insertions[0].operator)
+        scale, harmonics = math.prod(scale for _, scale in symbols), _harmonics(correlator._moving.operator)
         return Expression(combined(linear), scale, False, products, harmonics=harmonics)
 
     def _energy(self, energy: Energy, what: str, time: float, segments: Segments) -> Expression:

@@ -11,7 +11,8 @@ import scipy.sparse
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
-from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, square_factor
+from shadow_cirq.core.interrupts import on_matrix
+from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, semidefinite_within, square_factor
 from shadow_cirq.models.bosons.forms import interleaved
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
@@ -167,9 +168,10 @@ def _refuse_unstable(cause: str = "") -> None:
 
 def from_stiffness(masses: Any, stiffness: Any) -> Quadratic:
     matrix = checks.hermitian_matrix(stiffness, "stiffness")
-    if abs(matrix.imag).max() > checks.rounding_of(stiffness) * checks.norm_of(matrix):
+    rounding = checks.rounding_of(stiffness)
+    if abs(matrix.imag).max() > rounding * checks.norm_of(matrix):
         raise InputError("stiffness must be real.")
-    matrix = matrix.real
+    matrix = semidefinite_within(matrix.real, rounding * abs(matrix).sum(axis=1))
     values = _masses(masses, matrix.shape[0])
     followers: dict[int, dict[int, complex]] = {}
     given = None if values.all() else matrix
@@ -195,7 +197,7 @@ def _condensed(
     assert factor is not None
     sizes = np.sqrt(stiffness.diagonal()[light])
     own = factor[light].toarray() / np.where(sizes, sizes, 1)[:, None]
-    solution, _, rank, _ = np.linalg.lstsq(own.T, factor[heavy].toarray().T, rcond=1e-7)
+    solution, _, rank, _ = on_matrix(np.linalg.lstsq, own.T, factor[heavy].toarray().T, 1e-7)
     if rank < len(light):
         loose = light[np.abs(np.linalg.svd(own)[0][:, -1]).argmax()]
         raise InputError(f"masses[{loose}] is 0 and no spring fixes that coordinate. Give it a mass, or remove it.")

@@ -57,7 +57,7 @@ class Correlations:
                     products.append(Pending(pairs, functools.partial(_pfaffian, weight, len(letters))))
                 else:
                     linear.append((weight, pairs[0] if pairs else {None: 1}))
-        words = polynomials[id(correlator._insertions[0])]
+        words = polynomials[id(correlator._moving)]
         raised = {(len(word), sum(p & 1 for p in word)) for word in words if word} or {(1, 0)}
         return Expression(combined(linear), scale, False, products, harmonics=tuple((k - n, n) for k, n in raised))
 

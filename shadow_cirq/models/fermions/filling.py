@@ -48,20 +48,21 @@ def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -
     levels, least = levels_of(hamiltonian)
     sizes = np.abs(levels)
     is_zero = sizes <= np.maximum(least, checks.ROUNDING * sizes.max())
-    if zero_modes and (lost := sizes[is_zero & (sizes > least)].max(initial=0)):
-        warnings.warn(
-            f"A level of size {lost:.3g} counts as zero, because it is within rounding of the largest, "
-            f"{sizes.max():.3g}. If that is a hard wall, lower it or leave its modes out.",
-            stacklevel=5,
-        )
+    lost = sizes[is_zero & (sizes > least)].max(initial=0)
+    doubt = bool(lost) * (
+        f" A level of size {lost:.3g} counts as zero, because it is within rounding of the largest, {sizes.max():.3g}. "
+        "If that is a hard wall, lower it or leave its modes out."
+    )
     gap, zeros = float(sizes[~is_zero].min(initial=sizes.max() or 1)), int(is_zero.sum()) // (1 + paired)
     if zeros and (zero_modes is None or (paired and zero_modes != "mixed")):
         choices = "add a small term to H that picks one" if paired else "'empty' or 'filled' for one of them"
         raise InputError(
             f"The ground state is degenerate: {zeros} level{'s have' if zeros > 1 else ' has'} zero energy, so it is "
             f"{'twofold' if zeros == 1 else f'2^{zeros}-fold'}. Choose zero_modes='mixed' for their even mixture, "
-            f"or {choices}."
+            f"or {choices}.{doubt}"
         )
+    if doubt:
+        warnings.warn(doubt.strip(), stacklevel=5)
     if zeros and zero_modes != "mixed":
         return Sign(gap / 2), gap / 2 * (1 if zero_modes == "empty" else -1), gap
     return Sign(gap), 0.0, gap
