@@ -25,11 +25,14 @@ from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import Plan, Route, System, require_system
 from shadow_cirq.core.recipes import described, snapshot
 from shadow_cirq.experiment.arguments import checked_times, named_observables
-from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol
+from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
+from shadow_cirq.experiment.estimators import EDITION, ESTIMATORS, Protocol, Settings, attainable_protocol
 from shadow_cirq.experiment.hardware import DeviceProtocol
+from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.provenance import Provenance, problem_of, versions
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.result import Result
+from shadow_cirq.experiment.resuming import DeviceSession
 
 Backend = cirq.Sampler | DeviceBackend | None
 
@@ -83,13 +86,13 @@ class Experiment:
         options |= {"amplification": rounds} if estimator == "amplitude" else {}
         allow_classical = checks.flag(allow_classical, "allow_classical")
         options |= {} if allow_classical else {"allow_classical": False}
-        self._describe = functools.partial(
-            problem_of, self._system, self._state, self._observables, self._times, options
-        )
+        parts = self._system, self._state, self._observables, self._times, options
+        self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
         self._settings = functools.partial(
             Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
         )
-        self._protocols: dict[bool | DeviceBackend, Protocol] = {}
+        self._protocols: dict[tuple[bool, int], Protocol] = {}
+        self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # Planning now refuses bad input at once.
         self._plan = next(self._plans(Route.HEISENBERG))
 
@@ -97,17 +100,28 @@ class Experiment:
         return self._system._plans_(self._state, self._observables, self._times, route)
 
     def _protocol(self, backend: Any) -> Protocol:
-        if not isinstance(backend, DeviceBackend):
-            return self._ideal_protocol(keeps_states_sparse(backend))
-        if backend not in self._protocols:
-            ideal = self._ideal_protocol(sparse=False)
-            self._protocols[backend] = DeviceProtocol(ideal.plan, ideal.settings, backend)
-        return self._protocols[backend]
+        return self._ideal_protocol(keeps_states_sparse(backend))
 
-    def _ideal_protocol(self, sparse: bool) -> Protocol:
-        if sparse not in self._protocols:
-            self._protocols[sparse] = attainable_protocol(self._plans, self._settings(sparse))
-        return self._protocols[sparse]
+    def _ideal_protocol(self, sparse: bool, edition: int = EDITION) -> Protocol:
+        if (sparse, edition) not in self._protocols:
+            self._protocols[sparse, edition] = attainable_protocol(self._plans, self._settings(sparse, edition=edition))
+        return self._protocols[sparse, edition]
+
+    def _session(self, device: DeviceBackend) -> DeviceSession:
+        if device not in self._sessions:
+            compiled = functools.partial(self._device_protocol, device)
+            self._sessions[device] = DeviceSession(
+                device, self._times, list(self._observables), self._identify, compiled, self._device_call
+            )
+        return self._sessions[device]
+
+    def _device_protocol(self, device: DeviceBackend, edition: int) -> DeviceProtocol:
+        ideal = self._ideal_protocol(False, edition)
+        return DeviceProtocol(ideal.plan, ideal.settings, device)
+
+    def _device_call(self, protocol: DeviceProtocol) -> DeviceCall:
+        names = list(self._observables)
+        return DeviceCall(self._times, names, protocol.runs, protocol.rows, self._error_bound, protocol.account)
 
     def run(
         self,
@@ -124,8 +138,15 @@ class Experiment:
         `executor` runs circuits side by side.
         """
         shots = None if shots is None else checks.shot_count(shots)
+        if isinstance(backend, DeviceBackend):
+            if shots is None:
+                raise InputError("A device takes shots, such as shots=8000.")
+            if executor is not None:
+                raise InputError("A device runs its own jobs, so it takes no executor or workers.")
+            result, call, facts = self._session(backend).run(shots, seed)
+            return self._signed(result, "circuits", call.account, shots, seed, backend, facts)
         protocol = self._protocol(backend)
-        if shots and not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend):
+        if shots and keeps_states_sparse(backend):
             # Whatever the seed came from, a number that repeats the run is kept.
             seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
         result = self._combined(protocol, protocol.run(backend, shots, seed, executor))
@@ -133,10 +154,9 @@ class Experiment:
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
         """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
-        protocol = self._protocol(backend)
-        if not isinstance(protocol, DeviceProtocol):
+        if not isinstance(backend, DeviceBackend):
             raise InputError("dry_run needs an EngineBackend. For other backends see resources().")
-        return protocol.dry_run(checks.shot_count(shots))
+        return self._session(backend).dry_run(checks.shot_count(shots))
 
     def reference(self) -> Result:
         """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
@@ -155,25 +175,28 @@ class Experiment:
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
+        if isinstance(backend, DeviceBackend):
+            return [circuit.copy() for circuit in self._session(backend).call().circuits]
         return self._protocol(backend).circuits(backend)
 
     def estimate(self, results: Sequence[cirq.Result], backend: Backend = None) -> Result:
         """The values from one result for each of `circuits(backend)`, in order, wherever they were run."""
-        protocol = self._protocol(backend)
         listed = list(results) if isinstance(results, Iterable) else [results]
         # run_batch gives a list of one result for each circuit.
         listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
-        circuits = sum(map(protocol.copies, protocol.jobs))
-        if len(listed) != circuits:
-            raise InputError(
-                f"There are {circuits} circuits but {len(listed)} results. Give one for each, "
-                "and the backend they were made for."
-            )
-        result = self._combined(protocol, protocol.outcomes([_with_whole_keys(item) for item in listed]))
+        listed = list(map(_with_whole_keys, listed))
+        if isinstance(backend, DeviceBackend):
+            call = self._session(backend).call()
+            return self._signed(call.result(listed), "estimate", call.account, backend=backend)
+        protocol = self._protocol(backend)
+        require_one_each(listed, len(protocol.jobs))
+        result = self._combined(protocol, protocol.outcomes(listed))
         return self._signed(result, "estimate", protocol.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
+        if isinstance(backend, DeviceBackend):
+            return self._session(backend).resources()
         return Resources(self._protocol(backend))
 
     @functools.cached_property
@@ -188,6 +211,7 @@ class Experiment:
         shots: int | None = None,
         seed: Any = None,
         backend: Any = None,
+        more: Mapping[str, Any] | None = None,
     ) -> Result:
         is_ours = backend is None or isinstance(backend, SparseSimulator)
         name = {"type": "SparseSimulator" if is_ours else type(backend).__name__}
@@ -201,16 +225,13 @@ class Experiment:
         }
         facts |= {key: list(items) for key, items in account.items()}
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
+        facts |= more or {}
         if retarded := [name for name, item in self._observables.items() if getattr(item, "_start", None) == 0]:
             facts["retarded"] = retarded
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
     def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:
-        result = self._result(*protocol.combine(outcomes))
-        if not isinstance(protocol, DeviceProtocol):
-            return result
-        unmitigated = {job: seen._replace(mitigation=None) for job, seen in outcomes.items()}
-        return dataclasses.replace(result, raw=self._result(*protocol.combine(unmitigated)))
+        return self._result(*protocol.combine(outcomes))
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
         if all(formula.is_real for instant in self._plan for formula in instant.formulas):

@@ -4,21 +4,18 @@ import dataclasses
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
-import cirq
-
-from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun
-from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.backends.device import DeviceBackend, DeviceRun
 from shadow_cirq.circuits.anchored import anchored_hadamard_test, anchored_swap_test
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import Job, Reading, interference_test, swap_test
-from shadow_cirq.core.errors import InputError, LimitError, those_within_limits
+from shadow_cirq.core.errors import InputError, those_within_limits
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.progress import progress_bar
+from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
 from shadow_cirq.experiment.estimators import Protocol, overlap_range
 
 # The compiler gets most of the error, because it drops the very rotations that cost the most to route.
@@ -75,32 +72,24 @@ class DeviceProtocol(Protocol):
         return self._runs[job].qubits, self._runs[job].two_qubit
 
     def worst_error(self, shots: int) -> float:
-        mitigated = [run for run in self._runs.values() if run.twirls]
-        if not mitigated:
-            return super().worst_error(shots)
-        # The twins' shots add as much variance again.
-        return (
-            2**0.5 * super().worst_error(shots * mitigated[0].twirls) / max(min(run.signal for run in mitigated), 1e-30)
-        )
+        return mitigated_error(super().worst_error, self._runs.values(), shots)
 
-    def circuits(self, backend: Any) -> list[cirq.Circuit]:
-        return [circuit.copy() for run in self._runs.values() for circuit in run.circuits]
+    @cached_property
+    def runs(self) -> list[DeviceRun]:
+        return list(self._runs.values())
 
-    def outcomes(self, results: Sequence[Any]) -> dict[Job, Outcomes]:
-        starts = itertools.accumulate((len(run.circuits) for run in self._runs.values()), initial=0)
-        return {
-            job: run.outcomes(results[start : start + len(run.circuits)], start)
-            for (job, run), start in zip(self._runs.items(), starts)
-        }
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The plan and its readings as plain data."""
+        numbers = {job: number for number, job in enumerate(self._runs)}
 
-    def dry_run(self, shots: int) -> DryRun:
-        return self.device._dry_run(list(self._runs.values()), shots)
+        @functools.cache
+        def listed(reading: Reading) -> Scores:
+            decoder = self._runs[reading.jobs[0]].decoder
+            signs, deviations = reading.signs_of(decoder.values), reading.deviations(decoder.values, decoder.valid)
+            return Scores((numbers[reading.jobs[0]],), reading.scale, signs, *deviations)
 
-    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
-        if shots is None:
-            raise InputError("A device takes shots, such as shots=8000.")
-        if executor is not None:
-            raise InputError("A device runs its own jobs, so it takes no executor or workers.")
-        if problems := self.dry_run(shots).problems:
-            raise LimitError(" ".join(problems))
-        return self.outcomes(self.device._submit(self.circuits(backend), shots, seed))
+        return [
+            Row(list(map(listed, row)), [overlap.at_least for overlap in instant.overlaps], instant.formulas)
+            for instant, row in zip(self.plan, self.readings)
+        ]

@@ -3,13 +3,13 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.special
 
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes
-from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.amplitude import Z_95, estimate_mean
 from shadow_cirq.gates.multiplexers import walsh
@@ -24,6 +24,20 @@ _CURVATURE_WEIGHT = 5
 _PROBES = 32
 
 
+class Reading(Protocol):
+    """What is needed of a `circuits.readout.Reading`. A device lists one as `Scores`, with numbers for its jobs."""
+
+    @property
+    def jobs(self) -> tuple[Any, ...]: ...
+
+    @property
+    def scale(self) -> float: ...
+
+    def signs_of(self, outcomes: np.ndarray) -> np.ndarray: ...
+
+    def deviations(self, outcomes: np.ndarray, valid: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+
 @dataclasses.dataclass(frozen=True)
 class Estimate:
     """One overlap. `spread` holds the deviation of each outcome, weighted so that its squares add up to the
@@ -31,12 +45,12 @@ class Estimate:
 
     mean: float
     variance: float = 0.0
-    job: Job | None = None
+    job: Hashable = None
     spread: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
     shots: int = 1
 
 
-def estimate_overlap(reading: Reading, outcomes: Mapping[Job, Outcomes]) -> Estimate:
+def estimate_overlap(reading: Reading, outcomes: Mapping[Any, Outcomes]) -> Estimate:
     values, frequencies, shots, mitigation = outcomes[reading.jobs[0]]
     signs = reading.signs_of(values)
     mean = float(frequencies @ signs)
@@ -124,7 +138,7 @@ def _unbiased_variance(estimate: Estimate) -> float:
 
 def _linear_variance(slopes: Mapping[int, float], estimates: Sequence[Estimate]) -> float:
     total = 0.0
-    spreads: dict[Job | None, np.ndarray] = {}
+    spreads: dict[Hashable, np.ndarray] = {}
     for k, slope in slopes.items():
         estimate = estimates[k]
         total += slope**2 * max(estimate.variance - estimate.spread @ estimate.spread, 0)
@@ -152,7 +166,7 @@ def worst_error(formula: Formula, readings: Sequence[Reading], at_least: Sequenc
         terms += first
         second_order += second
     # Terms that share a circuit may add up in phase; the others add in quadrature.
-    load: dict[Job, float] = defaultdict(float)
+    load: dict[Hashable, float] = defaultdict(float)
     for variables, size in terms:
         for job in {readings[k].jobs[0] for k in variables}:
             load[job] += size

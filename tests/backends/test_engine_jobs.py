@@ -368,7 +368,7 @@ def test_a_deleted_result_or_plan_is_fetched_again(service, tmp_path):
 
 
 def test_other_folders_are_refused(old_store):
-    (old_store / "store.json").write_text('{"format": "shadow_cirq job store", "version": 2}')
+    (old_store / "store.json").write_text('{"format": "shadow_cirq job store", "version": 3}')
     before = contents(old_store)
     for path, message in [(".", "Upgrade"), ("plans", "not a job store"), ("store.json", "Give a folder")]:
         with pytest.raises(InputError, match=message):
@@ -394,6 +394,7 @@ def die_at(step, signal_number, port, path):
         return wrapped
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.link = fatal(os.link)
     os.replace = fatal(os.replace)
     client = cg.engine.engine_client.EngineClient
     for name in ("create_program", "create_job", "get_job", "get_job_results"):

@@ -100,9 +100,19 @@ def record_store(folder, names=None):
     return {"files": packed(folder), "results": results}
 
 
+def record_calls(folder):
+    """A store with each kind of formula and twin, and what each problem is known by."""
+    from shadow_cirq.experiment.identity import outline_of
+
+    names = ["pairing", "bosons", "cut closure", "fourier", "open", "client"]
+    identities = {name: make()._identify() for name, make in catalogue.problems().items()}
+    outlines = {name: outline_of(problem) for name, problem in identities.items()}
+    return record_store(folder, names) | {"identities": identities, "outlines": outlines}
+
+
 if __name__ == "__main__":
-    kind, file, *names = sys.argv[1:]
+    kind, file = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:
-        content = globals()[f"record_{kind}"](pathlib.Path(scratch), *[names] * bool(names))
+        content = globals()[f"record_{kind}"](pathlib.Path(scratch))
     with open(FIXTURES / file, "xb") as output:
         output.write(gzip.compress(json.dumps(content).encode(), mtime=0))

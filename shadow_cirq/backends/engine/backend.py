@@ -1,22 +1,27 @@
 """The backend for Google's processors and their virtual twins."""
 
+import collections
+import contextlib
 import os
 import uuid
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import cirq
 import cirq_google
 import numpy as np
 
-from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun
+from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun, Ledger
+from shadow_cirq.backends.engine import draws
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, split
 from shadow_cirq.backends.engine.compiler import Compiled, compile_circuit, compile_gate
-from shadow_cirq.backends.engine.jobs import run_circuits
+from shadow_cirq.backends.engine.jobs import not_stored, run_circuits
+from shadow_cirq.backends.engine.ledger import StoreLedger
 from shadow_cirq.backends.engine.mitigation import MitigatedRun, Readout, readout_of
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
 from shadow_cirq.backends.engine.placement import Chip
+from shadow_cirq.backends.engine.plans import plan_name
 from shadow_cirq.backends.engine.processor import Processor, describe_processor
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
@@ -38,7 +43,7 @@ class EngineBackend(DeviceBackend):
     Args:
         engine: The engine, or None to redo the analysis of a finished `store` offline.
         processor_id: The processor's name.
-        store: A folder that keeps every job, so that the same call resumes and pays for nothing twice.
+        store: A folder that keeps all circuits and shots, so that the same call resumes and pays for nothing twice.
         mitigate: Whether to twirl, correct the readout, post-select and rescale.
         label: Names the run within a store. A new label gives new shots.
         twirls: An even number. Each circuit is sent as this many twirls and as many reference circuits.
@@ -89,7 +94,7 @@ class EngineBackend(DeviceBackend):
             "run_name": run_name,
             "snapshot_id": snapshot_id,
         }
-        self._attempt = uuid.uuid4().hex
+        self._attempts: dict[str, str] = collections.defaultdict(lambda: uuid.uuid4().hex)
         self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
         self._sampler: NoisySampler | SparseSimulator | None = None
 
@@ -127,6 +132,11 @@ class EngineBackend(DeviceBackend):
         return describe_processor(
             self._engine, self._processor_id, store=self._store, label=self._label, **self._configuration
         )
+
+    @cached_property
+    def _ledger(self) -> Ledger | None:
+        options = {"twirls": self._twirls, **self._configuration}
+        return None if self._store is None else StoreLedger(self._store, self._processor, self._label, options)
 
     @cached_property
     def _chip(self) -> Chip:
@@ -205,30 +215,40 @@ class EngineBackend(DeviceBackend):
             tuple(problems),
         )
 
-    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int, seed: Any) -> list[cirq.Result]:
-        if self._sampler is not None and seed is not None:
-            self._sampler._rng = np.random.default_rng(checks.seed_sequence(seed))
-        if self._sampler is not None and self._store:
+    def _admit(self, plan: str) -> None:
+        if self._store and self._sampler is not None:
             self._require_same_machine(self._store)
-        label = self._label if self._store else f"{self._label} {self._attempt}"
-        results = run_circuits(
-            self._engine,
-            self._processor,
-            circuits,
-            [shots] * len(circuits),
-            store=self._store,
-            label=label,
-            limits=self._limits,
-            timeout=self._timeout,
-        )
-        # Job ids are content hashes. With no store, an interrupted run keeps its ids and a finished one gets new ones.
-        self._attempt = uuid.uuid4().hex
+        if self._store and self._engine is None and not self._store.read("plans", plan):
+            raise not_stored(self._label)
+
+    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int, seed: Any, plan: str) -> list[cirq.Result]:
+        sampler, counts = self._sampler, [shots] * len(circuits)
+        if sampler is not None and seed is not None:
+            sampler._rng = np.random.default_rng(checks.seed_sequence(seed))
+        # Job ids are content hashes. With no store, an interrupted call keeps its ids and a finished one gets new ones.
+        call = plan or plan_name(self._label, self._processor, [serialized(c, 0) for c in circuits], counts)
+        label = self._label if self._store else f"{self._label} {self._attempts[call]}"
+        skip = None if sampler is None else partial(draws.skip, sampler, min(self._chip.graph))
+        with draws.drawing_for(sampler, self._store, plan, sum(counts)) if sampler else contextlib.nullcontext():
+            results = run_circuits(
+                self._engine,
+                self._processor,
+                circuits,
+                counts,
+                store=self._store,
+                label=label,
+                limits=self._limits,
+                timeout=self._timeout,
+                plan=plan,
+                skip=skip,
+            )
+        self._attempts.pop(call, None)
         return results
 
     def _require_same_machine(self, store: JobStore) -> None:
         """Noisy and noiseless machines get the same circuits, so their job ids cannot tell them apart."""
         noisy, name = isinstance(self._sampler, NoisySampler), f"virtual-{digest(self._processor_id, self._label)[:32]}"
-        if store.keep("processors", name, {"label": self._label, "noisy": noisy})["noisy"] != noisy:
+        if store.keep("processors", name, {"label": self._label, "noisy": noisy}).get("noisy") != noisy:
             raise InputError(f"The store holds the label {self._label!r} with noisy={not noisy}. Use another label.")
 
     def __repr__(self) -> str:

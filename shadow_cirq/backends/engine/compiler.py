@@ -113,6 +113,13 @@ def _without_toffolis(gate: cirq.Gate, wires: tuple[int, ...]) -> Iterator[tuple
     yield from ((cirq.CNOT, (a, b)), (_T_INVERSE, (b,)), (cirq.CNOT, (a, b)))
 
 
+class _Router(cirq.RouteCQC):
+    @classmethod
+    def _choose_optimal_swap(cls, *arguments: Any) -> Any:
+        # Cirq's fails when it has no candidate, as where no two swaps are disjoint. With None it takes a shortest path.
+        return super()._choose_optimal_swap(*arguments) if arguments[-1] else None
+
+
 def _with_swaps(skeleton: Skeleton, graph: nx.Graph) -> Skeleton:
     """Cirq's router, on the CZs alone. A tag finds each one's one-qubit gates again."""
     wires: list[Any] = cirq.LineQubit.range(len(skeleton.last))
@@ -121,7 +128,7 @@ def _with_swaps(skeleton: Skeleton, graph: nx.Graph) -> Skeleton:
     device = nx.Graph()
     device.add_nodes_from(wires)
     device.add_edges_from(sorted((wires[min(edge)], wires[max(edge)]) for edge in graph.edges))
-    routed, initial, swaps = cirq.RouteCQC(device).route_circuit(circuit)
+    routed, initial, swaps = _Router(device).route_circuit(circuit)
     sketch = Sketch(len(wires))
     for operation in routed.all_operations():
         places = [wires.index(qubit) for qubit in operation.qubits]

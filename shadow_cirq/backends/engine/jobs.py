@@ -8,7 +8,7 @@ import collections
 import hashlib
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cirq
@@ -18,6 +18,7 @@ from google.protobuf import json_format
 
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, shot_counts, split
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
+from shadow_cirq.backends.engine.plans import jobs_of, plan_name, stored_ending, stored_jobs
 from shadow_cirq.backends.engine.processor import (
     Processor,
     is_simulated,
@@ -25,7 +26,7 @@ from shadow_cirq.backends.engine.processor import (
     require_text,
 )
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
-from shadow_cirq.backends.engine.store import JobStore
+from shadow_cirq.backends.engine.store import VERSION, JobStore
 from shadow_cirq.core import checks
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.files import digest
@@ -53,10 +54,14 @@ def run_circuits(
     label: str,
     limits: JobLimits,
     timeout: float | None = None,
+    plan: str = "",
+    skip: Callable[[int], None] | None = None,
 ) -> list[cirq.Result]:
     """One result for each circuit. Only counts are kept, so the rows are shuffled and not in order of time.
 
-    After `timeout` seconds this raises TimeoutError, and the jobs that were sent keep running.
+    After `timeout` seconds this raises TimeoutError, and the jobs that were sent keep running. `plan` names the
+    call's plan of jobs, by default after its circuits. `skip` makes a virtual machine draw the random numbers of a
+    circuit with so many shots, without simulating it.
     """
     require_text(label, "label")
     seconds = math.inf if timeout is None else checks.real_number(timeout, "timeout")
@@ -67,8 +72,9 @@ def run_circuits(
     bits = sum(count * len(measurement.qubits) for count, measurement in zip(counts, measurements))
     require_within(bits, STORED_BITS, "measured bits to store", "Use fewer shots.")
     run = _Run(engine, processor, circuits, counts, store, label, limits, time.monotonic() + seconds)
-    run.finish()
-    seeds = np.random.SeedSequence(int(run.id, 16)).spawn(len(circuits))
+    plan = plan or plan_name(label, processor, run.codes, counts)
+    run.finish(plan, skip)
+    seeds = np.random.SeedSequence(int(digest(plan), 16)).spawn(len(circuits))
     return [_result(*each) for each in zip(measurements, run.counts, seeds)]
 
 
@@ -89,23 +95,23 @@ class _Run:
         self.engine, self.processor, self.circuits, self.shots = engine, processor, circuits, shots
         self.store, self.label, self.limits, self.deadline = store, label, limits, deadline
         self.simulated = is_simulated(engine)
-        codes = [serialized(circuit, index) for index, circuit in enumerate(circuits)]
-        self.sizes = [len(code) for code in codes]
-        self.target = [processor.id, processor.device_config_name, processor.run_name, processor.snapshot_id]
-        self.id = digest(label, self.target, [hashlib.sha256(code).hexdigest() for code in codes], shots)[:32]
+        self.codes = [serialized(circuit, index) for index, circuit in enumerate(circuits)]
+        self.widths = [len(measurement_of(circuit).qubits) for circuit in circuits]
         self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in circuits]
         self.waiting: collections.deque[Ticket] = collections.deque()
         self.failures: list[str] = []
         self.programs: dict[tuple[int, ...], Any] = {}
 
-    def finish(self) -> None:
+    def finish(self, plan: str, skip: Callable[[int], None] | None) -> None:
         with progress_bar(sum(self.shots), f"Running on {self.processor.id}", "shot") as self.bar:
             if self.circuits:
-                self._plan(f"call-{self.id}", dict(enumerate(self.shots)), top_ups=0)
+                self._plan(plan, dict(enumerate(self.shots)), top_ups=0)
             if self.waiting and self.engine is None:
-                raise self._not_stored()
-            if self.waiting:
-                (self._simulate if self.simulated else self._run_remotely)()
+                raise not_stored(self.label)
+            if self.simulated and (skip or not all(job.is_stored for job in self.waiting)):
+                self._simulate(skip)
+            elif self.waiting and not self.simulated:
+                self._run_remotely()
         if self.failures:
             others = f" In all, {len(self.failures)} jobs went wrong." if self.failures[1:] else ""
             kept = "" if self.simulated and not self.store else " The shots of the other jobs are kept."
@@ -117,28 +123,30 @@ class _Run:
         is_new = plan is None
         if plan is None:
             if self.engine is None:
-                raise self._not_stored()
+                raise not_stored(self.label)
             plan = self._kept("plans", parent, self._new_plan(parent, owed))
+        jobs = stored_jobs(self.store, parent, plan, owed) if self.store else jobs_of(plan)
         require_same_source(plan, self.engine)
-        for entry in plan["jobs"]:
-            job = Ticket(entry["id"], entry["program_id"], entry["indices"], entry["repetitions"], top_ups, is_new)
-            outcome = self.store.read("results", job.id) if self.store else None
-            if outcome is None:
+        for job in jobs:
+            outcome = stored_ending(self.store, job, self.widths) if self.store else None
+            job.top_ups, job.newly_planned, job.is_stored = top_ups, is_new, outcome is not None
+            if outcome is None or self.simulated:
                 self.waiting.append(job)
-            elif rest := self._count(job, outcome):
+            if outcome is not None and (rest := self._count(job, outcome)):
                 self._plan(job.id, rest, top_ups)
 
     def _new_plan(self, parent: str, owed: dict[int, int]) -> dict[str, Any]:
         shots = [owed.get(index, 0) for index in range(len(self.circuits))]
         jobs = []
-        for position, batch in enumerate(split(self.circuits, shots, self.limits, sizes=self.sizes)):
+        for position, batch in enumerate(split(self.circuits, shots, self.limits, sizes=list(map(len, self.codes)))):
             program = self._program(batch.indices)
             program_id = "sc-" + hashlib.sha256(program.SerializeToString(deterministic=True)).hexdigest()[:32]
             if self.store:
                 self.store.keep("programs", program_id, {"program": json_format.MessageToDict(program)})
             entry = {"program_id": program_id, "indices": list(batch.indices), "repetitions": batch.repetitions}
             jobs.append({"id": "job-" + digest(parent, position, entry)[:32], **entry})
-        return {"label": self.label, "processor": self.target, "simulated": self.simulated, "jobs": jobs}
+        source = {"label": self.label, "processor": self.processor.target, "simulated": self.simulated}
+        return {"format": VERSION, **source, "jobs": jobs}
 
     def _keyed(self, indices: Sequence[int]) -> list[cirq.Circuit]:
         """Each circuit gets its own key, so that a reply that skips or reorders some is still read rightly."""
@@ -157,17 +165,23 @@ class _Run:
             self.programs[tuple(indices)] = program
         return self.programs[tuple(indices)]
 
-    def _simulate(self) -> None:
+    def _simulate(self, skip: Callable[[int], None] | None) -> None:
+        """Stored jobs draw their random numbers too. A seeded machine would otherwise repeat them in the next jobs."""
         processor = self.engine.get_processor(self.processor.id)
         while self.waiting:
             job = self.waiting.popleft()
+            if job.is_stored and skip:
+                for _ in job.indices:
+                    skip(job.repetitions)
+                continue
             self._require_time(job)
             # A virtual job samples afresh whenever it is asked, so it is asked once.
             results = processor.run_sweep(
                 self._keyed(job.indices), program_id=job.program_id, job_id=job.id, repetitions=job.repetitions
             ).results()
             bits = {key: records[:, 0] for result in results for key, records in result.records.items()}
-            self._settle(job, ending_of(job, bits))
+            if not job.is_stored:
+                self._settle(job, ending_of(job, bits))
 
     def _run_remotely(self) -> None:
         running: list[Ticket] = []
@@ -191,7 +205,7 @@ class _Run:
                             raise
                 before = len(running)
                 for job in list(running):
-                    outcome = service.outcome(job, [_measurement(self.circuits[i]).qubits for i in job.indices])
+                    outcome = service.outcome(job, [measurement_of(self.circuits[i]).qubits for i in job.indices])
                     if outcome is not None:
                         self._settle(job, outcome)
                         running.remove(job)
@@ -235,14 +249,15 @@ class _Run:
         if time.monotonic() >= self.deadline:
             raise TimeoutError(f"{self._name(job)} did not finish within the timeout. Sent jobs go on. {_RESUME}")
 
-    def _not_stored(self) -> InputError:
-        return InputError(
-            f"There is no engine, and the store lacks shots of these circuits under the label {self.label!r}. "
-            "Give an engine to finish the run, or repeat the earlier call's arguments exactly."
-        )
+
+def not_stored(label: str) -> InputError:
+    return InputError(
+        f"There is no engine, and the store lacks shots of this call under the label {label!r}. "
+        "Give an engine to finish the run, or repeat the earlier call's arguments exactly."
+    )
 
 
-def _measurement(circuit: cirq.AbstractCircuit) -> cirq.Operation:
+def measurement_of(circuit: cirq.AbstractCircuit) -> cirq.Operation:
     return next(operation for operation in circuit[-1] if cirq.is_measurement(operation))
 
 
@@ -259,7 +274,7 @@ def _validated(circuit: Any, index: int, processor: Processor) -> cirq.Operation
         processor.device.validate_circuit(circuit)
     except ValueError as error:
         raise InputError(f"Circuit {index} cannot run on {processor.id}: {error}") from None
-    return _measurement(circuit)
+    return measurement_of(circuit)
 
 
 def _result(measurement: cirq.Operation, counts: dict[str, int], seed: np.random.SeedSequence) -> cirq.Result:

@@ -1,6 +1,5 @@
-"""One job on a device: which bits to measure, which circuits to send, and what their results say."""
+"""One job on a device: which bits to measure, which circuits to send, and how to read their results."""
 
-import math
 import random
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,18 +8,16 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from shadow_cirq.backends.decoding import Decoder
 from shadow_cirq.backends.device import DeviceRun
 from shadow_cirq.backends.engine.compiler import Compiled
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.skeleton import Skeleton
 from shadow_cirq.backends.engine.variants import twin, twirled
-from shadow_cirq.backends.outcomes import Mitigation, Outcomes, outcomes_of
 from shadow_cirq.circuits.readout import Reading, measurement_key
 from shadow_cirq.core import limits
 from shadow_cirq.gates.multiplexers import walsh
 
-# The twins imitate the real circuit only on average. This fraction of their decay exponent counts as error.
-_IMITATION_ERROR = 0.15
 # The circuit at time zero serves as the twin only if it gives at least this signal to measure the decay by.
 _USEFUL_SIGNAL = 0.3
 
@@ -71,7 +68,7 @@ class MitigatedRun(DeviceRun):
 
     @cached_property
     def _variants(self) -> list[_Variant]:
-        # The draws depend on nothing but the job's number, so a resumed call makes the very same circuits. Those that
+        # The draws depend on nothing but the job's number, and a store of format 1 is matched by them. Those that
         # say how to read the results have their own stream, so they do not depend on the routing either.
         reading, draw = random.Random(2 * self._number), random.Random(2 * self._number + 1)
         skeleton, size = self._compiled.skeleton, len(self._readout.values)
@@ -110,28 +107,10 @@ class MitigatedRun(DeviceRun):
             for k, variant in enumerate(self._variants)
         ]
 
-    def outcomes(self, results: Sequence[cirq.Result], first: int) -> Outcomes:
-        readout, count = self._readout, max(self.twirls, 1)
-        frequencies, shots = np.zeros((len(results), len(readout.values))), []
-        for k, (variant, result) in enumerate(zip(self._variants, results)):
-            seen = outcomes_of(result, measurement_key(self._number, k), len(readout.wires), f"results[{first + k}]")
-            frequencies[k, seen.values ^ variant.flips] = seen.frequencies
-            shots.append(seen.shots or 0)
-        mitigation = None
-        if self.twirls:
-            witnesses = np.array([variant.witness for variant in self._variants[count:]])
-            decays = (witnesses * frequencies[count:]).sum(axis=1)
-            by_shots = np.mean(((witnesses**2 * frequencies[count:]).sum(axis=1) - decays**2) / shots[count:])
-            scatter = max(decays.var(ddof=1), by_shots)
-            # A decay that the twins cannot tell from zero must not flip or blow up the value unnoticed.
-            decay = max(decays.mean(), math.sqrt(scatter / count), 1 / sum(shots[count:]))
-            # Clifford twins differ among themselves, and the real circuit may differ from their mean as much.
-            unlike = max(
-                (_IMITATION_ERROR * decay * math.log(decay)) ** 2, 0 if self._twin_at_rest else scatter - by_shots
-            )
-            mitigation = Mitigation(
-                frequencies[:count], readout.valid, float(decay), math.sqrt(scatter / count + unlike)
-            )
-        # The twirls count equally, so unequal shots are worth their harmonic mean.
-        effective = round(count**2 / sum(1 / number for number in shots[:count]))
-        return Outcomes(readout.values, frequencies[:count].mean(axis=0), effective, mitigation)
+    @cached_property
+    def decoder(self) -> Decoder:  # type: ignore[override]
+        values, valid, variants = self._readout.values, self._readout.valid, self._variants
+        keys = tuple(measurement_key(self._number, k) for k in range(len(variants)))
+        witnesses = np.array([variant.witness for variant in variants if variant.witness is not None], float)
+        flips, same_twin = tuple(variant.flips for variant in variants), bool(self.twirls and self._twin_at_rest)
+        return Decoder(keys, flips, values, valid, witnesses.reshape(self.twirls, len(values)), same_twin)

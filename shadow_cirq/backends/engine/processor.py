@@ -25,6 +25,10 @@ class Processor:
     run_name: str
     snapshot_id: str
 
+    @property
+    def target(self) -> list[str]:
+        return [self.id, self.device_config_name, self.run_name, self.snapshot_id]
+
 
 def describe_processor(
     engine: Any,
@@ -36,7 +40,7 @@ def describe_processor(
     run_name: str = "",
     snapshot_id: str = "",
 ) -> Processor:
-    """A store pins the first answer, so that a resumed call compiles the same circuits after a recalibration."""
+    """A store pins the first answer, so that a label's calls share one configuration after a recalibration."""
     asked = {"device_config_name": device_config_name, "run_name": run_name, "snapshot_id": snapshot_id}
     for what, value in {"processor_id": processor_id, "label": label, **asked}.items():
         require_text(value, what)
@@ -56,8 +60,11 @@ def describe_processor(
         if store is None:
             return processor
         record = store.keep("processors", name, {"label": label, "simulated": simulated, **_encoded(processor)})
-    require_same_source(record, engine)
-    return _decoded(record)
+    assert store is not None
+    with store.reading("processors", name):
+        processor, source = _decoded(record), {key: record[key] for key in ("label", "simulated")}
+    require_same_source(source, engine)
+    return processor
 
 
 def require_text(value: Any, what: str) -> None:
@@ -140,11 +147,16 @@ def _encoded(processor: Processor) -> dict[str, Any]:
     return {**vars(processor), "device": device, "calibration": calibration}
 
 
+def parsed(data: Any, message: Any) -> Any:
+    try:
+        return json_format.ParseDict(data, message, ignore_unknown_fields=True)
+    except json_format.ParseError as error:
+        raise ValueError(str(error)) from None
+
+
 def _decoded(record: dict[str, Any]) -> Processor:
-    device = json_format.ParseDict(record["device"], v2.device_pb2.DeviceSpecification(), ignore_unknown_fields=True)
-    calibration = record["calibration"]
+    device, calibration = parsed(record["device"], v2.device_pb2.DeviceSpecification()), record["calibration"]
     if calibration is not None:
-        metrics = json_format.ParseDict(calibration, v2.metrics_pb2.MetricsSnapshot(), ignore_unknown_fields=True)
-        calibration = cirq_google.Calibration(metrics)
+        calibration = cirq_google.Calibration(parsed(calibration, v2.metrics_pb2.MetricsSnapshot()))
     names = (record["device_config_name"], record["run_name"], record["snapshot_id"])
     return Processor(record["id"], cirq_google.GridDevice.from_proto(device), calibration, *names)

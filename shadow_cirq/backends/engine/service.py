@@ -33,12 +33,13 @@ class Ticket:
     program_id: str
     indices: list[int]
     repetitions: int
-    top_ups: int
+    top_ups: int = 0
     # Planned by this call, yet perhaps on the server already, from a call that had no store or another one.
-    newly_planned: bool
+    newly_planned: bool = False
     was_there: bool = False
     # An earlier call ran it to its end, so a failure is old news and this call is the retry.
     found_ended: bool = False
+    is_stored: bool = False
 
 
 class Service:

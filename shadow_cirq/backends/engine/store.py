@@ -1,10 +1,15 @@
 """A folder of records that are written once and never changed. docs/job-store.md describes the format."""
 
+import contextlib
 import functools
 import importlib.metadata
 import json
 import os
 import pathlib
+import sys
+import uuid
+import zlib
+from collections.abc import Iterator
 from typing import Any
 
 from shadow_cirq.core import checks, files
@@ -13,11 +18,12 @@ from shadow_cirq.core.files import digest
 from shadow_cirq.core.version import __version__
 
 FORMAT = "shadow_cirq job store"
-VERSION = 1
+VERSION = 2
 
 _MARKER = "store.json"
 _UNFINISHED = ".unfinished-"
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, OSError, EOFError, zlib.error)
 
 
 class JobStore:
@@ -41,31 +47,58 @@ class JobStore:
             raise _damaged(file, "its checksum does not match")
         return record
 
+    def require(self, kind: str, name: str) -> dict[str, Any]:
+        """A record that another one refers to."""
+        if (record := self.read(kind, name)) is None:
+            raise _damaged(self._file(kind, name), "it is missing")
+        return record
+
+    def names(self, kind: str, prefix: str) -> list[str]:
+        try:
+            listed = os.listdir(self.path / kind)
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise InputError(f"Cannot read {self.path / kind}: {error.strerror}.") from None
+        # Copies that an editor or a syncing program leaves beside a file have other characters in their names.
+        stems = (name.removesuffix(".json") for name in listed if name.endswith(".json") and name.startswith(prefix))
+        return sorted(stem for stem in stems if stem.replace("-", "").isalnum())
+
+    @contextlib.contextmanager
+    def reading(self, kind: str, name: str) -> Iterator[None]:
+        """Blames the file if its record, though it has the right checksum, is not of the right form."""
+        try:
+            yield
+        except _MALFORMED as error:
+            why = f"it is not a record of its kind ({type(error).__name__}: {str(error)[:200]})"
+            raise _damaged(self._file(kind, name), why) from None
+
     def keep(self, kind: str, name: str, record: dict[str, Any]) -> dict[str, Any]:
         """Saves the record unless one has that name already, and returns the one that is stored."""
         if (stored := self.read(kind, name)) is not None:
             return stored
-        if not self._check_format():
+        # A release that knows only format 1 would miss our calls and pay for them again, so it must refuse the store.
+        if self._check_format() < VERSION:
             _save(self.path / _MARKER, {"format": FORMAT, "version": VERSION})
         record = {**record, "versions": _versions()}
-        _save(self._file(kind, name), {"sha256": digest(kind, name, record), "record": record})
-        return record
+        _save_once(self._file(kind, name), {"sha256": digest(kind, name, record), "record": record})
+        return self.require(kind, name)
 
     def _file(self, kind: str, name: str) -> pathlib.Path:
         if not name.replace("-", "").isalnum():
             raise _damaged(self.path, f"it refers to a record named {checks.brief(name)}")
         return self.path / kind / f"{name}.json"
 
-    def _check_format(self) -> bool:
-        """Whether the folder is a store already. Refuses one that is neither that nor empty."""
+    def _check_format(self) -> int:
+        """The store's version, or 0 for an empty folder. Refuses any other folder."""
         try:
             names = set(os.listdir(self.path)) - _FILE_BROWSER_LITTER
         except FileNotFoundError:
-            return False
+            return 0
         except OSError as error:
             raise InputError(f"Cannot open {self.path} as a job store: {error.strerror}. Give a folder.") from None
         if all(name.startswith(_UNFINISHED) for name in names):
-            return False
+            return 0
         marker = _load(self.path / _MARKER)
         if marker is None or marker.get("format") != FORMAT:
             raise InputError(
@@ -80,7 +113,7 @@ class JobStore:
                 f"The job store {self.path} has format version {version}, and this shadow_cirq reads up to "
                 f"{VERSION}. Upgrade shadow_cirq."
             )
-        return True
+        return version
 
 
 @functools.cache
@@ -109,6 +142,41 @@ def _load(file: pathlib.Path) -> dict[str, Any] | None:
     if not isinstance(document, dict):
         raise _damaged(file, "it is not a JSON object")
     return document
+
+
+def _save_once(file: pathlib.Path, document: dict[str, Any]) -> None:
+    """Of several processes that write one name at once, the first wins."""
+    draft = file.with_name(_UNFINISHED + uuid.uuid4().hex)
+    try:
+        _save(draft, document)
+        with contextlib.suppress(FileExistsError):
+            _publish(draft, file)
+        files.sync_folder(file.parent)
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Put that right and repeat the call.") from None
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()
+
+
+def _publish(draft: pathlib.Path, file: pathlib.Path) -> None:
+    if sys.platform == "win32":
+        # There a rename never replaces.
+        return os.rename(draft, file)
+    try:
+        return os.link(draft, file)
+    except FileExistsError:
+        raise
+    except OSError:
+        # Some disks have no hard links. The lock ends with the process, so a kill leaves none behind.
+        import fcntl
+
+        folder = os.open(file.parent, os.O_RDONLY)
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            return None if file.exists() else os.rename(draft, file)
+        finally:
+            os.close(folder)
 
 
 def _save(file: pathlib.Path, document: dict[str, Any]) -> None:

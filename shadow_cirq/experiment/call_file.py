@@ -1,0 +1,163 @@
+"""A call on a device as JSON, for the job store. The names of the fields are part of its format 2."""
+
+import base64
+import dataclasses
+import gzip
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import cirq
+import numpy as np
+
+from shadow_cirq.backends.decoding import Decoder
+from shadow_cirq.backends.device import DeviceRun
+from shadow_cirq.circuits.realisation import Polynomial
+from shadow_cirq.core.formulas import Formula, WickProduct
+from shadow_cirq.core.moments import Moment
+from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
+from shadow_cirq.experiment.resources import Cost, Resources
+
+if TYPE_CHECKING:
+    import pandas
+
+PRODUCTS = {"wick": WickProduct, "moment": Moment}
+
+_SIZES = ("qubits", "two_qubit", "seconds", "signal", "twirls")
+_DTYPES = {"b": bool, "i": np.int64, "u": np.int64, "f": float, "c": complex}
+
+
+@dataclasses.dataclass
+class _StoredRun(DeviceRun):
+    circuits: list[cirq.Circuit]
+    decoder: Decoder
+    qubits: int
+    two_qubit: int
+    seconds: float
+    signal: float
+    twirls: int
+
+
+class _StoredResources(Resources):
+    """The counts as they were when the call was made."""
+
+    def __init__(self, call: DeviceCall, data: dict[str, Any]) -> None:
+        vars(self).update(data["counts"])
+        self.polynomials = [Polynomial(*fields) for fields in self.polynomials]
+        self._protocol: Any = call
+        self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
+
+    def cost(self, error: float) -> Cost:
+        shots = self.shots(error)
+        return Cost(*(shots * count for count in dataclasses.astuple(self._each_shot)))
+
+    def breakdown(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(**self._table).rename_axis("gate")
+
+
+class StoredCall(NamedTuple):
+    call: DeviceCall
+    resources: Resources
+    versions: dict[str, str]
+
+
+def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
+    # Times share their readings and their formulas, so each is written once.
+    readings = {reading: k for k, reading in enumerate(dict.fromkeys(r for row in call.rows for r in row.readings))}
+    formulas = {id(row.formulas): row.formulas for row in call.rows}
+    places = {key: k for k, key in enumerate(formulas)}
+    rows = [
+        {
+            "readings": [readings[reading] for reading in row.readings],
+            "at_least": list(map(float, row.at_least)),
+            "formulas": places[id(row.formulas)],
+        }
+        for row in call.rows
+    ]
+    return {
+        "runs": list(map(_run_to_json, call.runs)),
+        "readings": list(map(_fields, readings)),
+        "formulas": [list(map(_formula_to_json, row)) for row in formulas.values()],
+        "rows": rows,
+        "error_bound": _plain(call.error_bound),
+        "account": {key: list(items) for key, items in call.account.items()},
+        "resources": _resources_to_json(resources),
+    }
+
+
+def from_json(data: dict[str, Any], times: Sequence[float], names: Sequence[str]) -> StoredCall:
+    """Raises ValueError, or the error of a failed look-up, if the data is no call."""
+    readings = [_made(Scores, fields) for fields in data["readings"]]
+    formulas = [tuple(map(_formula_from_json, row)) for row in data["formulas"]]
+    rows = [Row([readings[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
+    runs, account = list(map(_run_from_json, data["runs"])), data["account"]
+    call = DeviceCall(times, names, runs, rows, _typed(data["error_bound"]), account)
+    if [len(row.formulas) for row in rows] != [len(names)] * len(times):
+        raise ValueError("it is for other times or observables")
+    return StoredCall(call, _StoredResources(call, data["resources"]), dict(data["versions"]))
+
+
+def _run_to_json(run: DeviceRun) -> dict[str, Any]:
+    packed = gzip.compress(cirq.to_json(run.circuits, indent=None).encode(), compresslevel=6, mtime=0)
+    sizes = {name: _plain(getattr(run, name)) for name in _SIZES}
+    return {"circuits": base64.b64encode(packed).decode(), "decoder": _fields(run.decoder), **sizes}
+
+
+def _run_from_json(data: dict[str, Any]) -> DeviceRun:
+    circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
+    return _StoredRun(circuits, _made(Decoder, data["decoder"]), *(data[name] for name in _SIZES))
+
+
+def _formula_to_json(formula: Formula) -> dict[str, Any]:
+    kinds: dict[type, str] = {kind: name for name, kind in PRODUCTS.items()}
+    return {
+        "constant": _plain(formula.constant),
+        "weights": _plain(tuple(formula.weights.items())),
+        "products": [[kinds[type(product)], _fields(product)] for product in formula.products],
+        "scale": float(formula.scale),
+        "is_real": bool(formula.is_real),
+    }
+
+
+def _formula_from_json(data: dict[str, Any]) -> Formula:
+    products = tuple(_made(PRODUCTS[kind], fields) for kind, fields in data["products"])
+    return Formula(_typed(data["constant"]), dict(_typed(data["weights"])), products, data["scale"], data["is_real"])
+
+
+def _resources_to_json(resources: Resources) -> dict[str, Any]:
+    counts = {name: _plain(value) for name, value in vars(resources).items() if not name.startswith("_")}
+    # Any error will do, since the cost is in proportion to the shots.
+    shots, cost = resources.shots(1e100), resources.cost(1e100)
+    each_shot = {name: int(total) // shots for name, total in dataclasses.asdict(cost).items()}
+    return {"counts": counts, "each_shot": each_shot, "breakdown": resources.breakdown().to_dict("split")}
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {field.name: _plain(getattr(instance, field.name)) for field in dataclasses.fields(instance)}
+
+
+def _made(kind: type, fields: dict[str, Any]) -> Any:
+    return kind(**{name: _typed(value) for name, value in fields.items()})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        parts = {"imag": value.imag.ravel().tolist()} if value.dtype.kind == "c" else {}
+        return {"kind": value.dtype.kind, "shape": list(value.shape), "real": value.real.ravel().tolist(), **parts}
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    if isinstance(value, complex):
+        return {"real": value.real, "imag": value.imag}
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
+
+
+def _typed(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_typed, value))
+    if not isinstance(value, dict):
+        return value
+    if "shape" not in value:
+        return complex(value["real"], value["imag"])
+    array: np.ndarray = np.array(value["real"], _DTYPES[value["kind"]]).reshape(value["shape"])
+    return array + 1j * np.reshape(value["imag"], array.shape) if "imag" in value else array
