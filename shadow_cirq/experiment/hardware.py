@@ -33,7 +33,7 @@ class DeviceProtocol(Protocol):
         if self.settings.estimator == "amplitude":
             raise InputError("estimator='amplitude' assumes circuits without noise. On a device use 'auto'.")
         names = METHODS[1:] if self.settings.method == "auto" else [self.settings.method]
-        realisers = [Realiser(name, allow_dense=True) for name in names]
+        realisers = [Realiser(name, allow_dense=True, allow_classical=self.settings.allow_classical) for name in names]
 
         def measure(overlap: Overlap) -> Reading:
             options = those_within_limits(functools.partial(self._reading, overlap, way) for way in realisers)

@@ -227,6 +227,24 @@ def test_a_gate_without_json_is_known_by_what_it_does(service, tmp_path, monkeyp
     assert [with_own(angle).run(on(None, tmp_path), shots=500).values for angle in (0.3, 2.5)] == values
 
 
+def test_a_wide_gate_without_json_is_known_by_its_steps():
+    class Wide(cirq.Gate):
+        def __init__(self, place):
+            self.place = place
+
+        def _num_qubits_(self):
+            return 6
+
+        def _decompose_(self, qubits):
+            return Own(0.3).on(qubits[self.place])
+
+    def wide(place):
+        state = cirq.Circuit(Wide(place).on(*cirq.LineQubit.range(6)))
+        return case(sc.QubitSystem(P("X0"), qubits=6), state, [P("Z0")])
+
+    assert is_same(wide(0), wide(0)) and not is_same(wide(0), wide(1))
+
+
 def test_an_experiment_with_no_description_is_found_by_its_circuits(service, tmp_path):
     with pytest.warns(UserWarning, match="cannot describe"):
         runs = [

@@ -157,3 +157,16 @@ def test_the_real_client_with_a_store(tmp_path):
 def test_bad_arguments(call, message):
     with pytest.raises(sc.InputError, match=message):
         call()
+
+
+def test_a_device_keeps_to_allow_classical():
+    backend = sc.EngineBackend.virtual(noisy=False, mitigate=False, seed=1)
+    top = sc.LieSystem.su2(1.5, [0.4, 0.2, 0.3])
+
+    def run(**options):
+        return sc.Experiment(top, [0, 0, 1.5], [1], [0.6], epsilon=0.05, **options).run(backend, shots=10).provenance
+
+    assert run()["methods"] == ["direct"] and run()["classical_steps"]
+    assert not run(allow_classical=False)["classical_steps"]
+    with pytest.raises(sc.InputError, match="allow_classical"):
+        run(method="direct", allow_classical=False)

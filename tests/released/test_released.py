@@ -90,3 +90,4 @@ def test_a_store_of_format_1_gives_its_values(name, calls, tmp_path):
         np.testing.assert_allclose(found.values, expected.values, atol=1e-9)
         np.testing.assert_allclose(found.stderr, expected.stderr, atol=1e-9)
     assert (result.error_bound is None) == (saved.error_bound is None)
+    assert saved.error_bound is None or np.all(result.error_bound <= saved.error_bound + 1e-9)

@@ -91,7 +91,7 @@ class StoreLedger(Ledger):
     def _plans(self) -> Iterator[tuple[str, dict[str, Any]]]:
         for name, plan in self._records("plans", "call-"):
             with self._store.reading("plans", name):
-                is_ours = plan["label"] == self._label and plan["processor"][0] == self._processor.id
+                is_ours = plan["label"] == self._label and plan["processor"] == self._processor.target
             if is_ours:
                 yield name, plan
 
