@@ -47,6 +47,11 @@ class Factor(Record, abc.ABC):
     def adjoint(self) -> Self:
         return self
 
+    @cached_property
+    def leading_stretches(self) -> tuple["Stretch", ...]:
+        """The factor as evolution of the leading register, if it is one. Long products share these objects."""
+        return ()
+
     def moved(self, qubits: int) -> Self:
         return dataclasses.replace(self, at=self.at + qubits)
 
@@ -73,6 +78,10 @@ class Evolution(OfHamiltonian):
 
     def adjoint(self) -> Self:
         return dataclasses.replace(self, time=-self.time)
+
+    @cached_property
+    def leading_stretches(self) -> tuple["Stretch", ...]:
+        return () if self.at or self.idle else (Stretch(self.hamiltonian, self.time),)
 
     def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
         require_resolved(self.hamiltonian.norm_bound * abs(self.time), abs(self.time), error, remedy)
@@ -147,8 +156,13 @@ class Propagator(Factor):
 
     @cached_property
     def _adjoint(self) -> Self:
-        undone = (Stretch(hamiltonian, -time, damping, growth) for hamiltonian, time, damping, growth in self.stretches)
-        return dataclasses.replace(self, stretches=tuple(undone)[::-1])
+        distinct = {id(stretch): stretch for stretch in self.stretches}
+        undone = {key: stretch._replace(time=-stretch.time) for key, stretch in distinct.items()}
+        return dataclasses.replace(self, stretches=tuple(undone[id(stretch)] for stretch in self.stretches[::-1]))
+
+    @cached_property
+    def leading_stretches(self) -> tuple[Stretch, ...]:
+        return () if self.at else self.stretches
 
     def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
         phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.stretches)
@@ -172,16 +186,10 @@ def propagation(stretches: Iterable[Stretch]) -> tuple[Factor, ...]:
 def simplified(product: Sequence[Factor]) -> tuple[Factor, ...]:
     """The product with each run of evolutions on the leading register as one factor."""
     result: list[Factor] = []
-    for evolves, group in itertools.groupby(product, lambda factor: bool(_stretches(factor))):
+    for evolves, group in itertools.groupby(product, lambda factor: bool(factor.leading_stretches)):
         run = list(group)
-        result += propagation(s for f in run[::-1] for s in _stretches(f)) if evolves and run[1:] else run
+        result += propagation([s for f in run[::-1] for s in f.leading_stretches]) if evolves and run[1:] else run
     return tuple(result)
-
-
-def _stretches(factor: Factor) -> tuple[Stretch, ...]:
-    if isinstance(factor, Evolution) and not factor.at and not factor.idle:
-        return (Stretch(factor.hamiltonian, factor.time),)
-    return factor.stretches if isinstance(factor, Propagator) and not factor.at else ()
 
 
 class Generator(OfHamiltonian):

@@ -19,7 +19,6 @@ from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
 from shadow_cirq.core.policy import EDITION, planning
-from shadow_cirq.core.policy import FIRST_EDITION as FIRST_EDITION
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
 from shadow_cirq.experiment.sweeps.dispatch import Task, check_executor, complete

@@ -6,7 +6,6 @@ import dataclasses
 import functools
 import math
 import numbers
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -23,16 +22,19 @@ from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import Plan, Route, System, require_system
+from shadow_cirq.core.policy import EDITION
 from shadow_cirq.core.recipes import described, snapshot
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
-from shadow_cirq.experiment.estimators import EDITION, ESTIMATORS, Protocol, Settings, attainable_protocol
+from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol, planned
+from shadow_cirq.experiment.foreign_results import as_results, listed_results
 from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.provenance import Provenance, problem_of, versions
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.resuming import DeviceSession
+from shadow_cirq.experiment.spectrum import green_facts
 
 Backend = cirq.Sampler | DeviceBackend | None
 
@@ -94,7 +96,7 @@ class Experiment:
         self._protocols: dict[tuple[bool, int], Protocol] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # Planning now refuses bad input at once.
-        self._plan = next(self._plans(Route.HEISENBERG))
+        self._plan = next(planned(self._plans(Route.HEISENBERG), self._settings(True)))
 
     def _plans(self, route: Route) -> Iterator[Plan]:
         return self._system._plans_(self._state, self._observables, self._times, route)
@@ -179,19 +181,22 @@ class Experiment:
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
         return self._protocol(backend).circuits(backend)
 
-    def estimate(self, results: Sequence[cirq.Result], backend: Backend = None) -> Result:
-        """The values from one result for each of `circuits(backend)`, in order, wherever they were run."""
-        listed = list(results) if isinstance(results, Iterable) else [results]
-        # run_batch gives a list of one result for each circuit.
-        listed = [item[0] if isinstance(item, Sequence) and len(item) == 1 else item for item in listed]
-        listed = list(map(_with_whole_keys, listed))
+    def estimate(self, results: Sequence[Any], backend: Backend = None, *, bit_order: str | None = None) -> Result:
+        """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
+
+        A result is a `cirq.Result`, or a dict of counts. Counts need a `bit_order`: "little" if the first measured
+        qubit is the rightmost bit, as in Qiskit, or "big" if it is the leftmost, as in Cirq.
+        """
+        listed = listed_results(results)
         if isinstance(backend, DeviceBackend):
             call = self._session(backend).call()
-            return self._signed(call.result(listed), "estimate", call.account, backend=backend)
+            require_one_each(listed, len(call.circuits))
+            result = call.result(as_results(listed, call.circuits, bit_order))
+            return self._signed(result, "estimate", call.account, backend=backend)
         protocol = self._protocol(backend)
         require_one_each(listed, len(protocol.jobs))
-        result = self._combined(protocol, protocol.outcomes(listed))
-        return self._signed(result, "estimate", protocol.account, backend=backend)
+        outcomes = protocol.outcomes(as_results(listed, protocol.circuits(None), bit_order))
+        return self._signed(self._combined(protocol, outcomes), "estimate", protocol.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
@@ -228,6 +233,8 @@ class Experiment:
         facts |= more or {}
         if retarded := [name for name, item in self._observables.items() if getattr(item, "_start", None) == 0]:
             facts["retarded"] = retarded
+        if green := green_facts(self._observables, self._plan, self._times):
+            facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
     def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:
@@ -249,13 +256,3 @@ class Experiment:
 
     def __repr__(self) -> str:
         return f"<Experiment: {len(self._observables)} observables at {len(self._times)} times on {self._system!r}>"
-
-
-def _with_whole_keys(result: Any) -> Any:
-    """A circuit read back from OpenQASM measures each bit of the key m3 by itself, as m_m3_0, m_m3_1, ..."""
-    keys = result.records if isinstance(result, cirq.Result) else ()
-    matches = [match for key in keys if (match := re.fullmatch(r"m_(m[\d_]*)_(\d+)", key))]
-    if len(matches) < len(keys) or len({match[1] for match in matches}) != 1:
-        return result
-    bits = [result.records[match[0]] for match in sorted(matches, key=lambda match: int(match[2]))]
-    return cirq.ResultDict(records={matches[0][1]: np.concatenate(bits, axis=2)})

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun, Entry, Ledger
 from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.core.policy import EDITION, FIRST_EDITION
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment.device_call import DeviceCall
-from shadow_cirq.experiment.estimators import EDITION, FIRST_EDITION
 from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.identity import are_alike, outline_of
 from shadow_cirq.experiment.resources import Resources

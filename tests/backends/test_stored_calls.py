@@ -21,9 +21,9 @@ import shadow_cirq as sc
 from shadow_cirq.backends.engine import jobs, mitigation, store
 from shadow_cirq.core.files import digest
 from shadow_cirq.core.formulas import Product
+from shadow_cirq.core.policy import FIRST_EDITION
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
-from shadow_cirq.experiment.estimators import FIRST_EDITION
 from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.identity import are_alike, outline_of
 from tests.backends.engine_fake import Status, fake_service, loopback_engine

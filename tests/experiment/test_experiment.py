@@ -1,3 +1,4 @@
+import collections
 import concurrent.futures
 import multiprocessing
 
@@ -104,3 +105,19 @@ def test_result_table_and_plot(tmp_path):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_cost in $x^$", "Re z", "Im z"]
     assert (tmp_path / "plot.png").stat().st_size > 5000
     assert experiment([hop(0, 1, 1j), sc.Energy()]).run().values.dtype == float
+
+
+def test_counts_need_their_order_of_bits():
+    lattice = sc.FermionLattice(6, {1: -1 + 0.3j}, periodic=False)
+    experiment = sc.Experiment(lattice, sc.FockState([1]), [F("3^ 3"), F("1^ 2")], [1])
+    results = [sc.SparseSimulator(seed=1).run(circuit, repetitions=500) for circuit in experiment.circuits()]
+    rows = [result.records[f"m{k}"][:, 0] for k, result in enumerate(results)]
+    backwards = [collections.Counter("".join(map(str, row[::-1])) for row in shots) for shots in rows]
+    histograms = [result.histogram(key=f"m{k}") for k, result in enumerate(results)]
+    expected = experiment.estimate(results).values
+    np.testing.assert_array_equal(experiment.estimate(backwards, bit_order="little").values, expected)
+    np.testing.assert_array_equal(experiment.estimate(histograms, bit_order="big").values, expected)
+    with pytest.raises(sc.InputError, match="Qiskit"):
+        experiment.estimate(backwards)
+    with pytest.raises(sc.InputError, match="measures"):
+        experiment.estimate([{"0" * 9: 5}] * len(results), bit_order="little")

@@ -388,3 +388,24 @@ def test_a_scheduler_that_cannot_be_reached(distributed, monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(sc.InputError, match=r"shadow_cirq\[dask\]"), dask_executor(address):
             pass
+
+
+def test_a_worker_with_another_release_is_refused_whenever_it_joins(monkeypatch):
+    class Outdated(futures.ThreadPoolExecutor):
+        def submit(self, task):
+            monkeypatch.setattr("shadow_cirq.core.version.__version__", "0.0.1")
+            return super().submit(task)
+
+    experiment = sc.Experiment(sc.FermionLattice(3, {1: -1}), sc.FockState([0]), [sc.Energy([0, 1])], [1])
+    with Outdated(1) as executor, pytest.raises(sc.InputError, match="A worker has shadow_cirq 0.0.1"):
+        experiment.run(executor=executor)
+
+
+def test_results_of_an_earlier_release_are_reused_with_a_warning(tmp_path, monkeypatch):
+    sweep = sc.Sweep(lambda: sc.Experiment(sc.FermionLattice(3, {1: -1}), sc.FockState([0]), [sc.Energy([0, 1])], [1]))
+    with monkeypatch.context() as earlier:
+        earlier.setattr(runner, "__version__", "0.1.0")
+        stored = sweep.run(shots=100, store=tmp_path)
+    monkeypatch.setattr("shadow_cirq.experiment.sweeps.sweep.circuit_work", None)
+    with pytest.warns(UserWarning, match="stored by shadow_cirq 0.1.0"):
+        assert sweep.run(shots=100, store=tmp_path).results[0].values == stored.results[0].values

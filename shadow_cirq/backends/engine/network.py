@@ -15,6 +15,7 @@ import numpy as np
 
 from shadow_cirq.backends.engine.rotations import Pauli, Rotations
 from shadow_cirq.backends.engine.skeleton import PAULIS, TO_Z, Skeleton, Sketch
+from shadow_cirq.core.interrupts import interruptibly
 
 MAX_WIRES = 12
 MAX_ROTATIONS = 400
@@ -59,7 +60,7 @@ def _search_cached(
     costs = np.sqrt(needed.clip(0))
     best = None
     for decay in _DECAYS:
-        start, path = _search(starts, rotations, waits, decay**depths, costs, moves, most)
+        start, path = interruptibly(_search, starts, rotations, waits, decay**depths, costs, moves, most)
         if start >= 0:
             best, most = (placements[start].tolist(), moves[path].tolist()), len(path) - 1
     return best
