@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.special
 
 import shadow_cirq as sc
-from tests.boson_truth import B, photons
+from tests.boson_truth import B, Fock, photons, plus_conjugate
 from tests.truth import (
     F,
     P,
@@ -202,3 +202,15 @@ def test_a_bath_on_a_schedule_and_on_another_bath():
     assert_both(experiment, traces(rho, [*numbers(3), first]).real)
     with pytest.raises(sc.InputError, match="either frame"):
         sc.OpenSystem(sc.RotatingFrame(steps[0][0], steps[1][0]), loss=0.1)
+
+
+@pytest.mark.parametrize("driven_after", [False, True])
+def test_the_equilibrium_of_driven_oscillators_is_displaced(driven_after):
+    free = photons(0) + 1.4 * photons(1) + plus_conjugate(B("0^ 1", 0.2j) + B("0 1", 0.1))
+    driven, fock = free + plus_conjugate(B("1", 0.2 - 0.1j)), Fock(2, 12)
+    ground = np.linalg.eigh(fock.matrix(driven).toarray())[1][:, 0]
+    after, observables = driven if driven_after else free, [B("0"), photons(1), B("0^ 0 1")]
+    source = sc.BosonSystem.from_openfermion(driven)
+    system = source if driven_after else sc.BosonSystem.from_openfermion(free)
+    experiment = sc.Experiment(system, sc.GroundState(source), observables, [0, 0.8])
+    assert_both(experiment, fock.values(after, ground, observables, [0, 0.8]), reference=1e-7)

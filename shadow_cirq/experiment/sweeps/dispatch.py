@@ -11,6 +11,7 @@ from shadow_cirq.core.errors import InputError
 
 _TASKS_PER_WORKER = 4
 _WORKERS_IF_UNKNOWN = 256
+_SAME_RELEASE = f"Install version {version.__version__} on every worker."
 # By name, so that Dask is imported only by those who use it.
 _LOSSES = {
     "CancelledError": "cancelled a task, as Dask does when it loses its scheduler",
@@ -83,4 +84,6 @@ def _attempt(task: Task, step: Callable[[], Any]) -> Any:
         for kind in type(error).__mro__:
             if kind.__name__ in _LOSSES:
                 raise BrokenExecutor(f"The executor {_LOSSES[kind.__name__]}.") from error
+        if _on_release.__name__ in str(error) or (isinstance(error, ImportError) and error.name == "shadow_cirq"):
+            raise InputError(f"A worker has an older shadow_cirq, or none. {_SAME_RELEASE}") from error
         raise task.explain(error) from error.__cause__

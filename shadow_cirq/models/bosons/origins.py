@@ -3,11 +3,12 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.linalg
 
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.curves import BoseOccupation, OfBosons
@@ -21,6 +22,7 @@ from shadow_cirq.core.subsets import Points, Subset, fitted
 from shadow_cirq.models.bosons.choice import explicit
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, column_sum
+from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
 from shadow_cirq.models.states import CoherentState, FockState, Means
@@ -151,12 +153,13 @@ def origin_of(state: Any, system: Timeline) -> Origin:
     if isinstance(state, Equilibrium):
         require_alike([system, state._system], f"The systems of an experiment and its {type(state).__name__}")
         assert isinstance(state._curve, OfBosons)
-        return Origin(lambda _: [], lambda _: 0.0, Thermal(state._system, state._curve), source=state._system)
+        spread = Thermal(state._system, state._curve)
+        return dataclasses.replace(_displaced(_rest_of(state._system._model), spread), source=state._system)
     if isinstance(state, FockState):
         photons = tuple((fitted(modes, layout, "FockState"), count) for modes, count in state._levels if modes.size)
         _require_masses(model, [modes for modes, _ in photons])
-        spread = Even(model.hbar / 2, tuple((modes, model.hbar * count) for modes, count in photons))
-        return Origin(lambda _: [], lambda _: 0.0, spread, photons)
+        levels = tuple((modes, model.hbar * count) for modes, count in photons)
+        return Origin(lambda _: [], lambda _: 0.0, Even(model.hbar / 2, levels), photons)
     if not isinstance(state, CoherentState):
         raise InputError(
             "The state of bosons must be a CoherentState, FockState, GroundState, ThermalState or EvolvedState, such "
@@ -166,12 +169,30 @@ def origin_of(state: Any, system: Timeline) -> Origin:
         raise InputError(
             f"A list of means needs one for each of the {layout.size} modes. Otherwise use {{mode: mean}}."
         )
-    both = [_fitted(means, layout, model) for means in (state._momenta, state._positions)]
+    return _displaced(
+        [_fitted(means, layout, model) for means in (state._momenta, state._positions)], Even(model.hbar / 2)
+    )
+
+
+def _displaced(both: Sequence[Means], spread: Spread) -> Origin:
+    """`both` holds the mean momenta and positions."""
 
     def mean(y: Sparse) -> complex:
         return sum(weight * _value_at(both[letter & 1], letter >> 1) for letter, weight in y.items())
 
-    return Origin(functools.cache(lambda form: form.kets(*both)), mean, Even(model.hbar / 2), displacements=tuple(both))
+    return Origin(functools.cache(lambda form: form.kets(*both)), mean, spread, displacements=tuple(both))
+
+
+def _rest_of(model: Any) -> list[Means]:
+    """The means in equilibrium, where the linear terms of H are balanced."""
+    if not isinstance(model, Quadratic) or not model.drive.any():
+        return [Means({}, []), Means({}, [])]
+    classical_step(
+        "The displacement of the equilibrium state by the linear terms of H was solved for classically.",
+        "Take the equilibrium of the system without them.",
+    )
+    point = on_matrix(scipy.sparse.linalg.spsolve, model.gamma.tocsc(), -model.drive)
+    return [Means(dict(enumerate(point[kind::2].tolist())), []) for kind in (0, 1)]
 
 
 def _value_at(means: Means, mode: int) -> float:

@@ -218,8 +218,6 @@ class Quadratic:
         """Refuses a system that has no equilibrium."""
         if not self.is_semidefinite:
             raise InputError("This system is unstable: its energy has no lower bound, so it has no equilibrium state.")
-        if self.drive.any():
-            raise InputError("Take the equilibrium of the system without its linear terms, which only displace it.")
         hamiltonian = self.equilibrium_form.drift.hermitian
         if not is_diagonalised(hamiltonian):
             lowest = self.frequency_floor

@@ -22,7 +22,7 @@ from shadow_cirq.core.plan import (
     ShadowState,
 )
 from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, given_ket, listed_kets, plan_of
-from shadow_cirq.models.observables import Energy
+from shadow_cirq.models.observables import Correlator, Energy
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Segment, Timeline, members_of, refuse_sampling
 
@@ -108,6 +108,11 @@ def plans(
         for name, observable in observables.items():
             if isinstance(observable, Energy):
                 weights = system._in_force(time)._energy(observable)
+            elif isinstance(observable, Correlator):
+                raise InputError(
+                    "The state of a LieSystem holds no products of operators, so it gives no Correlator. Write the "
+                    "system in qubits or fermions."
+                )
             else:
                 weights = _operator_of(observable, lead.n_operators, f"observable {name!r}")
             is_hermitian = lead._is_hermitian(weights) and (is_real or not lead._is_real)
