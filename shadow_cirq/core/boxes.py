@@ -9,7 +9,7 @@ import numpy as np
 from shadow_cirq.core import limits
 from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.subsets import Box, Progression, Subset, Union
+from shadow_cirq.core.subsets import Box, Pieces, Progression, Subset
 
 _MOST_BOXES = 2**12
 
@@ -24,7 +24,7 @@ def boxes_of(subset: Subset, layout: Layout) -> list[Box]:
     """The subset as boxes that do not overlap."""
     if not subset.size:
         return []
-    if isinstance(subset, Union):
+    if isinstance(subset, Pieces):
         return [box for part in subset.parts for box in boxes_of(part, layout)]
     if isinstance(subset, Progression):
         return [Box(layout, axes) for axes in _flat_boxes(subset, layout.shape)]

@@ -161,7 +161,7 @@ class Box(Subset):
         return f"region({', '.join(map(str, self.axes[:-1]))}, orbitals={self.axes[-1]}{parity})"
 
 
-class Union(Subset):
+class Pieces(Subset):
     """Subsets that do not overlap, none of them empty."""
 
     parts: tuple[Subset, ...]
@@ -217,7 +217,7 @@ def _united(parts: list[Subset], what: str) -> Subset:
     for first, second in itertools.combinations(parts, 2):
         if may_overlap(first, second):
             raise InputError(f"{what} lists {first} and {second}, which may share modes. Give each mode once.")
-    return Union(tuple(parts))
+    return Pieces(tuple(parts))
 
 
 def listed(numbers: list[int]) -> Subset:
@@ -231,9 +231,9 @@ def listed(numbers: list[int]) -> Subset:
 
 def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     """The subset in a form that circuits on `layout` can test. Refuses modes that the layout lacks."""
-    if isinstance(subset, Union):
+    if isinstance(subset, Pieces):
         parts = [fitted(part, layout, what) for part in subset.parts]
-        return listed(subset.members().tolist()) if subset.size <= _LISTED_UNION else Union(tuple(parts))
+        return listed(subset.members().tolist()) if subset.size <= _LISTED_UNION else Pieces(tuple(parts))
     if isinstance(subset, Box) and subset.layout.size != layout.size:
         raise InputError(f"{what} is a region of another lattice, with {subset.layout.size} modes, not {layout.size}.")
     if not subset.size:

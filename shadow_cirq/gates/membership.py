@@ -3,7 +3,7 @@
 import cirq
 
 from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.core.subsets import Box, Points, Progression, Subset, Union
+from shadow_cirq.core.subsets import Box, Pieces, Points, Progression, Subset
 from shadow_cirq.gates.arithmetic import AddModulo, at_least
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
@@ -32,7 +32,7 @@ class Membership(SubsetOracle):
         if isinstance(self.subset, Points):
             table = {self.layout.index(number): 1 for number in self.subset.numbers}
             b.add(Lookup.of(len(row), 1, table), *row, target)
-        elif isinstance(self.subset, Union):
+        elif isinstance(self.subset, Pieces):
             for part in self.subset.parts:
                 b.add(Membership(self.layout, part), *row, target)
         elif self.subset.size:

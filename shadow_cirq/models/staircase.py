@@ -30,8 +30,8 @@ def warn_of_coarse_steps(system_at: Callable[[float], Any], middles: Sequence[An
     if error > _TOLERATED:
         warnings.warn(
             f"These {len(middles)} steps are too coarse for this function: probed every {spacing:.2g}, it differs from "
-            f"the staircase by enough to move a value by about {error:.2g}, which epsilon does not cover. Use more "
-            "steps, or give a short pulse steps of its own in Schedule([...]).",
+            f"the staircase by enough to move a value by up to about {min(error, 2):.2g}, which epsilon does not cover. "
+            "Use more steps, or give a short pulse steps of its own in Schedule([...]).",
             stacklevel=3,
         )
 
@@ -39,23 +39,37 @@ def warn_of_coarse_steps(system_at: Callable[[float], Any], middles: Sequence[An
 def _estimated_error(system_at: Callable[[float], Any], middles: Sequence[Any], length: float) -> tuple[float, float]:
     """In radians, for the worst term.
 
-    The area that a step misses adds up, and so does a wiggle, as far as H turns within the step. Missing a slope
-    costs as much in one step as in all, because neighbouring steps cancel.
+    Steps miss some area and some slope. Each is bounded in two ways: as if the misses all added up, and as if they
+    cancelled but for the turning of H. A wiggle within a step counts as far as H turns in that step.
     """
     size = sum(np.size(rate) for rate in middles[0]._rates().values())
     count = 2 * max(min(_PROBES, _PROBED_COEFFICIENTS // max(size, 1)) // (2 * len(middles)), 1)
     offsets = ((np.arange(count) + 0.5) / count - 0.5) * length
-    total = slopes = 0.0
+    missed: Rates = {}
+    areas = turned_areas = steepest = turned_slopes = wiggles = 0.0
     for k, system in enumerate(middles):
         middle = system._rates()
         gaps = [_sum([(1, system_at((k + 0.5) * length + s)._rates()), (-1, middle)]) for s in offsets.tolist()]
         mean = _sum([(1 / count, gap) for gap in gaps])
         slope = _sum(list(zip(offsets / (offsets @ offsets), gaps)))
-        turn = min(_norm(middle) * length, 1)
-        wiggles = (_norm(_sum([(1, gap), (-1, mean), (-s, slope)])) for s, gap in zip(offsets, gaps) if count > 2)
-        total += length * (_norm(mean) + turn * sum(wiggles) / count)
-        slopes = max(slopes, min(turn * len(middles), 1) * _norm(slope) * length**2 / 6)
-    return total + slopes, length / count
+        missed = _sum([(1, missed), (length, mean)])
+        areas += length * _norm(mean)
+        turned_areas += length * _norm_across(middle, missed) * _norm(missed)
+        steepest = max(steepest, _norm(slope))
+        turned_slopes += length * _norm_across(middle, slope) * _norm(slope)
+        rest = (_norm(_sum([(1, gap), (-1, mean), (-s, slope)])) for s, gap in zip(offsets, gaps) if count > 2)
+        wiggles += length * min(_norm(middle) * length, 1) * sum(rest) / count
+    slopes = min(steepest, turned_slopes) * length**2 / 6
+    return min(areas, _norm(missed) + turned_areas) + slopes + wiggles, length / count
+
+
+def _norm_across(rates: Rates, direction: Rates) -> float:
+    """Of the part that is not a multiple of `direction`, and so may fail to commute with it."""
+
+    def along(other: Rates) -> complex:
+        return sum(np.sum(np.conj(rate) * other[key]) for key, rate in direction.items() if key in other)
+
+    return _norm(_sum([(1, rates), (-(along(rates) / (along(direction) or 1)).real, direction)]))
 
 
 def _sum(terms: Sequence[tuple[float, Rates]]) -> Rates:

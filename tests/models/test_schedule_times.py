@@ -79,10 +79,12 @@ def test_a_pulse_between_the_steps_is_noticed_and_a_smooth_ramp_is_not(drive):
 def test_the_warning_is_as_large_as_the_error_and_enough_steps_give_the_value(steps):
     with pytest.warns(UserWarning) as caught:
         sc.Schedule.from_function(lambda t: DRIVES["qubits"](pulse(t)), 10, steps)
-    assert float(re.search(r"by about ([\d.]+)", str(caught[0].message))[1]) >= 2
-    fine = sc.Schedule.from_function(lambda t: DRIVES["qubits"](pulse(t)), 10, 80 * steps)
+    assert float(re.search(r"up to about ([\d.]+)", str(caught[0].message))[1]) >= 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        fine = sc.Schedule.from_function(lambda t: DRIVES["qubits"](pulse(t)), 10, 40 * steps)
     assert sc.Experiment(fine, sc.FockState(), [P("Z0")], [10]).reference().values.item() == pytest.approx(
-        -0.99998, abs=3e-5
+        -0.999964, abs=3e-5
     )
 
 

@@ -11,7 +11,7 @@ import shadow_cirq as sc
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.records import Record
-from shadow_cirq.core.subsets import Progression, Union
+from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
 from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
@@ -102,7 +102,7 @@ def _by_hand():
         RowNumber(Layout((2, 3))),
         BondPhase(layout, Table(layout, np.array([0.2, -0.7, 0.4])), 0, (0,), 6),
         WidenedEncoding(encoding, 1),
-        SignOracle(Layout((13,)), Union((Progression(0, 3, 2), Progression(7, 4)))),
+        SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
     ]
 
 
