@@ -20,3 +20,8 @@ def refuse_default_credentials(*args, **kwargs):
 
 # The real function reads the developer's own account and probes a metadata server.
 google.auth.default = refuse_default_credentials
+
+
+def pytest_addoption(parser):
+    parser.addoption("--combinations", type=int, default=40, help="how many random combinations to test")
+    parser.addoption("--first-combination", type=int, default=0, help="the number of the first of them")
