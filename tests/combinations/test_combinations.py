@@ -27,6 +27,10 @@ VALUES, REFERENCE_ONLY = "values", "values from reference() alone"
 MOST_WORK = 1e7
 
 
+def _is_not_all_uniform(case):
+    return not case.is_uniform or "evolved_under_free_fermions" in case.drawn
+
+
 def _overlaps_after_a_bath(case):
     return "state_overlap" in case.drawn and "sc.OpenSystem" in str(case)
 
@@ -34,7 +38,7 @@ def _overlaps_after_a_bath(case):
 # The reason, the message, and the cases in which it is right.
 REFUSALS = [
     ("allow_classical=False", r"^allow_classical=False", lambda case: not case.options["allow_classical"]),
-    ("fourier needs translation symmetry", r"^method='fourier' needs", lambda case: not case.is_uniform),
+    ("fourier needs translation symmetry", r"^method='fourier' needs", _is_not_all_uniform),
     ("a cut bounds one evolving factor", r"^The error of a cut set is bounded only", lambda case: hasattr(case, "cut")),
     (
         "odd interacting fermions under a bath",
