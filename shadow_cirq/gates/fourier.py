@@ -150,7 +150,10 @@ def _moving_axes(stencil: Stencil) -> list[int]:
 
 def require_diagonalisable(hamiltonian: object) -> Stencil:
     if not isinstance(hamiltonian, Stencil) or not all(term.is_uniform for term in hamiltonian.terms):
-        raise LimitError("method='fourier' needs a uniform lattice, with no potential, region or flux. Use 'qsp'.")
+        raise LimitError(
+            "method='fourier' needs a uniform lattice, with no potential, region or flux, for every evolution, even "
+            "one that prepares the state. Use 'qsp' or 'auto'."
+        )
     for axis in _moving_axes(hamiltonian):
         if not hamiltonian.periodic[axis] or hamiltonian.cells[axis].bit_count() != 1:
             fault = "is not a power of two long" if hamiltonian.periodic[axis] else "is open"

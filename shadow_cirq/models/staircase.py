@@ -30,8 +30,8 @@ def warn_of_coarse_steps(system_at: Callable[[float], Any], middles: Sequence[An
     if error > _TOLERATED:
         warnings.warn(
             f"These {len(middles)} steps are too coarse for this function: probed every {spacing:.2g}, it differs from "
-            f"the staircase by enough to move a value by up to about {min(error, 2):.2g}, which epsilon does not cover. "
-            "Use more steps, or give a short pulse steps of its own in Schedule([...]).",
+            f"the staircase by enough to move a value by up to about {min(error, 2):.2g}, which epsilon does not "
+            "cover. Use more steps, or give a short pulse steps of its own in Schedule([...]).",
             stacklevel=3,
         )
 

@@ -28,7 +28,8 @@ MOST_WORK = 1e7
 
 
 def _is_not_all_uniform(case):
-    return not case.is_uniform or "evolved_under_free_fermions" in case.drawn
+    preparations = {"evolved_under_free_fermions", "matchgate_circuit", "prepared_gaussian"}
+    return not case.is_uniform or not preparations.isdisjoint(case.drawn)
 
 
 def _overlaps_after_a_bath(case):

@@ -214,3 +214,10 @@ def test_the_equilibrium_of_driven_oscillators_is_displaced(driven_after):
     system = source if driven_after else sc.BosonSystem.from_openfermion(free)
     experiment = sc.Experiment(system, sc.GroundState(source), observables, [0, 0.8])
     assert_both(experiment, fock.values(after, ground, observables, [0, 0.8]), reference=1e-7)
+
+
+@pytest.mark.parametrize("hamiltonian", [F("0 0^") + F("1 1^", 3), of.MajoranaOperator((0, 1), -0.5j)])
+def test_a_constant_from_reordering_stays_with_its_mode_in_a_cut_set(hamiltonian):
+    system = sc.FermionSystem.from_openfermion(hamiltonian, n_modes=2, max_degree=4)
+    expected = 1 if isinstance(hamiltonian, F) else 0.5
+    assert_both(sc.Experiment(system, sc.FockState(), [sc.Energy([0])], [0]), [expected])

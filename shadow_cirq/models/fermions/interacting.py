@@ -43,14 +43,14 @@ class InteractingFermions(StringSystem):
         self.max_degree = checks.whole_number(max_degree, "max_degree", minimum=1)
         require_modes_within(terms, self.n_modes, "the Hamiltonian")
         self._register = Register(checked_qubits(self.n_modes, (), "the Hamiltonian"))
-        self._written = terms.polynomial().on_ladders()
-        if odd := next((word for word in self._written.terms if len(word) % 2), None):
+        self._terms, written = terms, terms.polynomial().on_ladders()
+        if odd := next((word for word in written.terms if len(word) % 2), None):
             raise InputError(f"The term {spelled(odd)} of the Hamiltonian has odd parity. Remove it.")
-        if not self._written.is_hermitian(rounding_in(operator)):
+        if not written.is_hermitian(rounding_in(operator)):
             raise InputError(
                 f"The Hamiltonian is not Hermitian. Add the conjugate of every term. {checks.CUT_OFF_ADVICE}"
             )
-        strings = self._strings(self._written)
+        strings = self._strings(written)
         self._rule = Rule({string: complex(c.real) for string, c in strings.items() if c.real})
         self._admits = lambda string: sum(mask.bit_count() for mask in self._masks(string)) <= self.max_degree
 
@@ -109,10 +109,9 @@ class InteractingFermions(StringSystem):
             (Progression(0, self.n_modes) if modes is None else fitted(modes, layout, what)).members().tolist()
         )
         is_whole = len(inside) == self.n_modes
-        terms = {
-            w: c for w, c in self._written.terms.items() if (w or is_whole) and inside.issuperset(p >> 1 for p in w)
-        }
-        return self._strings(Polynomial(terms)), sum(map(abs, terms.values()))
+        kept = ((w, c) for w, c in self._terms if (w or is_whole) and inside.issuperset(p >> 1 for p in w))
+        polynomial = Polynomial.ordered(kept, self._terms.majorana).on_ladders()
+        return self._strings(polynomial), sum(map(abs, polynomial.terms.values()))
 
     def _is_even(self, terms: PauliSum) -> bool:
         return not any(flips.bit_count() % 2 for flips, _ in terms)
