@@ -23,6 +23,7 @@ class DeviceRun:
     seconds: float
     signal: float
     twirls: int
+    classical_steps: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)

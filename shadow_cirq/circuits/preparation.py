@@ -8,6 +8,7 @@ from shadow_cirq.circuits.readout import Job
 from shadow_cirq.circuits.realisation import Tolerance
 from shadow_cirq.core import limits
 from shadow_cirq.core.factors import Factor
+from shadow_cirq.core.policy import policy
 from shadow_cirq.core.vectors import Vector
 from shadow_cirq.gates.amplification import Amplified
 from shadow_cirq.gates.block import Block
@@ -23,7 +24,7 @@ def preparation(
     lossy = max((k + 1 for k, factor in enumerate(factors) if not factor.is_unitary), default=0)
     share = length / math.prod(factor.norm for factor in factors) / 4 if lossy else 1
     tolerance = Tolerance(share * epsilon, share * epsilon).shared_by(count_approximate(factors))
-    realiser = Realiser(method, allow_dense)
+    realiser = Realiser(method, allow_dense, policy().allow_classical)
     assembly = Assembly(realiser, tolerance)
     register = assembly.wires(start.n_qubits)
     assembly.load(start, register)

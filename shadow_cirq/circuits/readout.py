@@ -26,7 +26,7 @@ def measurement_key(*numbers: int) -> str:
 class Job:
     """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times.
 
-    A compiler may move the final state by `slack`, in trace distance.
+    A compiler may move the final state by `slack`, in trace distance, and multiply it out if `allow_classical`.
     """
 
     block: Block
@@ -34,6 +34,7 @@ class Job:
     realisations: tuple[Realisation, ...] = dataclasses.field(compare=False)
     repeats: int = 1
     slack: float = 0.0
+    allow_classical: bool = True
 
     def __reduce__(self) -> tuple[type, tuple]:
         # A worker process needs only the gates.

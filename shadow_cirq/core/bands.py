@@ -23,8 +23,8 @@ class Band(NamedTuple):
     least_width: float
 
 
-def band_of(instant: Instant, observable: int) -> Band | None:
-    """None unless one Hamiltonian evolves it, since a drive or a circuit has energies only up to folding."""
+def band_of(instant: Instant, observable: int, time: float) -> Band | None:
+    """None for a periodic drive or a circuit, which has energies only up to folding."""
     formula = instant.formulas[observable]
     used = {*formula.weights, *(k for product in formula.products for k in product.variables.tolist())}
     overlaps = [instant.overlaps[k] for k in used]
@@ -33,13 +33,23 @@ def band_of(instant: Instant, observable: int) -> Band | None:
         s for _, f in moving for s in (f.stretches if isinstance(f, Propagator) else [Stretch(f.hamiltonian, 0)])
     ]
     if len({stretch.hamiltonian for stretch in stretches}) != 1:
-        return None
+        bounds = _mean_bounds([factor for _, factor in moving], time)
+        return bounds and Band(*_harmonics(bounds, formula.harmonics), 0.0)
     hamiltonian, is_damped = stretches[0].hamiltonian, any(s.damping is not None for s in stretches)
     is_whole = hamiltonian.layout.size <= _DIAGONALISED_ROWS and not isinstance(hamiltonian, OracleHamiltonian)
     inner = _inner_bounds(hamiltonian, _rows_named(moving) if is_whole and not is_damped else None)
     low, high = _harmonics(inner if is_whole else hamiltonian.spectral_bounds, formula.harmonics)
     is_plain = not is_damped and all(sum(pair) == 1 for pair in formula.harmonics)
     return Band(low, high, inner[1] - inner[0] if is_plain else 0.0)
+
+
+def _mean_bounds(evolutions: Sequence[Evolution | Propagator], time: float) -> tuple[float, float] | None:
+    """Those of H averaged over the time, as after a quench or in a rotating frame."""
+    stretches = max((f.stretches for f in evolutions if isinstance(f, Propagator)), key=len, default=())
+    if not time or not stretches or len({stretch.hamiltonian for stretch in stretches}) < len(stretches):
+        return None
+    ends = [sorted(s.time / time * end for end in s.hamiltonian.spectral_bounds) for s in stretches]
+    return sum(low for low, _ in ends), sum(high for _, high in ends)
 
 
 def _harmonics(bounds: tuple[float, float], harmonics: Sequence[tuple[int, int]]) -> tuple[float, float]:

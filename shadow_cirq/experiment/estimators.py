@@ -18,7 +18,7 @@ from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
-from shadow_cirq.core.policy import EDITION, planning
+from shadow_cirq.core.policy import EDITION, FIRST_EDITION, planning
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
 from shadow_cirq.experiment.sweeps.dispatch import Task, check_executor, complete
@@ -73,7 +73,8 @@ class Protocol:
         plan, settings, error = self.plan, self.settings, self.overlap_error
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
-        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, settings.sparse_backend)
+        is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION
+        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated)
 
         def measure(overlap: Overlap) -> Reading:
             reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
@@ -123,13 +124,31 @@ class Protocol:
         """The qubits and two-qubit gates of each of them."""
         return job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
 
-    def circuits(self, backend: Any) -> list[cirq.Circuit]:
-        return [circuit_for(job, backend, measurement_key(k)) for k, job in enumerate(self.jobs)]
+    def is_read_like(self, other: "Protocol") -> bool:
+        """Whether the outcomes of its circuits mean the same as those of the other's."""
 
-    def outcomes(self, results: Sequence[Any]) -> dict[Job, Outcomes]:
+        def meaning(protocol: Protocol) -> list[Any]:
+            numbers = {job: (k, len(job.measured)) for k, job in enumerate(protocol.jobs)}
+            readings = [
+                [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
+                for row in protocol.readings
+            ]
+            return [
+                protocol.account["methods"],
+                readings,
+                [[(f.constant, f.weights) for f in i.formulas] for i in protocol.plan],
+            ]
+
+        return meaning(self) == meaning(other)
+
+    def circuits(self, backend: Any, *mark: int) -> list[cirq.Circuit]:
+        """`mark` ends each measurement key."""
+        return [circuit_for(job, backend, measurement_key(k, *mark)) for k, job in enumerate(self.jobs)]
+
+    def outcomes(self, results: Sequence[Any], *mark: int) -> dict[Job, Outcomes]:
         """From one result for each circuit."""
         return {
-            job: outcomes_of(results[k], measurement_key(k), len(job.measured), f"results[{k}]")
+            job: outcomes_of(results[k], measurement_key(k, *mark), len(job.measured), f"results[{k}]")
             for k, job in enumerate(self.jobs)
         }
 

@@ -115,13 +115,15 @@ class OperatorInTime(abc.ABC):
         shares = self.weight_distribution(t, shots, **options)
         return float(shares @ np.arange(len(shares)))
 
-    def spread(self, times: Any, shots: int | None = None, *, seed: Any = None, **options: Any) -> Result:
+    def spread(
+        self, times: Any, shots: int | None = None, *, seed: Any = None, allow_classical: bool = True, **options: Any
+    ) -> Result:
         """For each time, the mean weight and the share of the operator that acts on each site, with standard errors."""
         times, rows = checked_times(times), []
         parts: list[Realisation] = []
         steps: list[str] = []
         for time, own_seed in zip(times, checks.seed_sequence(seed).spawn(len(times))):
-            with planning() as policy:
+            with planning(checks.flag(allow_classical, "allow_classical")) as policy:
                 rng = None if seed is None else np.random.default_rng(own_seed)
                 supports, job = self._supports(time, shots, seed=rng, **options)
             parts += job.realisations

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import functools
+import inspect
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,18 +17,18 @@ from shadow_cirq.backends.device import DeviceBackend, DryRun
 from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
 from shadow_cirq.backends.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
-from shadow_cirq.circuits.readout import Job
+from shadow_cirq.circuits.readout import Job, measurement_key
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.plan import Plan, Route, System, require_system
-from shadow_cirq.core.policy import EDITION
-from shadow_cirq.core.recipes import described, snapshot
+from shadow_cirq.core.policy import EDITION, FIRST_EDITION
+from shadow_cirq.core.recipes import FrozenError, described, snapshot
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
 from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol, planned
-from shadow_cirq.experiment.foreign_results import as_results, listed_results
+from shadow_cirq.experiment.foreign_results import as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceProtocol
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.provenance import Provenance, problem_of, versions
@@ -95,16 +96,32 @@ class Experiment:
         )
         self._protocols: dict[tuple[bool, int], Protocol] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
+        # A saved result is repeated with the choices that made it.
+        self._edition = EDITION
         # Planning now refuses bad input at once.
         self._plan = next(planned(self._plans(Route.HEISENBERG), self._settings(True)))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:
+            raise FrozenError(f"The {name} of an Experiment cannot change once it is made. Make a new one.")
+        super().__setattr__(name, value)
 
     def _plans(self, route: Route) -> Iterator[Plan]:
         return self._system._plans_(self._state, self._observables, self._times, route)
 
     def _protocol(self, backend: Any) -> Protocol:
-        return self._ideal_protocol(keeps_states_sparse(backend))
+        return self._ideal_protocol(keeps_states_sparse(backend), self._edition)
 
-    def _ideal_protocol(self, sparse: bool, edition: int = EDITION) -> Protocol:
+    def _mark(self, backend: Any) -> tuple[int, ...]:
+        """Keys name the edition if circuits exported by the first would be read wrongly under them."""
+        with contextlib.suppress(InputError):
+            if not self._protocol(backend).is_read_like(
+                self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION)
+            ):
+                return (self._edition,)
+        return ()
+
+    def _ideal_protocol(self, sparse: bool, edition: int) -> Protocol:
         if (sparse, edition) not in self._protocols:
             self._protocols[sparse, edition] = attainable_protocol(self._plans, self._settings(sparse, edition=edition))
         return self._protocols[sparse, edition]
@@ -179,7 +196,7 @@ class Experiment:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
         if isinstance(backend, DeviceBackend):
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
-        return self._protocol(backend).circuits(backend)
+        return self._protocol(backend).circuits(backend, *self._mark(backend))
 
     def estimate(self, results: Sequence[Any], backend: Backend = None, *, bit_order: str | None = None) -> Result:
         """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
@@ -193,9 +210,11 @@ class Experiment:
             require_one_each(listed, len(call.circuits))
             result = call.result(as_results(listed, call.circuits, bit_order))
             return self._signed(result, "estimate", call.account, backend=backend)
-        protocol = self._protocol(backend)
+        protocol, mark = self._protocol(backend), self._mark(backend)
+        if mark and listed and has_key(listed[0], measurement_key(0)):
+            protocol, mark = self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION), ()
         require_one_each(listed, len(protocol.jobs))
-        outcomes = protocol.outcomes(as_results(listed, protocol.circuits(None), bit_order))
+        outcomes = protocol.outcomes(as_results(listed, protocol.circuits(None, *mark), bit_order), *mark)
         return self._signed(self._combined(protocol, outcomes), "estimate", protocol.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
@@ -230,6 +249,7 @@ class Experiment:
         }
         facts |= {key: list(items) for key, items in account.items()}
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
+        facts["edition"] = self._edition
         facts |= more or {}
         if retarded := [name for name, item in self._observables.items() if getattr(item, "_start", None) == 0]:
             facts["retarded"] = retarded

@@ -28,6 +28,10 @@ def as_results(results: Sequence[Any], circuits: Sequence[cirq.Circuit], bit_ord
     ]
 
 
+def has_key(result: Any, key: str) -> bool:
+    return isinstance(result, cirq.Result) and key in _with_whole_keys(result).records
+
+
 def _from_counts(counts: Mapping[Any, Any], circuit: cirq.Circuit, bit_order: str | None, what: str) -> cirq.Result:
     if bit_order is None:
         raise InputError(

@@ -51,7 +51,8 @@ class DeviceProtocol(Protocol):
         reading = tests[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)
         # A state that moves by d in trace distance moves a mean sign by at most 2d.
         slack = _TRUNCATION_SHARE * self.overlap_error * overlap_range(overlap) / (2 * (reading.scale or 1))
-        return dataclasses.replace(reading, jobs=(dataclasses.replace(reading.jobs[0], slack=slack),))
+        job = dataclasses.replace(reading.jobs[0], slack=slack, allow_classical=self.settings.allow_classical)
+        return dataclasses.replace(reading, jobs=(job,))
 
     @cached_property
     def _runs(self) -> dict[Job, DeviceRun]:
@@ -64,6 +65,12 @@ class DeviceProtocol(Protocol):
                 runs[job] = self.device._prepare(readings, number)
                 bar.update()
         return runs
+
+    @cached_property
+    def account(self) -> dict[str, list[str]]:
+        own = super().account
+        steps = (*own["classical_steps"], *(step for run in self.runs for step in run.classical_steps))
+        return own | {"classical_steps": list(dict.fromkeys(steps))}
 
     def copies(self, job: Job) -> int:
         return max(2 * self._runs[job].twirls, 1)

@@ -1,5 +1,6 @@
 """When two experiments are the same to a job store. Stores depend on the outline, so it must not change."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -15,12 +16,14 @@ from shadow_cirq.core.files import digest
 from shadow_cirq.core.recipes import described
 from shadow_cirq.core.records import Record
 
-# Numbers agree within this fraction of the largest in their array: what linear algebra on another processor moves.
-_ROUNDING = 1e-12
+# What linear algebra on another processor moves: these fractions of a number, or of the largest in its array.
+_ROUNDING, _ROUNDING_OF_LARGEST = 1e-12, 1e-14
 # Nor may that add up to more phase than this, which is the precision of a device's angles.
 _PHASE = 1e-6
 # Here an item that is tiny beside the others is no rounding of zero.
 _EACH_ALONE = ("observables", "mass", "masses")
+# These hold numbers in different units, so none is judged beside another.
+_MIXED_UNITS = ("first", "second", "drive")
 _MATRIX_QUBITS = 4
 _COMPLEX = re.compile(r"\(?(-?[\d.]+(e[-+]\d+)?(?=[-+]))?[-+]?[\d.]+(e[-+]\d+)?j\)?")
 _LIBRARIES = ("cirq", "cirq_google", "openfermion", "shadow_cirq")
@@ -57,9 +60,10 @@ def are_alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
         pairs = [(a, b) for a, b in zip(ours, theirs, strict=True) if not isinstance(a, int) or not isinstance(b, int)]
         if sum(a != b for a, b in pairs) < sum(a != b for a, b in zip(ours, theirs)):
             return False
-        worst = max(worst, max(abs(a - b) for a, b in pairs) / max(max(abs(a), abs(b)) for a, b in pairs))
-        if worst > _ROUNDING:
+        largest = max(max(abs(a), abs(b)) for a, b in pairs)
+        if any(abs(a - b) > max(_ROUNDING * abs(a), _ROUNDING_OF_LARGEST * largest) for a, b in pairs):
             return False
+        worst = max(worst, max(abs(a - b) for a, b in pairs) / largest)
     if not worst:
         return True
     # Beside a hard wall of 1e15, or at such a time, a difference in the last bits is physics.
@@ -68,7 +72,7 @@ def are_alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 
 def _arrays(value: Any) -> Iterator[list[Any]]:
-    """The numbers of each argument, in a fixed order. An operator's terms count as one argument."""
+    """The numbers of each argument, in a fixed order. An operator's terms of one unit count as one argument."""
     numbers, pending = [], [value]
     while pending:
         item = pending.pop()
@@ -78,12 +82,21 @@ def _arrays(value: Any) -> Iterator[list[Any]]:
             pending += item
         elif isinstance(item, dict):
             for key, part in sorted(item.items()):
-                is_terms = key == "terms" and isinstance(part, dict)
                 if key in _EACH_ALONE and isinstance(part, list):
                     yield from (array for each in part for array in _arrays(each))
+                elif key in _MIXED_UNITS:
+                    yield from ([number] for array in _arrays(part) for number in array)
+                elif key == "terms" and isinstance(part, dict):
+                    for _, terms in itertools.groupby(sorted(sorted(part), key=_unit_of), _unit_of):
+                        yield from _arrays([part[term] for term in terms])
                 else:
-                    yield from _arrays([part[term] for term in sorted(part)] if is_terms else part)
+                    yield from _arrays(part)
     yield numbers
+
+
+def _unit_of(term: str) -> tuple[bool, int, int]:
+    """Momenta and positions have units of their own, and a constant sets no scale."""
+    return bool(term), term.count("p"), term.count("q")
 
 
 def _number(value: Any) -> int | float | complex | None:

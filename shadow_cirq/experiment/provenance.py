@@ -48,9 +48,9 @@ class Provenance:
         return bool(self._facts.get("samples"))
 
     @property
-    def classical_steps(self) -> list[str]:
+    def classical_steps(self) -> list[str] | None:
         steps = self._facts.get("classical_steps")
-        return [str(step) for step in steps] if isinstance(steps, list) else []
+        return [str(step) for step in steps] if isinstance(steps, list) else None
 
     def green_functions(self, names: Sequence[str]) -> list[dict[str, Any]] | None:
         """What is known of each as a Green's function from time 0; None if some is known not to be one."""

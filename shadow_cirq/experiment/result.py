@@ -42,8 +42,8 @@ class Result(Tabular):
         """
         return {} if self._provenance is None else self._provenance.facts()
 
-    def _classical_steps(self) -> list[str]:
-        return [] if self._provenance is None else self._provenance.classical_steps
+    def _classical_steps(self) -> list[str] | None:
+        return None if self._provenance is None else self._provenance.classical_steps
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a .json file, with all that is needed to repeat the run, or a .csv table. It is written atomically."""

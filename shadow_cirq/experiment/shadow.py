@@ -101,7 +101,10 @@ class Shadow:
         if all(factor.is_unitary for factor in factors):
             return 1.0
         if not self._shadow.length:
-            classical_step("The state was evolved classically, for the norm that amplitude amplification needs.")
+            classical_step(
+                "The state was evolved classically, for the norm that amplitude amplification needs.",
+                "Use an Experiment.",
+            )
         length = self._shadow.length or float(np.linalg.norm(self._entries(factors)[1] if values is None else values))
         if length <= 1e-12 * min(math.prod(factor.norm for factor in factors), 1):
             raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")

@@ -34,10 +34,10 @@ class Spectrum(Tabular):
     values: np.ndarray
     stderr: np.ndarray
     broadening: float
-    _steps: tuple[str, ...] = ()
+    _steps: list[str] | None = None
 
-    def _classical_steps(self) -> list[str]:
-        return list(self._steps)
+    def _classical_steps(self) -> list[str] | None:
+        return self._steps
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """One row for each energy and observable."""
@@ -76,6 +76,11 @@ def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
         warnings.warn(
             f"Times up to {times[-1]:g} resolve only {_WIDTHS / times[-1]:.3g}, so the curves will ring.", stacklevel=3
         )
+    if not all(known):
+        warnings.warn(
+            "This result does not hold the bounds of H, so energies beyond pi over the time step fold back.",
+            stacklevel=3,
+        )
     bands = [facts["band"] for facts in known if facts.get("band")]
     window = _window(bands, step)
     grid = np.linspace(*window, 4 * len(times) + 1) if energies is None else _checked_energies(energies, *window, bands)
@@ -85,7 +90,7 @@ def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
     kernel, errors = np.exp(1j * np.outer(grid, times)) * weights, result.stderr[order]
     variances = kernel.imag**2 @ errors.real**2 + kernel.real**2 @ errors.imag**2
     values = (kernel @ result.values[order]).imag * [facts.get("sign", 1) for facts in known]
-    return Spectrum(grid, list(result.names), values, np.sqrt(variances), width, tuple(result._classical_steps()))
+    return Spectrum(grid, list(result.names), values, np.sqrt(variances), width, result._classical_steps())
 
 
 def green_facts(observables: Mapping[str, Any], plan: Plan, times: Sequence[float]) -> dict[str, Any]:
@@ -93,7 +98,7 @@ def green_facts(observables: Mapping[str, Any], plan: Plan, times: Sequence[floa
     last, facts = plan[int(np.argmax(times))], {}
     for k, (name, observable) in enumerate(observables.items()):
         if sign := getattr(observable, "_spectral_sign", None):
-            facts[name] = {"sign": sign, "band": (band := band_of(last, k)) and list(band)}
+            facts[name] = {"sign": sign, "band": (band := band_of(last, k, max(times))) and list(band)}
     return facts
 
 

@@ -16,8 +16,13 @@ class Tabular:
     def _caption(self) -> str:
         return ""
 
-    def _classical_steps(self) -> list[str]:
-        return []
+    def _classical_steps(self) -> list[str] | None:
+        """None if they were not recorded."""
+        return None
+
+    def _notes(self) -> list[str]:
+        steps = self._classical_steps()
+        return ["Classical steps: none."] if steps == [] else [f"Classical step: {step}" for step in steps or ()]
 
     def _shown(self) -> "pandas.DataFrame":
         """One complex observable does not make the others look complex."""
@@ -27,12 +32,11 @@ class Tabular:
         return frame
 
     def _text(self, max_rows: int | None = None) -> str:
-        notes = (f"\nClassical step: {step}" for step in self._classical_steps())
-        return self._shown().to_string(index=False, max_rows=max_rows) + "".join(notes)
+        return "\n".join([self._shown().to_string(index=False, max_rows=max_rows), *self._notes()])
 
     def __repr__(self) -> str:
         return self._caption() + self._text(_ROWS_SHOWN)
 
     def _repr_html_(self) -> str:
-        notes = (f"<p>Classical step: {html.escape(step)}</p>" for step in self._classical_steps())
+        notes = (f"<p>{html.escape(note)}</p>" for note in self._notes())
         return self._caption() + self._shown().to_html(index=False, max_rows=_ROWS_SHOWN) + "".join(notes)

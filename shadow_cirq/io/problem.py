@@ -15,6 +15,7 @@ from typing import Any
 
 from shadow_cirq.core import checks, files, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.policy import EDITION, FIRST_EDITION
 from shadow_cirq.core.recipes import PROBLEM_VERSION
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.provenance import Provenance
@@ -41,8 +42,8 @@ class Problem:
         reference: Whether `run` computes classically.
     """
 
-    def __init__(self, data: Any, folder: pathlib.Path) -> None:
-        self._data, self._folder = table_of(data, "A problem"), folder
+    def __init__(self, data: Any, folder: pathlib.Path, edition: int = EDITION) -> None:
+        self._data, self._folder, self._edition = table_of(data, "A problem"), folder, edition
         require_known(data, (*PLAIN_KEYS, *_TABLES), "the problem")
         if missing := [key for key in _REQUIRED if key not in data]:
             hint = f" {MOVE_UP}" * (missing[0] in PLAIN_KEYS)
@@ -128,7 +129,9 @@ class Problem:
         settings = {
             key: data[key] if key in _SETTINGS[:2] else reader.value(data[key], key) for key in _SETTINGS if key in data
         }
-        return Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
+        experiment = Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
+        experiment._edition = self._edition
+        return experiment
 
     @in_toml()
     def backend(self, seed: int | None = None) -> Any:
@@ -200,17 +203,17 @@ def load_problem(path: files.Path) -> Problem:
     """Reads a TOML problem file, or the problem in a result saved as JSON, with its shots, seed and backend."""
     source = files.path_of(path)
     if source.suffix.lower() == ".json":
-        data = _problem_in(files.read_json(source, "the problem"), source)
-    else:
-        try:
-            data = tomllib.loads(with_plain_spaces(files.read_text(source, "the problem", limits.PROBLEM_BYTES)))
-        except (ValueError, RecursionError) as error:
-            raise (
-                error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
-            ) from None
-        for name, given in table_of(data.get("observables", {}), "observables").items():
-            if name in PLAIN_KEYS and (name in _SETTINGS or isinstance(given, int | float)):
-                raise InputError(f"{name} stands in [observables]. {MOVE_UP}")
+        saved = files.read_json(source, "the problem")
+        return Problem(_problem_in(saved, source), source.resolve().parent, _edition_of(saved))
+    try:
+        data = tomllib.loads(with_plain_spaces(files.read_text(source, "the problem", limits.PROBLEM_BYTES)))
+    except (ValueError, RecursionError) as error:
+        raise (
+            error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
+        ) from None
+    for name, given in table_of(data.get("observables", {}), "observables").items():
+        if name in PLAIN_KEYS and (name in _SETTINGS or isinstance(given, int | float)):
+            raise InputError(f"{name} stands in [observables]. {MOVE_UP}")
     return Problem(data, source.resolve().parent)
 
 
@@ -225,3 +228,12 @@ def _problem_in(saved: Any, source: pathlib.Path) -> Any:
         return facts["problem"]
     run = {key: facts[key] for key in ("shots", "seed", "backend") if facts.get(key) is not None}
     return facts["problem"] | run | {"reference": facts.get("source") == "reference"}
+
+
+def _edition_of(saved: dict[str, Any]) -> int:
+    """That of a saved result, or of the first in a saved sweep. The first edition left no mark."""
+    try:
+        facts = (saved["points"][0]["samples"][0] if "points" in saved else saved)["provenance"]
+        return FIRST_EDITION if facts.get("edition", FIRST_EDITION) == FIRST_EDITION else EDITION
+    except (LookupError, TypeError, AttributeError):
+        return EDITION

@@ -119,6 +119,8 @@ def require_alike(systems: Sequence[Any], what: str) -> None:
         remedy = _REMEDIES.get(mine.name, "Build them with the same size.") if mine.name == theirs.name else ""
         if {mine.name, theirs.name} == {"fermions", "interacting fermions"}:
             remedy = "Give the free one a max_degree too."
+        if {mine.name, theirs.name} == {"qubits", "free qubits"}:
+            remedy = "Write the fields as a QubitSystem too."
         raise InputError(
             f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
             f"{checks.brief(other)} are not. {remedy}".strip()

@@ -15,6 +15,7 @@ import threading
 import cirq
 import cirq_google as cg
 import numpy as np
+import openfermion as of
 import pytest
 
 import shadow_cirq as sc
@@ -187,6 +188,13 @@ def test_rounding_is_no_difference_and_physics_is():
     def light(mass):
         return case(catalogue.springs([1.0, mass], {(0, 1): 1}), sc.CoherentState(momenta={0: 1}), [p(0)])
 
+    def in_si_units(spring):
+        system = sc.BosonSystem.from_openfermion(p(0) ** 2 / 2e-15 + of.QuadOperator("q0 q0", spring / 2))
+        return sc.Experiment(system, sc.CoherentState(momenta={0: 1}), [p(0)], [3e-8])
+
+    def beside_a_large_term(weight):
+        return case(matrices(H2), sc.FockState([0]), [weight * number(1) + of.FermionOperator("0^ 1^", 1e13)])
+
     def huge(site, seed=1):
         return case(ring(2**60, potential=sc.Disorder(0.5, seed)), sc.FockState([site]), [number(2**59)])
 
@@ -202,6 +210,8 @@ def test_rounding_is_no_difference_and_physics_is():
         (turned(0.7), turned(0.7 + 1e-9)),
         (walled(-1.0), walled(-1.5)),
         (light(1e-13), light(2e-13)),
+        (in_si_units(1.0), in_si_units(4.0)),
+        (beside_a_large_term(0.5), beside_a_large_term(3.0)),
         (huge(2**59), huge(2**59 + 1)),
         (huge(0, 2**50), huge(0, 2**50 + 1)),
     ]:

@@ -61,6 +61,16 @@ def test_a_bound_that_may_be_loose_only_warns():
         sc.Experiment(ring, sc.FockState(), [RETARDED], range(9)).reference().spectrum()
 
 
+def test_frames_and_quenches_are_drawn_where_they_are():
+    ring, frame = sc.FermionLattice(32, {1: -1}, onsite=5), sc.FermionLattice(32, {}, onsite=0.1)
+    quench = sc.Schedule(
+        [(sc.FermionLattice(32, {1: -0.5}, onsite=4.9), 3), (sc.FermionLattice(32, {1: -1}, onsite=4.9), 99)]
+    )
+    for system in (sc.RotatingFrame(ring, frame), quench):
+        spectrum = sc.Experiment(system, sc.FockState(), [RETARDED], range(21)).reference().spectrum()
+        assert np.average(spectrum.energies, weights=spectrum.values[:, 0]) == pytest.approx(4.9, abs=0.01)
+
+
 def test_a_drive_is_read_at_its_period():
     drive = sc.Schedule([(sc.FermionLattice(5, {1: value}), 0.5) for value in (-4, 4.5)], repeat=True)
     with warnings.catch_warnings():

@@ -163,17 +163,39 @@ def test_files_sweeps_spectra_and_replays_keep_the_account(tmp_path):
 def test_operator_spreading_says_so_too():
     spread = sc.EvolvedOperator(sc.OpenSystem(sc.QubitSystem(ISING), loss=0.1), P("Z0")).spread([0.3], epsilon=1e-2)
     assert any("evolved classically" in step for step in spread.provenance["classical_steps"])
+    strict = sc.EvolvedOperator(sc.QubitSystem(ISING), P("Z0")).spread([0.3], allow_classical=False)
+    assert strict.provenance["classical_steps"] == [] and strict.provenance["methods"]
 
 
 def test_a_device_keeps_to_it():
     backend = sc.EngineBackend.virtual(noisy=False, mitigate=False, seed=1, min_signal=0)
-    ring = sc.FermionLattice(4, {1: -1}, periodic=False)
+    ring = sc.FermionLattice(8, {1: -1}, periodic=False)
     results = [
         sc.Experiment(ring, ONE, [number(1)], [0.5], epsilon=0.05, allow_classical=allowed).run(backend, shots=4000)
         for allowed in (True, False)
     ]
     assert results[0].provenance["methods"] == ["direct"] and results[1].provenance["classical_steps"] == []
     assert results[1].values == pytest.approx(results[0].values, abs=0.08)
+
+
+def test_the_compiler_names_its_own_steps(monkeypatch):
+    backend = sc.EngineBackend.virtual(noisy=False, mitigate=False, seed=1)
+
+    def run(system, time, **options):
+        return sc.Experiment(system, ONE, [number(1)], [time], **{"epsilon": 5e-3} | options).run(backend, shots=20_000)
+
+    small = sc.FermionSystem.from_matrices(4 * random_matrices(4, 1, pairing=False)[0])
+    merged = run(small, 3, method="trotter")
+    assert "multiplied out" in repr(merged)
+    assert merged.values == pytest.approx(sc.Experiment(small, ONE, [number(1)], [3]).reference().values, abs=0.02)
+    with pytest.raises(sc.InputError, match="allow_classical=False.*two qubits"):
+        run(small, 3, method="trotter", allow_classical=False)
+    ring = sc.FermionLattice(64, {1: -1})
+    assert "simulated the circuit" in repr(run(ring, 1, method="fourier"))
+    monkeypatch.setattr("shadow_cirq.backends.engine.compiler.truncated", None)
+    strict = run(ring, 1, method="fourier", allow_classical=False)
+    assert "Classical steps: none" in repr(strict)
+    assert strict.values.item() == pytest.approx(scipy.special.jv(1, 2) ** 2, abs=0.02)
 
 
 def test_a_simulator_is_spared_a_large_synthesis_that_a_count_for_a_device_is_not():

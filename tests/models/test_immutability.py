@@ -92,3 +92,8 @@ def test_a_view_of_a_dict_and_the_array_in_a_matrix_gate_are_copied(tmp_path):
     ones[1], matrix[:] = None, np.eye(2)
     assert experiment.run().values.item() == pytest.approx(-np.cos(0.4), abs=1e-6)
     assert replayed(experiment.reference(), tmp_path).item() == pytest.approx(-np.cos(0.4))
+
+
+def test_an_experiment_refuses_new_settings():
+    with pytest.raises(sc.InputError, match="cannot change"):
+        sc.Experiment(RING, sc.FockState([0]), [number(0)], [1]).allow_classical = False

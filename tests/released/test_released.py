@@ -8,10 +8,12 @@ import pytest
 from cirq.contrib.qasm_import import circuit_from_qasm
 
 import shadow_cirq as sc
+from shadow_cirq.core.policy import FIRST_EDITION
 from shadow_cirq.experiment.sweeps import runner
 from shadow_cirq.io.export import export_circuits
 from tests.released import catalogue, gates
 from tests.released.record import SHOTS, SWEEP_SETTINGS, load, stored_gates, unpack
+from tests.truth import F, number
 
 PROBLEMS, FILES, STORE = (load(f"release_0.1.0_{kind}.json.gz") for kind in ("problems", "files", "store"))
 
@@ -49,8 +51,7 @@ def test_a_saved_result_opens_and_replays(name, tmp_path):
     unpack(PROBLEMS[name]["files"], tmp_path)
     for suffix in ("json", "csv"):
         assert np.array_equal(sc.Result.load(tmp_path / f"result.{suffix}").values, values)
-    # Another method may be chosen today, and each is within an epsilon of 0.01 of the truth.
-    np.testing.assert_allclose(sc.load_problem(tmp_path / "result.json").run().values, values, atol=0.02)
+    np.testing.assert_allclose(sc.load_problem(tmp_path / "result.json").run().values, values, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", FILES["problems"])
@@ -91,3 +92,27 @@ def test_a_store_of_format_1_gives_its_values(name, calls, tmp_path):
         np.testing.assert_allclose(found.stderr, expected.stderr, atol=1e-9)
     assert (result.error_bound is None) == (saved.error_bound is None)
     assert saved.error_bound is None or np.all(result.error_bound <= saved.error_bound + 1e-9)
+
+
+def sum_of_densities():
+    return sc.Experiment(catalogue.ring(16), sc.FockState([0, 1]), [sum(map(number, (2, 3, 4)), F())], [1])
+
+
+def test_results_of_circuits_that_the_first_edition_exported_are_read_as_its_own():
+    first, today = sum_of_densities(), sum_of_densities()
+    first._edition = FIRST_EDITION
+    assert (first.resources().estimator, today.resources().estimator) == ("heisenberg", "sampling")
+    for source, key in ((first, "m0"), (today, "m0_2")):
+        (circuit,) = source.circuits()
+        assert cirq.measurement_key_names(circuit) == {key}
+        result = today.estimate([sc.SparseSimulator(seed=1).run(circuit, repetitions=4000)])
+        assert abs(result.values - today.reference().values) < 4 * result.stderr
+
+
+def test_a_seeded_result_of_the_first_edition_repeats_exactly(tmp_path):
+    first = sum_of_densities()
+    first._edition = FIRST_EDITION
+    saved = first.run(shots=100, seed=3)._to_json()
+    del saved["provenance"]["edition"]
+    (tmp_path / "result.json").write_text(json.dumps(saved))
+    assert sc.load_problem(tmp_path / "result.json").run().values.tolist() == saved["values"]["real"]

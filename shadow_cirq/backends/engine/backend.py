@@ -29,6 +29,7 @@ from shadow_cirq.circuits.readout import Job, Reading
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.files import digest
+from shadow_cirq.core.policy import planning
 from shadow_cirq.core.recipes import recorded
 from shadow_cirq.gates.tally import tally
 
@@ -162,7 +163,9 @@ class EngineBackend(DeviceBackend):
                 f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
             )
             clocks = [gate for part in job.realisations if part.method in _FRAMED for gate in part.gates]
-            self._compiled[job, readout.wires] = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
+            with planning(job.allow_classical) as policy:
+                compiled = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
+            self._compiled[job, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
         return self._compiled[job, readout.wires]
 
     def _routed_gates(self, reading: Reading) -> int:

@@ -8,11 +8,12 @@ import networkx as nx
 
 from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_network
 from shadow_cirq.backends.engine.placement import Chip
-from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated
+from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated, truncated_by_bound
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
 from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
+from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
 from shadow_cirq.gates.block import Block, Placed
 from shadow_cirq.gates.control import Controlled
@@ -28,6 +29,7 @@ class Compiled(NamedTuple):
     skeleton: Skeleton
     qubits: list[cirq.Qid]
     at_rest: Skeleton | None = None
+    classical_steps: tuple[str, ...] = ()
 
 
 def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
@@ -53,7 +55,7 @@ def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
             gates.append((adopted(gate), tuple(map(qubits.index, operation.qubits))))
     if not measurements:
         measurements, measured = [cirq.measure(qubits, key=measurement_key())], qubits
-    skeleton, patch, _ = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
+    skeleton, patch, *_ = compile_gate(Block(len(qubits), tuple(gates)), list(map(qubits.index, measured)), chip)
     ends = {qubit: patch[wire] for qubit, wire in zip(measured, skeleton.measured)}
     last = cirq.Moment(operation.untagged.transform_qubits(ends) for operation in measurements)
     return cirq.Circuit.from_moments(*skeleton.moments(patch, chip.entangler), last)
@@ -77,14 +79,22 @@ def compile_gate(
     gates = [gate._replace(wires=tuple(map(used.index, gate.wires))) for gate in gates]
     measured, qubits = list(map(used.index, measured)), chip.patch(len(used))
     graph = nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
+    if evolutions and len(used) <= 2:
+        classical_step(
+            "The compiler multiplied out the whole circuit classically, since it has at most two qubits.",
+            "Use a larger system, or a simulator.",
+        )
     sketch = Sketch(len(used))
     for gate in gates:
         sketch.gate(gate.gate, gate.wires)
     swapped = tidied(_with_swaps(tidied(sketch.finish(measured)), graph))
     if swapped.pairs and len(used) <= MAX_WIRES and tally(block).rotations <= 3 * MAX_ROTATIONS:
-        circuit = truncated(as_rotations(len(used), gates, measured), distance)
+        whole = as_rotations(len(used), gates, measured)
+        circuit = (truncated if policy().allow_classical else truncated_by_bound)(whole, distance)
         edges = tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
         if len(circuit.rotations) <= MAX_ROTATIONS and (network := pauli_network(circuit, edges, len(swapped.pairs))):
+            if policy().allow_classical and len(circuit.rotations) < len(whole.rotations):
+                classical_step("The compiler simulated the circuit classically, to leave out its smallest rotations.")
             return Compiled(
                 network, qubits, pauli_network(circuit.at_rest(), edges, len(swapped.pairs)) if evolutions else None
             )

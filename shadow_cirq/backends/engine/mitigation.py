@@ -61,7 +61,7 @@ class MitigatedRun(DeviceRun):
 
     def __init__(self, compiled: Compiled, readout: Readout, chip: Chip, twirls: int, number: int) -> None:
         self._compiled, self._readout, self._chip, self._number = compiled, readout, chip, number
-        skeleton, self.twirls = compiled.skeleton, twirls
+        skeleton, self.twirls, self.classical_steps = compiled.skeleton, twirls, compiled.classical_steps
         self.qubits = len({*skeleton.measured, *(wire for pair in skeleton.pairs for wire in pair)})
         self.two_qubit = chip.gates_per_cz * len(skeleton.pairs)
         self.seconds, self.signal = chip.seconds(skeleton), chip.signal(skeleton, compiled.qubits)
@@ -97,7 +97,7 @@ class MitigatedRun(DeviceRun):
 
     @cached_property
     def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]
-        skeleton, qubits, _ = self._compiled
+        skeleton, qubits = self._compiled[:2]
         measured = [qubits[wire] for wire in skeleton.measured]
         return [
             cirq.Circuit.from_moments(

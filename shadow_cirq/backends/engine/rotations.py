@@ -130,3 +130,11 @@ def truncated(circuit: Rotations, distance: float) -> Rotations:
         state = final_state(trial)
         angles = trial if np.linalg.norm(state - np.vdot(exact, state) * exact) <= distance else angles
     return simplified(dataclasses.replace(circuit, rotations=list(itertools.compress(circuit.rotations, angles))))
+
+
+def truncated_by_bound(circuit: Rotations, distance: float) -> Rotations:
+    """The same with no simulation: a rotation moves any state by at most the sine of half its angle."""
+    sizes = np.abs(np.sin([rotation.angle / 2 for rotation in circuit.rotations])).round(12)
+    order = np.argsort(sizes, kind="stable")
+    kept = np.sort(order[np.cumsum(sizes[order]) > distance])
+    return simplified(dataclasses.replace(circuit, rotations=[circuit.rotations[k] for k in kept]))

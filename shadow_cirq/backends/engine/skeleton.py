@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import cirq
 import numpy as np
+import scipy.linalg
 
 from shadow_cirq.gates.builder import Builder
 from shadow_cirq.gates.synthesis.small import euler_angles, two_qubit_chain
@@ -115,8 +116,11 @@ def tidied(skeleton: Skeleton) -> Skeleton:
             continue
         for k in run:
             product = _CZ[:, None] * np.kron(*skeleton.before[k][:: 1 if skeleton.pairs[k] == pair else -1]) @ product
-        builder = Builder(2)
-        next(two_qubit_chain(builder, product[None], (0, 1)))
+        try:
+            next(two_qubit_chain(builder := Builder(2), product[None], (0, 1)))
+        except ArithmeticError:
+            # Rounding has taken the product of a long run away from the unitaries.
+            next(two_qubit_chain(builder := Builder(2), scipy.linalg.polar(product)[0][None], (0, 1)))
         for step in builder.steps:
             sketch.gate(step.gate, [pair[wire] for wire in step.wires])
     return sketch.finish(skeleton.measured, skeleton.last)

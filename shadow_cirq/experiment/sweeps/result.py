@@ -51,8 +51,8 @@ class SweepResult(Tabular):
     def _mean(self, row: list[Result]) -> Result:
         facts = _without_problem(row[0].provenance, "It is a mean, and each sample has its own.")
         facts |= {"seed": self.seed, "samples": self.samples}
-        for key in facts.keys() & {"methods", "classical_steps"}:
-            facts[key] = list(dict.fromkeys(item for result in row for item in result.provenance.get(key, ())))
+        for key in ("methods", "classical_steps"):
+            facts[key] = _joined([result.provenance.get(key) for result in row])
         return dataclasses.replace(sample_mean(row), _provenance=Provenance(facts))
 
     def to_dataframe(self, *, per_sample: bool = False) -> "pandas.DataFrame":
@@ -169,11 +169,17 @@ class SweepResult(Tabular):
                 columns[name] = cells.tolist()
         return csv_text([*columns, "format_version"], ([*row, VERSION] for row in zip(*columns.values())))
 
-    def _classical_steps(self) -> list[str]:
-        return list(dict.fromkeys(step for row in self.sample_results for r in row for step in r._classical_steps()))
+    def _classical_steps(self) -> list[str] | None:
+        return _joined([result._classical_steps() for row in self.sample_results for result in row])
 
     def _caption(self) -> str:
         return f"Means of {len(self.samples)} samples\n" if self.samples else ""
+
+
+def _joined(lists: list[list[str] | None]) -> list[str] | None:
+    """Each item once. An earlier release recorded none, so beside its results an empty list would claim too much."""
+    items = list(dict.fromkeys(item for each in lists for item in each or ()))
+    return None if not items and None in lists else items
 
 
 def _without_problem(facts: dict[str, Any], reason: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import numpy as np
 from shadow_cirq.core import checks, limits
 from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.files import digest
+from shadow_cirq.core.policy import EDITION
 from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.core.version import EARLIER_RELEASES, __version__
 from shadow_cirq.experiment.experiment import Experiment
@@ -117,7 +118,8 @@ class Runner:
         work = self.calculation.in_pieces(experiment, case.seed)
         spans = _spans(len(work.pieces), -(-_TASKS_WANTED // len(self.cases)))
         # With other libraries, the experiment could be cut into other pieces.
-        names = [f"parts/{key}/{digest(versions(), len(work.pieces), span.start, span.stop)}" for span in spans]
+        libraries = versions() | ({} if experiment._edition == EDITION else {"edition": str(experiment._edition)})
+        names = [f"parts/{key}/{digest(libraries, len(work.pieces), span.start, span.stop)}" for span in spans]
         parts = [store.read(name) if store else None for name in names]
         missing = {k for k, part in enumerate(parts) if part is None}
 

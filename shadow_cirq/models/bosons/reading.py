@@ -162,7 +162,8 @@ def network(masses: np.ndarray, springs: Springs) -> Quadratic:
 def _refuse_unstable(cause: str = "") -> None:
     raise InputError(
         f"The network is unstable: {cause}its stiffness matrix has a negative eigenvalue, so some displacement grows "
-        "without limit. If that is meant, write H as a QuadOperator and use from_openfermion."
+        "without limit. If it is a rounded zero mode, give more digits. If it is meant, write H as a QuadOperator "
+        "and use from_openfermion."
     )
 
 
