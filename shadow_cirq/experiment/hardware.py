@@ -39,9 +39,15 @@ class DeviceProtocol(Protocol):
             options = those_within_limits(functools.partial(self._reading, overlap, way) for way in realisers)
             sizes = [sum(part.two_qubit for part in option.jobs[0].realisations) for option in options]
             close = [option for option, size in zip(options, sizes) if size <= _WORTH_ROUTING * min(sizes)]
-            return close[0] if len(close) == 1 else min(close, key=self.device._routed_gates)
+            if len(close) == 1:
+                return close[0]
+            routed = those_within_limits(functools.partial(self._routed, option) for option in close)
+            return min(routed, key=lambda pair: pair[0])[1]
 
         return measure
+
+    def _routed(self, reading: Reading) -> tuple[int, Reading]:
+        return self.device._routed_gates(reading), reading
 
     def _reading(self, overlap: Overlap, realiser: Realiser) -> Reading:
         is_swap = self.settings.estimator == "swap"

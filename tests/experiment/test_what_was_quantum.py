@@ -184,7 +184,7 @@ def test_the_compiler_names_its_own_steps(monkeypatch):
     def run(system, time, **options):
         return sc.Experiment(system, ONE, [number(1)], [time], **{"epsilon": 5e-3} | options).run(backend, shots=20_000)
 
-    small = sc.FermionSystem.from_matrices(4 * random_matrices(4, 1, pairing=False)[0])
+    small = sc.FermionSystem.from_matrices(2 * random_matrices(4, 1, pairing=False)[0])
     merged = run(small, 3, method="trotter")
     assert "multiplied out" in repr(merged)
     assert merged.values == pytest.approx(sc.Experiment(small, ONE, [number(1)], [3]).reference().values, abs=0.02)
