@@ -3,29 +3,25 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from shadow_cirq.core.version import __version__ as __version__
+from shadow_cirq.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from shadow_cirq import gates
     from shadow_cirq.backends.engine.backend import EngineBackend
     from shadow_cirq.backends.engine.jobs import JobError
-    from shadow_cirq.backends.sparse_simulator import SparseSimulator
+    from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
     from shadow_cirq.circuits.flatten import flatten
-    from shadow_cirq.core.errors import InputError
     from shadow_cirq.experiment.cost_table import CostTable
     from shadow_cirq.experiment.experiment import Experiment
-    from shadow_cirq.experiment.learning.bosons import learn_passive_bosons
-    from shadow_cirq.experiment.learning.clifford import learn_clifford
-    from shadow_cirq.experiment.learning.fermions import learn_free_fermions
-    from shadow_cirq.experiment.learning.paulis import learn_pauli_images
     from shadow_cirq.experiment.oracle_state import OracleState
-    from shadow_cirq.experiment.result import Result
     from shadow_cirq.experiment.shadow import Shadow
-    from shadow_cirq.experiment.sweeps.result import SweepResult
-    from shadow_cirq.experiment.sweeps.sweep import Sweep
     from shadow_cirq.heisenberg import EvolvedOperator
     from shadow_cirq.io.problem import load_problem
     from shadow_cirq.io.readers.load import edge_labels, load_system
+    from shadow_cirq.learning.bosons import learn_passive_bosons
+    from shadow_cirq.learning.clifford import learn_clifford
+    from shadow_cirq.learning.fermions import learn_free_fermions
+    from shadow_cirq.learning.paulis import learn_pauli_images
     from shadow_cirq.models.bosons.lattice import BosonLattice
     from shadow_cirq.models.bosons.system import BosonSystem
     from shadow_cirq.models.equilibrium import GroundState, ThermalState
@@ -38,6 +34,10 @@ if TYPE_CHECKING:
     from shadow_cirq.models.qubits.system import QubitSystem
     from shadow_cirq.models.schedules import RotatingFrame, Schedule
     from shadow_cirq.models.states import CoherentState, EvolvedState, FockState, SlaterState
+    from shadow_cirq.results.result import Result
+    from shadow_cirq.support.errors import InputError
+    from shadow_cirq.sweeps.result import SweepResult
+    from shadow_cirq.sweeps.sweep import Sweep
 
 __all__ = [
     "BosonLattice",
@@ -99,28 +99,28 @@ _HOMES = {
     "FermionSystem": "models.fermions.system",
     "FockState": "models.states",
     "GroundState": "models.equilibrium",
-    "InputError": "core.errors",
+    "InputError": "support.errors",
     "JobError": "backends.engine.jobs",
     "LieSystem": "models.lie.system",
     "OpenSystem": "models.open_system",
     "OracleState": "experiment.oracle_state",
     "QubitSystem": "models.qubits.system",
-    "Result": "experiment.result",
+    "Result": "results.result",
     "RotatingFrame": "models.schedules",
     "Schedule": "models.schedules",
     "Shadow": "experiment.shadow",
     "SlaterState": "models.states",
-    "SparseSimulator": "backends.sparse_simulator",
+    "SparseSimulator": "backends.simulator.sparse_simulator",
     "StateOverlap": "models.observables",
-    "Sweep": "experiment.sweeps.sweep",
-    "SweepResult": "experiment.sweeps.result",
+    "Sweep": "sweeps.sweep",
+    "SweepResult": "sweeps.result",
     "ThermalState": "models.equilibrium",
     "edge_labels": "io.readers.load",
     "flatten": "circuits.flatten",
-    "learn_clifford": "experiment.learning.clifford",
-    "learn_free_fermions": "experiment.learning.fermions",
-    "learn_passive_bosons": "experiment.learning.bosons",
-    "learn_pauli_images": "experiment.learning.paulis",
+    "learn_clifford": "learning.clifford",
+    "learn_free_fermions": "learning.fermions",
+    "learn_passive_bosons": "learning.bosons",
+    "learn_pauli_images": "learning.paulis",
     "load_problem": "io.problem",
     "load_system": "io.readers.load",
 }

@@ -11,7 +11,7 @@ import numpy as np
 import openfermion as of
 
 import shadow_cirq as sc
-from shadow_cirq.core.caches import CACHE
+from shadow_cirq.support.caches import CACHE
 
 
 def _empty_caches():

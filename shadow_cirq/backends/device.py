@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import cirq
 
 from shadow_cirq.backends.decoding import Decoder
-from shadow_cirq.circuits.readout import Reading
+from shadow_cirq.circuits.readout import OverlapTest
 
 _T = TypeVar("_T")
 
@@ -106,10 +106,10 @@ class DeviceBackend(abc.ABC):
         """None if there is no store."""
 
     @abc.abstractmethod
-    def _routed_gates(self, reading: Reading) -> int: ...
+    def _routed_gates(self, reading: OverlapTest) -> int: ...
 
     @abc.abstractmethod
-    def _prepare(self, readings: Sequence[Reading], number: int) -> DeviceRun:
+    def _prepare(self, readings: Sequence[OverlapTest], number: int) -> DeviceRun:
         """The run for job `number`, which all the readings share."""
 
     @abc.abstractmethod

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.sparse_simulator import SparseSimulator
+from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
-from shadow_cirq.circuits.readout import Job, measurement_key
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
+from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
 from shadow_cirq.core.layout import integers
 from shadow_cirq.gates.base import outline_of
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 class Mitigation(NamedTuple):
@@ -42,11 +42,11 @@ def keeps_states_sparse(backend: Any) -> bool:
     return backend is None or isinstance(backend, SparseSimulator)
 
 
-def circuit_for(job: Job, backend: Any, key: str) -> cirq.Circuit:
+def circuit_for(job: MeasuredCircuit, backend: Any, key: str) -> cirq.Circuit:
     return job.circuit(key) if keeps_states_sparse(backend) else flatten(job.circuit(key))
 
 
-def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
+def run_job(job: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
     _require_fit(job, backend, shots)
     circuit = circuit_for(job, backend, measurement_key())
@@ -65,7 +65,7 @@ def run_job(job: Job, backend: Any, shots: int | None, seed: np.random.SeedSeque
     )
 
 
-def _require_fit(job: Job, backend: Any, shots: int | None) -> None:
+def _require_fit(job: MeasuredCircuit, backend: Any, shots: int | None) -> None:
     """Refuses what a dense simulator cannot hold, before the circuit is flattened or the state allocated."""
     # By name, so that qsim is imported only by those who use it.
     is_qsim = any(kind.__module__.partition(".")[0] == "qsimcirq" for kind in type(backend).__mro__)
@@ -102,7 +102,7 @@ def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
     return Outcomes(integers(values, bits), counts / len(records), len(records))
 
 
-def _exact_outcomes(circuit: cirq.Circuit, job: Job, backend: Any) -> Outcomes:
+def _exact_outcomes(circuit: cirq.Circuit, job: MeasuredCircuit, backend: Any) -> Outcomes:
     if not isinstance(backend, cirq.SimulatesFinalState):
         raise InputError(f"A {type(backend).__name__} can only sample, so give shots, such as shots=10_000.")
     is_noisy = getattr(backend, "noise", cirq.NO_NOISE) != cirq.NO_NOISE

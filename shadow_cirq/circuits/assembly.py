@@ -8,11 +8,11 @@ from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.propagators import realise_propagator
 from shadow_cirq.circuits.realisation import Choice, Realisation, Tolerance
 from shadow_cirq.core.factors import (
+    CircuitFactor,
     Evolution,
     Factor,
     Function,
-    Gates,
-    Generator,
+    Hermitian,
     Local,
     Projector,
     Propagator,
@@ -111,7 +111,7 @@ class Assembly:
                 flags, idle = self._new_flags(realisation.flags), factor.idle if isinstance(factor, Evolution) else 0
                 for gate in realisation.gates:
                     self._add_with_ancillas(gate, [*flags, *wires[idle:]], control, wires[:idle])
-            elif isinstance(factor, Generator):
+            elif isinstance(factor, Hermitian):
                 encoding = encode(factor.hamiltonian, self._tolerance.leaky / 16, centred=False)
                 self.add(encoding, *self._new_flags(encoding.n_ancilla), *wires, control=control)
                 self.scale *= encoding.alpha
@@ -137,7 +137,7 @@ def _loader(vector: Vector) -> Composite:
 
 
 def unitary_gate(factor: Factor) -> Composite:
-    if isinstance(factor, Gates):
+    if isinstance(factor, CircuitFactor):
         return Subcircuit(factor.circuit, factor.width) ** (-1 if factor.inverted else 1)
     if isinstance(factor, Weyl):
         return WeylRotation(1 << factor.bits)

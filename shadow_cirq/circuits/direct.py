@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from shadow_cirq.circuits.realisation import Choice, Realisation, cheapest
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError, those_within_limits
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.synthesis.shannon import two_qubit_gates
 from shadow_cirq.gates.unitary import Dilation, Unitary
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError, those_within_limits
 
 # Rounding in the 4^qubits gates of a synthesis adds up like a random walk, to less than this for each row.
 _SYNTHESIS_ROUNDING = 1e-14

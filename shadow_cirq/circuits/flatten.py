@@ -4,11 +4,11 @@ import itertools
 
 import cirq
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, elementary_steps, outline_of
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 def flatten(circuit: cirq.AbstractCircuit) -> cirq.Circuit:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Realisation, Tolerance, cheapest
 from shadow_cirq.core.dense import evolution_matrix
-from shadow_cirq.core.errors import those_within_limits
 from shadow_cirq.core.factors import Evolution
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.stencil import Stencil
@@ -15,6 +14,7 @@ from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.fourier import FourierEvolution, bands_mix, require_diagonalisable
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.trotter.evolution import trotter_evolution
+from shadow_cirq.support.errors import those_within_limits
 
 METHODS = ("auto", "qsp", "fourier", "trotter", "direct")
 _BANDS = "H_S was diagonalised classically at each momentum, for a table of bands that mix (method 'fourier')."

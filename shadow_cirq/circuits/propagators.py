@@ -10,9 +10,7 @@ import numpy as np
 from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Realisation, Tolerance, account_of
-from shadow_cirq.core import limits
 from shadow_cirq.core.dense import product_matrix, unitary_product
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Evolution, Propagator, Stretch
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.paulis import PauliHamiltonian
@@ -24,6 +22,8 @@ from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.sums import PauliEncoding, SumEncoding, TensorEncoding, WidenedEncoding
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
 
 _FINEST_COMBINATION = 1e-11
 _MEASURED = "H_S was exponentiated classically, for the norm of an evolution that is not unitary."

@@ -23,7 +23,7 @@ def measurement_key(*numbers: int) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class MeasuredCircuit:
     """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times.
 
     A compiler may move the final state by `slack`, in trace distance, and multiply it out if `allow_classical`.
@@ -38,7 +38,7 @@ class Job:
 
     def __reduce__(self) -> tuple[type, tuple]:
         # A worker process needs only the gates.
-        return Job, (self.block, self.measured, (), self.repeats, self.slack)
+        return MeasuredCircuit, (self.block, self.measured, (), self.repeats, self.slack)
 
     def circuit(self, key: str) -> cirq.Circuit:
         circuit = circuit_of(self.block)
@@ -52,7 +52,7 @@ def circuit_of(block: Block) -> cirq.Circuit:
 
 
 @dataclasses.dataclass(frozen=True)
-class Reading:
+class OverlapTest:
     """An overlap is `scale` times the mean sign of the first job's outcomes.
 
     The sign is the parity of the first `parity_bits` measured bits, times `signs` on the others. Any further
@@ -60,7 +60,7 @@ class Reading:
     is known to have mean zero.
     """
 
-    jobs: tuple[Job, ...]
+    jobs: tuple[MeasuredCircuit, ...]
     parity_bits: int
     signs: tuple[Signs, ...]
     scale: float
@@ -88,7 +88,7 @@ class Reading:
         return signs_at(self.signs, outcomes, register_bits) * (1 - 2 * parity.astype(np.int8))
 
 
-def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
+def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> OverlapTest:
     """A Hadamard test. Factors that both sides share need no control, and `Signs` are measured, not applied."""
     left, signs, right = overlap.halves()
     shared = common_tail(left.factors, right.factors)
@@ -119,8 +119,8 @@ def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Rea
         assembly.add(Named("H"), switch[-1])
         assembly.add(Controlled(Named("H"), (0,) * len(flags)), *flags, switch[-1])
     measured = register[: max((sign.at + sign.n_qubits for sign in signs), default=0)]
-    job = Job(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
-    return Reading((job,), len(switch), signs, assembly.scale)
+    job = MeasuredCircuit(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
+    return OverlapTest((job,), len(switch), signs, assembly.scale)
 
 
 def _apply_to_both(assembly: Assembly, factors: tuple[Factor, ...], register: list[int]) -> list[int]:
@@ -146,7 +146,7 @@ def _load_both(assembly: Assembly, zero: Vector, one: Vector, switch: int, regis
             assembly.load(side, register, (switch, value))
 
 
-def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
+def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> OverlapTest:
     """A swap test that keeps the sign.
 
     It compares (|0>|0> + |1>|left>)/sqrt 2 with (|0>|0> ± |1>F|right>)/sqrt 2, which gives |1 ± overlap|²/4.
@@ -165,11 +165,11 @@ def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> Reading:
     assembly.add(Named("H"), tester)
     assembly.add(Swap(len(first) + 1), first_switch, *first, second_switch, *second, control=(tester, 1))
     assembly.add(Named("H"), tester)
-    job = Job(assembly.block(), (coin, tester), tuple(assembly.realisations))
-    return Reading((job,), 2, (), 2 * assembly.scale)
+    job = MeasuredCircuit(assembly.block(), (coin, tester), tuple(assembly.realisations))
+    return OverlapTest((job,), 2, (), 2 * assembly.scale)
 
 
-def amplified(reading: Reading, rounds: int) -> Reading:
+def amplified(reading: OverlapTest, rounds: int) -> OverlapTest:
     """Adds jobs with more and more rounds of amplitude amplification, up to `rounds`.
 
     Each has half as many again as the last. Doubling would leave angles that all the jobs confuse.

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-from shadow_cirq.core.policy import classical_refusal
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support.policy import classical_refusal
 
 # The share of a factor's error that rounded table entries may take.
 TABLE_SHARE = 1 / 64

@@ -8,13 +8,12 @@ import numpy as np
 from shadow_cirq.classical import columns
 from shadow_cirq.classical.circuits import apply_circuit
 from shadow_cirq.core import dense
-from shadow_cirq.core.caches import cached
 from shadow_cirq.core.factors import (
+    CircuitFactor,
     Evolution,
     Factor,
     Function,
-    Gates,
-    Generator,
+    Hermitian,
     Local,
     OfSubset,
     Propagator,
@@ -25,6 +24,7 @@ from shadow_cirq.core.factors import (
 )
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support.caches import cached
 
 REFERENCE_ACCURACY = 1e-10
 
@@ -59,7 +59,7 @@ def _apply(factor: Factor, entries: Entries, n_qubits: int) -> Entries:
         return indices, values * factor.value
     if isinstance(factor, Weyl):
         return _to_weyl(entries, 1 << factor.bits)
-    if isinstance(factor, Gates):
+    if isinstance(factor, CircuitFactor):
         return apply_circuit(factor, entries, n_qubits)
     if isinstance(factor, Propagator):
         factor.require_resolved(REFERENCE_ACCURACY, "use a shorter time")
@@ -109,7 +109,7 @@ def _dense(factor: Factor) -> np.ndarray:
     elif isinstance(factor, Function):
         layout, matrix = factor.hamiltonian.layout, dense.function_matrix(factor.hamiltonian, factor.curve)
     else:
-        assert isinstance(factor, Generator)
+        assert isinstance(factor, Hermitian)
         layout, matrix = factor.hamiltonian.layout, factor.hamiltonian.matrix().toarray()
     padded, rows = np.zeros((1 << layout.n_qubits,) * 2, complex), layout.index(np.arange(layout.size))
     padded[rows[:, None], rows] = matrix

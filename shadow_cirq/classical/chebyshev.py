@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.classical import kernels
-from shadow_cirq.core.bessel import bessel_values, degree_for
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support.bessel import bessel_values, degree_for
 
 ACCURACY = 1e-13
 

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.caches import cached
-from shadow_cirq.core.factors import Gates
+from shadow_cirq.core.factors import CircuitFactor
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support import limits
+from shadow_cirq.support.caches import cached
 
 _LARGEST_MATRIX_QUBITS = 8
 
 
-def apply_circuit(factor: Gates, entries: Entries, n_qubits: int) -> Entries:
+def apply_circuit(factor: CircuitFactor, entries: Entries, n_qubits: int) -> Entries:
     operations = list(_small_operations(factor.circuit.all_operations()))
     for operation in operations[::-1] if factor.inverted else operations:
         matrix = _matrix_of(operation)

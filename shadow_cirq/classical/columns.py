@@ -14,14 +14,14 @@ from shadow_cirq.classical.light_cone import (
     reach_in_time,
     window,
 )
-from shadow_cirq.core.caches import CACHE
 from shadow_cirq.core.curves import chebyshev_series
 from shadow_cirq.core.dense import require_bounded
-from shadow_cirq.core.factors import Evolution, Factor, Function, Generator, Propagator, Reflection, Stretch
+from shadow_cirq.core.factors import Evolution, Factor, Function, Hermitian, Propagator, Reflection, Stretch
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support.caches import CACHE
 
 _CURVE_ACCURACY = 2e-12
 _LARGEST_DIAGONALISED_QUBITS = 12
@@ -46,7 +46,7 @@ def apply(factor: Factor, entries: Entries) -> Entries:
         near = _Near(factor.hamiltonian, entries[0], hops=len(weights))
         rows, even, odd = series(near.matrix, 0.0, radius, (near.rows, entries[1]), weights)
         return near.indices_of(rows), even + odd
-    assert isinstance(factor, Generator)
+    assert isinstance(factor, Hermitian)
     near = _Near(factor.hamiltonian, entries[0], hops=1)
     # The operator is Hermitian, so the rows at hand stand in for its columns.
     touched = near.matrix[near.rows].tocoo()

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.formulas import Leak, Spill
+from shadow_cirq.support import limits
 
 # Each step is this fraction of the fastest time scale.
 _STEP = 0.2

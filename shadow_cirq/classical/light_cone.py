@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.classical.chebyshev import ACCURACY
-from shadow_cirq.core import limits
-from shadow_cirq.core.bessel import bessel_values, degree_for
-from shadow_cirq.core.caches import cached
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support import limits
+from shadow_cirq.support.bessel import bessel_values, degree_for
+from shadow_cirq.support.caches import cached
 
 Intervals = tuple[tuple[int, int], ...]
 

@@ -6,12 +6,12 @@ from collections import defaultdict
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
-from shadow_cirq.core.caches import cached
 from shadow_cirq.core.factors import Evolution, Factor, Propagator, Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
-from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
+from shadow_cirq.support.caches import cached
+from shadow_cirq.support.progress import progress_bar
 
 Column = tuple[tuple[int, ...], tuple[complex, ...]]
 _NO_TERMS: Entries = np.zeros(0, np.int64), np.zeros(0)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Pieces, Progression, Subset
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
 
 _MOST_BOXES = 2**12
 

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.fft
 import scipy.special
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.caches import cached
-from shadow_cirq.core.records import Record
+from shadow_cirq.support import limits
+from shadow_cirq.support.caches import cached
+from shadow_cirq.support.records import Record
 
 
 class Curve(Record, abc.ABC):

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.caches import cached
 from shadow_cirq.core.curves import Curve
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.core.interrupts import on_matrix
+from shadow_cirq.support import limits
+from shadow_cirq.support.caches import cached
+from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support.interrupts import on_matrix
 
 Step = tuple[ShadowHamiltonian, float, ShadowHamiltonian | None, float]
 # Levels are found to rounding of the largest, so those this much smaller are found again among themselves.

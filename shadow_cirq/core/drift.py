@@ -7,12 +7,12 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.factors import Factor, Stretch, propagation
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.policy import classical_step, policy
+from shadow_cirq.support import checks
+from shadow_cirq.support.interrupts import on_matrix
+from shadow_cirq.support.policy import classical_step, policy
 
 _LARGEST_DIAGONALISED = 1024
 

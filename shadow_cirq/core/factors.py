@@ -11,16 +11,16 @@ from typing import ClassVar, NamedTuple, Self
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.dense import product_matrix, require_bounded
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.policy import policy
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.core.vectors import Amplitudes
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support.policy import policy
+from shadow_cirq.support.records import Record
 
 _MEASURED_QUBITS = 8
 
@@ -192,7 +192,7 @@ def simplified(product: Sequence[Factor]) -> tuple[Factor, ...]:
     return tuple(result)
 
 
-class Generator(OfHamiltonian):
+class Hermitian(OfHamiltonian):
     """H_S itself, or another Hermitian operator."""
 
     keeps_length = False
@@ -213,7 +213,7 @@ class Function(OfHamiltonian):
         return self.curve.bound(self.hamiltonian.norm_bound)
 
 
-class Gates(Factor):
+class CircuitFactor(Factor):
     """A unitary circuit on `cirq.LineQubit.range(width)`, or its inverse."""
 
     circuit: cirq.FrozenCircuit

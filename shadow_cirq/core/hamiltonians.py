@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.support.errors import LimitError
 
 _BALANCING_STEPS = 12
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.subsets import Progression
+from shadow_cirq.support import limits
 
 _T = TypeVar("_T")
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from shadow_cirq.core.records import Record
+from shadow_cirq.support.records import Record
 
 _T = TypeVar("_T")
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.records import Record
+from shadow_cirq.support import limits
+from shadow_cirq.support.records import Record
 
 String = tuple[int, int]
 POWERS_OF_I = (1, 1j, -1, -1j)

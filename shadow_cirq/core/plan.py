@@ -7,14 +7,14 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Generator, OfSubset, Signs
+from shadow_cirq.core.factors import Factor, Hermitian, OfSubset, Signs
 from shadow_cirq.core.formulas import Formula, Leak
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.vectors import Entries, Vector
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.records import Record
 
 
 class Branch(NamedTuple):
@@ -27,14 +27,14 @@ class Branch(NamedTuple):
 class Overlap(Record):
     """The real part of <left| F_1 ... F_k |right>, which is known to be at least `at_least`.
 
-    `anchor`, if known, is a vector that the factors leave fixed and that is orthogonal to both the others.
+    `fixed`, if known, is a vector that the factors leave fixed and that is orthogonal to both the others.
     """
 
     left: Vector
     factors: tuple[Factor, ...]
     right: Vector
     at_least: float = -1.0
-    anchor: Vector | None = None
+    fixed: Vector | None = None
 
     @property
     def n_qubits(self) -> int:
@@ -63,7 +63,7 @@ def common_tail(first: Sequence[Factor], second: Sequence[Factor]) -> int:
 
 def common_head(first: Sequence[Factor], second: Sequence[Factor]) -> int:
     """How many factors at the start are equal, up to the first that is too cheap to be worth sharing."""
-    costly = itertools.takewhile(lambda factor: not isinstance(factor, OfSubset | Generator), first)
+    costly = itertools.takewhile(lambda factor: not isinstance(factor, OfSubset | Hermitian), first)
     return common_tail(list(costly)[::-1], second[::-1])
 
 
@@ -81,7 +81,7 @@ class Instant(NamedTuple):
 Plan = tuple[Instant, ...]
 
 
-class Route(enum.Enum):
+class Strategy(enum.Enum):
     """The ways to write an observable in overlaps."""
 
     HEISENBERG = "evolve the observable on one register"
@@ -144,7 +144,7 @@ class System(abc.ABC):
 
     @abc.abstractmethod
     def _plans_(
-        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
     ) -> Iterator[Plan]:
         """Equivalent plans: first for the system as given, then for any forms whose circuits may be cheaper.
 

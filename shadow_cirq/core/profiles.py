@@ -5,9 +5,9 @@ import abc
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.scramble import scramble
 from shadow_cirq.core.subsets import Subset
+from shadow_cirq.support.records import Record
 
 
 class Profile(Record, abc.ABC):

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Profile
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Box, Progression
+from shadow_cirq.support import limits
+from shadow_cirq.support.records import Record
 
 
 class Term(Record):

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.records import Record
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.records import Record
 
 # Fewer modes than this are listed, since a table is then cheaper than a comparator for each part.
 _LISTED_UNION = 2**12

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Box, Progression, Subset
+from shadow_cirq.support import limits
+from shadow_cirq.support.records import Record
 
 Entries = tuple[np.ndarray, np.ndarray]
 """The indices of a sparse vector and its values there."""

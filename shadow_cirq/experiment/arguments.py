@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.recipes import snapshot
 from shadow_cirq.core.subsets import Progression
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import snapshot
 
 
 def named_observables(observables: Any) -> dict[str, Any]:

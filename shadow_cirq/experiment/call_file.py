@@ -13,14 +13,14 @@ from shadow_cirq.backends.decoding import Decoder
 from shadow_cirq.backends.device import DeviceRun
 from shadow_cirq.circuits.realisation import Polynomial
 from shadow_cirq.core.formulas import Formula, WickProduct
-from shadow_cirq.core.moments import Moment
+from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
 from shadow_cirq.experiment.resources import Cost, Resources
 
 if TYPE_CHECKING:
     import pandas
 
-PRODUCTS = {"wick": WickProduct, "moment": Moment}
+PRODUCTS = {"wick": WickProduct, "moment": QuadratureMoment}
 
 _SIZES = ("qubits", "two_qubit", "seconds", "signal", "twirls")
 _DTYPES = {"b": bool, "i": np.int64, "u": np.int64, "f": float, "c": complex}

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
-from shadow_cirq.experiment.tabular import Tabular
+from shadow_cirq.results.tabular import Tabular
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -44,6 +44,6 @@ class CostTable(Tabular):
 
     def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
         """Draws the counts against the size, both on logarithmic axes. Saves to `path` if given."""
-        from shadow_cirq.experiment.plots import plot_costs
+        from shadow_cirq.results.plots import plot_costs
 
         return plot_costs(self.rows, "size", ax, path)

@@ -10,10 +10,10 @@ import numpy as np
 
 from shadow_cirq.backends.device import DeviceRun
 from shadow_cirq.backends.outcomes import Outcomes
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.formulas import Formula
-from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.results.result import Result
+from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -13,24 +13,31 @@ import numpy as np
 from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
-from shadow_cirq.circuits.readout import Job, Reading, amplified, interference_test, measurement_key, swap_test
+from shadow_cirq.circuits.readout import (
+    MeasuredCircuit,
+    OverlapTest,
+    amplified,
+    interference_test,
+    measurement_key,
+    swap_test,
+)
 from shadow_cirq.circuits.realisation import account_of
-from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.factors import Propagator
-from shadow_cirq.core.plan import Instant, Overlap, Plan, Route
-from shadow_cirq.core.policy import EDITION, FIRST_EDITION, planning
-from shadow_cirq.core.progress import progress_bar
+from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
-from shadow_cirq.experiment.sweeps.dispatch import Task, check_executor, complete
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION, planning
+from shadow_cirq.support.progress import progress_bar
+from shadow_cirq.sweeps.dispatch import Task, check_executor, complete
 
 ROUTES = {
-    "heisenberg": Route.HEISENBERG,
-    "sampling": Route.SAMPLING,
-    "hadamard": Route.SHADOW,
-    "swap": Route.SHADOW,
-    "amplitude": Route.HEISENBERG,
+    "heisenberg": Strategy.HEISENBERG,
+    "sampling": Strategy.SAMPLING,
+    "hadamard": Strategy.SHADOW,
+    "swap": Strategy.SHADOW,
+    "amplitude": Strategy.HEISENBERG,
 }
 ESTIMATORS = ("auto", *ROUTES)
 
@@ -51,7 +58,7 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True)
-class Protocol:
+class Estimation:
     """How every overlap of `plan` is measured. Circuits are made when first asked for."""
 
     plan: Plan
@@ -69,27 +76,27 @@ class Protocol:
         return min(max(self.settings.epsilon / max(self.sensitivity, 0.5), self.settings.finest_error), 0.5)
 
     @cached_property
-    def _measure(self) -> Callable[[Overlap], Reading]:
+    def _measure(self) -> Callable[[Overlap], OverlapTest]:
         plan, settings, error = self.plan, self.settings, self.overlap_error
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
         is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION
         realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated)
 
-        def measure(overlap: Overlap) -> Reading:
+        def measure(overlap: Overlap) -> OverlapTest:
             reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
             return amplified(reading, settings.amplification) if settings.estimator == "amplitude" else reading
 
         return measure
 
     @cached_property
-    def readings(self) -> list[list[Reading]]:
+    def readings(self) -> list[list[OverlapTest]]:
         distinct = dict.fromkeys(overlap for instant in self.plan for overlap in instant.overlaps)
         made = {overlap: self._measure(overlap) for overlap in distinct}
         return [[made[overlap] for overlap in instant.overlaps] for instant in self.plan]
 
     @cached_property
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[MeasuredCircuit]:
         return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
 
     @cached_property
@@ -106,7 +113,7 @@ class Protocol:
         )
 
     @cached_property
-    def _unlike_instants(self) -> list[tuple[Instant, list[Reading]]]:
+    def _unlike_instants(self) -> list[tuple[Instant, list[OverlapTest]]]:
         """Times with the same formulas and scales have the same errors."""
         pairs = list(zip(self.plan, self.readings))[::-1]
         return list({(id(i.formulas), *(reading.scale for reading in row)): (i, row) for i, row in pairs}.values())
@@ -116,18 +123,18 @@ class Protocol:
         gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
         return gates * self.worst_error(10**12) ** 2
 
-    def copies(self, job: Job) -> int:
+    def copies(self, job: MeasuredCircuit) -> int:
         """How many circuits a job is run as."""
         return 1
 
-    def size_of(self, job: Job) -> tuple[int, int]:
+    def size_of(self, job: MeasuredCircuit) -> tuple[int, int]:
         """The qubits and two-qubit gates of each of them."""
         return job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
 
-    def is_read_like(self, other: "Protocol") -> bool:
+    def is_read_like(self, other: "Estimation") -> bool:
         """Whether the outcomes of its circuits mean the same as those of the other's."""
 
-        def meaning(protocol: Protocol) -> list[Any]:
+        def meaning(protocol: Estimation) -> list[Any]:
             numbers = {job: (k, len(job.measured)) for k, job in enumerate(protocol.jobs)}
             readings = [
                 [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
@@ -145,24 +152,24 @@ class Protocol:
         """`mark` ends each measurement key."""
         return [circuit_for(job, backend, measurement_key(k, *mark)) for k, job in enumerate(self.jobs)]
 
-    def outcomes(self, results: Sequence[Any], *mark: int) -> dict[Job, Outcomes]:
+    def outcomes(self, results: Sequence[Any], *mark: int) -> dict[MeasuredCircuit, Outcomes]:
         """From one result for each circuit."""
         return {
             job: outcomes_of(results[k], measurement_key(k, *mark), len(job.measured), f"results[{k}]")
             for k, job in enumerate(self.jobs)
         }
 
-    def needed_jobs(self, shots: int | None) -> list[Job]:
+    def needed_jobs(self, shots: int | None) -> list[MeasuredCircuit]:
         # Amplified circuits add nothing to exact probabilities.
         return [job for job in self.jobs if shots or job.repeats == 1]
 
-    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[Job, Outcomes]:
+    def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[MeasuredCircuit, Outcomes]:
         check_executor_suits(executor, backend)
         jobs = self.needed_jobs(shots)
-        outcomes: dict[Job, Outcomes] = {}
+        outcomes: dict[MeasuredCircuit, Outcomes] = {}
         with progress_bar(len(jobs), "running", "circuit") as bar:
 
-            def accept(job: Job, outcome: Outcomes) -> None:
+            def accept(job: MeasuredCircuit, outcome: Outcomes) -> None:
                 outcomes[job] = outcome
                 bar.update()
 
@@ -170,7 +177,7 @@ class Protocol:
             complete((Task(partial(run_job, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor)
         return outcomes
 
-    def combine(self, outcomes: Mapping[Job, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
+    def combine(self, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
         """Values and standard errors, by time and observable."""
         table = []
         for instant, row in zip(self.plan, self.readings):
@@ -202,13 +209,13 @@ def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
         yield tuple(instant._replace(classical_steps=tuple(policy.steps)) for instant in plan)
 
 
-def attainable_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:
+def attainable_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
     try:
         return cheapest_protocol(plans, settings)
     except LimitError:
-        plan = next(planned(plans(Route.HEISENBERG), settings))
-        reach = Protocol(plan, settings).sensitivity
+        plan = next(planned(plans(Strategy.HEISENBERG), settings))
+        reach = Estimation(plan, settings).sensitivity
         # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
         grows = any(
             isinstance(f, Propagator) and not f.has_tight_norm for i in plan for o in i.overlaps for f in o.factors
@@ -225,15 +232,15 @@ def attainable_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Sett
     return protocol
 
 
-def cheapest_protocol(plans: Callable[[Route], Iterator[Plan]], settings: Settings) -> Protocol:
+def cheapest_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     # The shadow state never needs fewer shots than one register, so `auto` has no reason to try it.
     names = ("heisenberg", "sampling") if settings.estimator == "auto" else (settings.estimator,)
-    best: tuple[float, Protocol] | None = None
+    best: tuple[float, Estimation] | None = None
     refusals = []
     for name in names:
         try:
             own = dataclasses.replace(settings, estimator=name)
-            candidates = [Protocol(plan, own) for plan in planned(plans(ROUTES[name]), settings)]
+            candidates = [Estimation(plan, own) for plan in planned(plans(ROUTES[name]), settings)]
         except LimitError as refusal:
             refusals.append(refusal)
             continue

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import cirq
 import numpy as np
 
-from shadow_cirq.circuits.readout import Job
+from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.circuits.realisation import Realisation, account_of
 from shadow_cirq.classical.leakage import leak_bounds
-from shadow_cirq.core import checks
 from shadow_cirq.core.plan import OperatorState, ShadowState, require_system
-from shadow_cirq.core.policy import planning
-from shadow_cirq.core.recipes import snapshot
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
-from shadow_cirq.experiment.provenance import Provenance, versions
-from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.shadow import Shadow
+from shadow_cirq.results.provenance import Provenance, versions
+from shadow_cirq.results.result import Result
+from shadow_cirq.support import checks
+from shadow_cirq.support.policy import planning
+from shadow_cirq.support.recipes import snapshot
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -90,7 +90,7 @@ class OperatorInTime(abc.ABC):
         seed: Any = None,
         method: str = "auto",
         epsilon: float = 1e-6,
-    ) -> tuple[list[tuple[Sequence[Any], float]], Job]:
+    ) -> tuple[list[tuple[Sequence[Any], float]], MeasuredCircuit]:
         """The sites of each outcome with its frequency, and the circuit."""
         shots = None if shots is None else checks.shot_count(shots)
         if bound := self.error_bound(t):
@@ -155,7 +155,7 @@ class OperatorInTime(abc.ABC):
         **options: Any,
     ) -> "matplotlib.axes.Axes":
         """Draws the shares of `spread` over the sites and the times. Saves to `path` if given."""
-        from shadow_cirq.experiment.plots import plot_map
+        from shadow_cirq.results.plots import plot_map
 
         result = self.spread(times, shots, **options)
         return plot_map(result.times, result.names[1:], result.values[:, 1:], "share of the operator", ax, path)

@@ -15,27 +15,27 @@ import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun
 from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
-from shadow_cirq.backends.sparse_simulator import SparseSimulator
+from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
-from shadow_cirq.circuits.readout import Job, measurement_key
+from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.plan import Plan, Route, System, require_system
-from shadow_cirq.core.policy import EDITION, FIRST_EDITION
-from shadow_cirq.core.recipes import FrozenError, described, snapshot
+from shadow_cirq.core.plan import Plan, Strategy, System, require_system
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
-from shadow_cirq.experiment.estimators import ESTIMATORS, Protocol, Settings, attainable_protocol, planned
+from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_protocol, planned
 from shadow_cirq.experiment.foreign_results import as_results, has_key, listed_results
-from shadow_cirq.experiment.hardware import DeviceProtocol
+from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
-from shadow_cirq.experiment.provenance import Provenance, problem_of, versions
 from shadow_cirq.experiment.resources import Resources
-from shadow_cirq.experiment.result import Result
 from shadow_cirq.experiment.resuming import DeviceSession
-from shadow_cirq.experiment.spectrum import green_facts
+from shadow_cirq.results.provenance import Provenance, problem_of, versions
+from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import green_facts
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION
+from shadow_cirq.support.recipes import FrozenError, described, snapshot
 
 Backend = cirq.Sampler | DeviceBackend | None
 
@@ -94,22 +94,22 @@ class Experiment:
         self._settings = functools.partial(
             Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
         )
-        self._protocols: dict[tuple[bool, int], Protocol] = {}
+        self._protocols: dict[tuple[bool, int], Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # A saved result is repeated with the choices that made it.
         self._edition = EDITION
         # Planning now refuses bad input at once.
-        self._plan = next(planned(self._plans(Route.HEISENBERG), self._settings(True)))
+        self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings(True)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:
             raise FrozenError(f"The {name} of an Experiment cannot change once it is made. Make a new one.")
         super().__setattr__(name, value)
 
-    def _plans(self, route: Route) -> Iterator[Plan]:
+    def _plans(self, route: Strategy) -> Iterator[Plan]:
         return self._system._plans_(self._state, self._observables, self._times, route)
 
-    def _protocol(self, backend: Any) -> Protocol:
+    def _protocol(self, backend: Any) -> Estimation:
         return self._ideal_protocol(keeps_states_sparse(backend), self._edition)
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
@@ -121,7 +121,7 @@ class Experiment:
                 return (self._edition,)
         return ()
 
-    def _ideal_protocol(self, sparse: bool, edition: int) -> Protocol:
+    def _ideal_protocol(self, sparse: bool, edition: int) -> Estimation:
         if (sparse, edition) not in self._protocols:
             self._protocols[sparse, edition] = attainable_protocol(self._plans, self._settings(sparse, edition=edition))
         return self._protocols[sparse, edition]
@@ -134,11 +134,11 @@ class Experiment:
             )
         return self._sessions[device]
 
-    def _device_protocol(self, device: DeviceBackend, edition: int) -> DeviceProtocol:
+    def _device_protocol(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
         ideal = self._ideal_protocol(False, edition)
-        return DeviceProtocol(ideal.plan, ideal.settings, device)
+        return DeviceEstimation(ideal.plan, ideal.settings, device)
 
-    def _device_call(self, protocol: DeviceProtocol) -> DeviceCall:
+    def _device_call(self, protocol: DeviceEstimation) -> DeviceCall:
         names = list(self._observables)
         return DeviceCall(self._times, names, protocol.runs, protocol.rows, self._error_bound, protocol.account)
 
@@ -185,7 +185,7 @@ class Experiment:
     def _reference_plan(self) -> Plan:
         plans = [self._plan]
         with contextlib.suppress(LimitError):
-            plans.append(next(self._plans(Route.SAMPLING)))
+            plans.append(next(self._plans(Strategy.SAMPLING)))
         return min(plans, key=evolutions_needed)
 
     def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
@@ -257,7 +257,7 @@ class Experiment:
             facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
-    def _combined(self, protocol: Protocol, outcomes: Mapping[Job, Outcomes]) -> Result:
+    def _combined(self, protocol: Estimation, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> Result:
         return self._result(*protocol.combine(outcomes))
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:

@@ -7,8 +7,8 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 def listed_results(results: Any) -> list[Any]:

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 from shadow_cirq.backends.device import DeviceBackend, DeviceRun
-from shadow_cirq.circuits.anchored import anchored_hadamard_test, anchored_swap_test
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.methods import METHODS
-from shadow_cirq.circuits.readout import Job, Reading, interference_test, swap_test
-from shadow_cirq.core.errors import InputError, those_within_limits
+from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest, interference_test, swap_test
+from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncontrolled_swap_test
 from shadow_cirq.core.plan import Overlap
-from shadow_cirq.core.progress import progress_bar
 from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
-from shadow_cirq.experiment.estimators import Protocol, overlap_range
+from shadow_cirq.experiment.estimators import Estimation, overlap_range
+from shadow_cirq.support.errors import InputError, those_within_limits
+from shadow_cirq.support.progress import progress_bar
 
 # The compiler gets most of the error, because it drops the very rotations that cost the most to route.
 _TRUNCATION_SHARE = 0.9
@@ -25,17 +25,17 @@ _WORTH_ROUTING = 3
 
 
 @dataclasses.dataclass(frozen=True)
-class DeviceProtocol(Protocol):
+class DeviceEstimation(Estimation):
     device: DeviceBackend
 
     @cached_property
-    def _measure(self) -> Callable[[Overlap], Reading]:
+    def _measure(self) -> Callable[[Overlap], OverlapTest]:
         if self.settings.estimator == "amplitude":
             raise InputError("estimator='amplitude' assumes circuits without noise. On a device use 'auto'.")
         names = METHODS[1:] if self.settings.method == "auto" else [self.settings.method]
         realisers = [Realiser(name, allow_dense=True, allow_classical=self.settings.allow_classical) for name in names]
 
-        def measure(overlap: Overlap) -> Reading:
+        def measure(overlap: Overlap) -> OverlapTest:
             options = those_within_limits(functools.partial(self._reading, overlap, way) for way in realisers)
             sizes = [sum(part.two_qubit for part in option.jobs[0].realisations) for option in options]
             close = [option for option, size in zip(options, sizes) if size <= _WORTH_ROUTING * min(sizes)]
@@ -46,13 +46,15 @@ class DeviceProtocol(Protocol):
 
         return measure
 
-    def _routed(self, reading: Reading) -> tuple[int, Reading]:
+    def _routed(self, reading: OverlapTest) -> tuple[int, OverlapTest]:
         return self.device._routed_gates(reading), reading
 
-    def _reading(self, overlap: Overlap, realiser: Realiser) -> Reading:
+    def _reading(self, overlap: Overlap, realiser: Realiser) -> OverlapTest:
         is_swap = self.settings.estimator == "swap"
         tests = (
-            (interference_test, swap_test) if overlap.anchor is None else (anchored_hadamard_test, anchored_swap_test)
+            (interference_test, swap_test)
+            if overlap.fixed is None
+            else (uncontrolled_hadamard_test, uncontrolled_swap_test)
         )
         reading = tests[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)
         # A state that moves by d in trace distance moves a mean sign by at most 2d.
@@ -61,8 +63,8 @@ class DeviceProtocol(Protocol):
         return dataclasses.replace(reading, jobs=(job,))
 
     @cached_property
-    def _runs(self) -> dict[Job, DeviceRun]:
-        sharing: dict[Job, list[Reading]] = defaultdict(list)
+    def _runs(self) -> dict[MeasuredCircuit, DeviceRun]:
+        sharing: dict[MeasuredCircuit, list[OverlapTest]] = defaultdict(list)
         for reading in dict.fromkeys(itertools.chain.from_iterable(self.readings)):
             sharing[reading.jobs[0]].append(reading)
         runs = {}
@@ -78,10 +80,10 @@ class DeviceProtocol(Protocol):
         steps = (*own["classical_steps"], *(step for run in self.runs for step in run.classical_steps))
         return own | {"classical_steps": list(dict.fromkeys(steps))}
 
-    def copies(self, job: Job) -> int:
+    def copies(self, job: MeasuredCircuit) -> int:
         return max(2 * self._runs[job].twirls, 1)
 
-    def size_of(self, job: Job) -> tuple[int, int]:
+    def size_of(self, job: MeasuredCircuit) -> tuple[int, int]:
         return self._runs[job].qubits, self._runs[job].two_qubit
 
     def worst_error(self, shots: int) -> float:
@@ -97,7 +99,7 @@ class DeviceProtocol(Protocol):
         numbers = {job: number for number, job in enumerate(self._runs)}
 
         @functools.cache
-        def listed(reading: Reading) -> Scores:
+        def listed(reading: OverlapTest) -> Scores:
             decoder = self._runs[reading.jobs[0]].decoder
             signs, deviations = reading.signs_of(decoder.values), reading.deviations(decoder.values, decoder.valid)
             return Scores((numbers[reading.jobs[0]],), reading.scale, signs, *deviations)

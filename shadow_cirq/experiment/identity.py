@@ -10,11 +10,11 @@ import cirq
 import numpy as np
 from cirq.protocols.json_serialization import CirqEncoder
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import digest
-from shadow_cirq.core.recipes import described
-from shadow_cirq.core.records import Record
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.files import digest
+from shadow_cirq.support.recipes import described
+from shadow_cirq.support.records import Record
 
 # What linear algebra on another processor moves: these fractions of a number, or of the largest in its array.
 _ROUNDING, _ROUNDING_OF_LARGEST = 1e-12, 1e-14

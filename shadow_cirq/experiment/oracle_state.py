@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import cirq
 
 from shadow_cirq.core.plan import GivenShadow
-from shadow_cirq.core.recipes import Frozen, recorded
 from shadow_cirq.core.vectors import Loaded
 from shadow_cirq.gates.black_box import BlackBoxLoad
+from shadow_cirq.support.recipes import Frozen, recorded
 
 
 class OracleState(GivenShadow, Frozen):

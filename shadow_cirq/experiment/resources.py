@@ -5,18 +5,18 @@ import math
 from collections import Counter, defaultdict
 from typing import TYPE_CHECKING, Any
 
-from shadow_cirq.circuits.readout import Job
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.progress import progress_bar
-from shadow_cirq.core.search import least_sufficient
-from shadow_cirq.experiment.estimators import Protocol
+from shadow_cirq.circuits.readout import MeasuredCircuit
+from shadow_cirq.experiment.estimators import Estimation
 from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.progress import progress_bar
+from shadow_cirq.support.search import least_sufficient
 
 if TYPE_CHECKING:
     import pandas
@@ -58,10 +58,10 @@ class Resources:
         polynomials: Each polynomial of H_S other than an evolution, with its `purpose`, `degree` and `set_by`.
     """
 
-    def __init__(self, protocol: Protocol) -> None:
+    def __init__(self, protocol: Estimation) -> None:
         self._protocol = protocol
-        nothing = Job(Block(0, ()), (), ())
-        sizes: dict[Job, tuple[int, int]] = {}
+        nothing = MeasuredCircuit(Block(0, ()), (), ())
+        sizes: dict[MeasuredCircuit, tuple[int, int]] = {}
         self._sizes = sizes
         with progress_bar(len(protocol.jobs), "counting", "circuit") as bar:
             for job in protocol.jobs:
@@ -146,7 +146,7 @@ class Resources:
         return pandas.Series(self._summary()).to_frame("largest circuit").to_html()
 
 
-def _walks(job: Job) -> int:
+def _walks(job: MeasuredCircuit) -> int:
     gates = (gate for realisation in job.realisations for gate in realisation.gates)
     return job.repeats * sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform))
 

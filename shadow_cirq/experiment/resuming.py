@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun, Entry, Ledger
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.policy import EDITION, FIRST_EDITION
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment.device_call import DeviceCall
-from shadow_cirq.experiment.hardware import DeviceProtocol
+from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import are_alike, outline_of
 from shadow_cirq.experiment.resources import Resources
-from shadow_cirq.experiment.result import Result
+from shadow_cirq.results.result import Result
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 
 _LOOKS_PAID_FOR = (
     "Under this label the store holds a call with as many circuits, measured bits and shots, but other gates, and it "
@@ -29,7 +29,7 @@ class _Choice(NamedTuple):
     """A call as it is stored, or else as it is compiled, and with a store and shots the name of its plan of jobs."""
 
     call: DeviceCall
-    source: Entry | DeviceProtocol
+    source: Entry | DeviceEstimation
     plan: str = ""
     looks_paid_for: bool = False
 
@@ -42,9 +42,9 @@ class DeviceSession:
     times: Sequence[float]
     names: Sequence[str]
     describe: Callable[[], dict[str, Any]]
-    compile: Callable[[int], DeviceProtocol]
-    tabled: Callable[[DeviceProtocol], DeviceCall]
-    _protocols: dict[int, DeviceProtocol] = dataclasses.field(default_factory=dict)
+    compile: Callable[[int], DeviceEstimation]
+    tabled: Callable[[DeviceEstimation], DeviceCall]
+    _protocols: dict[int, DeviceEstimation] = dataclasses.field(default_factory=dict)
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
@@ -86,7 +86,7 @@ class DeviceSession:
         assert self.device._ledger is not None
         return self.device._ledger
 
-    def _source(self, shots: int | None) -> Entry | DeviceProtocol:
+    def _source(self, shots: int | None) -> Entry | DeviceEstimation:
         """Without `shots`, a call with any number of them will do."""
         if self.device._ledger is None:
             return self._compiled(EDITION)
@@ -107,14 +107,14 @@ class DeviceSession:
         return sorted(entries, key=lambda entry: entry.problem != problem)
 
     @functools.cached_property
-    def _first_edition(self) -> DeviceProtocol | None:
+    def _first_edition(self) -> DeviceEstimation | None:
         """None if that edition refuses the experiment, and so never ran it."""
         with contextlib.suppress(InputError):
             self.tabled(protocol := self._compiled(FIRST_EDITION))
             return protocol
         return None
 
-    def _was_planned(self, protocol: DeviceProtocol, shots: int) -> bool:
+    def _was_planned(self, protocol: DeviceEstimation, shots: int) -> bool:
         return self._ledger.has_plan(self._ledger.plan_name(self.tabled(protocol).circuits, shots))
 
     def _choice(self, shots: int | None) -> _Choice:
@@ -159,7 +159,7 @@ class DeviceSession:
             return choice
         return _Choice(self._read(entry).call, entry, entry.plan)
 
-    def _compiled(self, edition: int) -> DeviceProtocol:
+    def _compiled(self, edition: int) -> DeviceEstimation:
         if edition not in self._protocols:
             self._protocols[edition] = self.compile(edition)
         return self._protocols[edition]

@@ -12,16 +12,16 @@ import numpy as np
 from shadow_cirq.backends.outcomes import job_seeds, keeps_states_sparse, run_job
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.preparation import preparation
-from shadow_cirq.circuits.readout import Job, circuit_of
+from shadow_cirq.circuits.readout import MeasuredCircuit, circuit_of
 from shadow_cirq.classical.apply import apply_all
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step
 
 
 class Shadow:
@@ -121,7 +121,7 @@ class Shadow:
         vector[indices] = values / self._length(factors, values)
         return vector
 
-    def _job(self, t: Any, method: str, epsilon: float) -> Job:
+    def _job(self, t: Any, method: str, epsilon: float) -> MeasuredCircuit:
         factors, method, epsilon = self._factors(t), checks.one_of(method, METHODS, "method"), checks.accuracy(epsilon)
         return preparation(self._shadow.start, factors, self._length(factors), method, epsilon)
 
@@ -134,7 +134,7 @@ class Shadow:
         return circuit_of(self._job(t, method, epsilon).block)
 
     @staticmethod
-    def _distribution(job: Job, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
+    def _distribution(job: MeasuredCircuit, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
         keeps_states_sparse(backend)
         outcomes = run_job(job, backend, shots, job_seeds(seed, backend, 1)[0])
         return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))

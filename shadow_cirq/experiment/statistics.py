@@ -24,7 +24,7 @@ _CURVATURE_WEIGHT = 5
 _PROBES = 32
 
 
-class Reading(Protocol):
+class ScoredTest(Protocol):
     """What is needed of a `circuits.readout.Reading`. A device lists one as `Scores`, with numbers for its jobs."""
 
     @property
@@ -50,7 +50,7 @@ class Estimate:
     shots: int = 1
 
 
-def estimate_overlap(reading: Reading, outcomes: Mapping[Any, Outcomes]) -> Estimate:
+def estimate_overlap(reading: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Estimate:
     values, frequencies, shots, mitigation = outcomes[reading.jobs[0]]
     signs = reading.signs_of(values)
     mean = float(frequencies @ signs)
@@ -67,7 +67,7 @@ def estimate_overlap(reading: Reading, outcomes: Mapping[Any, Outcomes]) -> Esti
     return Estimate(reading.scale * mean, _variance(reading.scale, mean, shots), reading.jobs[0], spread, shots)
 
 
-def _mitigated(reading: Reading, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+def _mitigated(reading: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
     """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
     twirls, valid, decay, decay_error = mitigation
     (centre, deviations), frequencies = reading.deviations(values, valid), twirls.mean(axis=0)
@@ -146,7 +146,7 @@ def _linear_variance(slopes: Mapping[int, float], estimates: Sequence[Estimate])
     return total + sum(float(spread @ spread) for spread in spreads.values())
 
 
-def worst_error(formula: Formula, readings: Sequence[Reading], at_least: Sequence[float], shots: int) -> float:
+def worst_error(formula: Formula, readings: Sequence[ScoredTest], at_least: Sequence[float], shots: int) -> float:
     """A bound on the standard error that holds whatever the overlaps turn out to be."""
 
     def deviation(k: int) -> float:

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.records import Record, cached_by_value
 from shadow_cirq.gates.builder import Builder, Step, Wires, inverse
+from shadow_cirq.support import limits
+from shadow_cirq.support.records import Record, cached_by_value
 
 
 @dataclasses.dataclass

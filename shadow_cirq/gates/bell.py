@@ -8,13 +8,13 @@ import cirq
 import numpy as np
 import scipy.linalg
 
-from shadow_cirq.core import checks, limits
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.arithmetic import AddModulo, add_into
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.unitary import Unitary
+from shadow_cirq.support import checks, limits
 
 SYNTHESISED_DIMENSION = 256
 """The largest dimension of a `WeylRotation` that is not a power of two."""

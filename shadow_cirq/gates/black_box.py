@@ -7,8 +7,6 @@ from functools import cached_property
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.gates.amplification import Amplified
@@ -18,6 +16,8 @@ from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.multiplexers import diagonal
 from shadow_cirq.gates.reversible import run_classically
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError, LimitError
 
 _LISTED_QUBITS = 20
 _SAMPLED_ROWS = 2**14

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import cirq
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.synthesis.shannon import synthesise
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 _LARGEST_MATRIX = 6
 

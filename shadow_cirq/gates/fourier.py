@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.multiplexers import parity_rotations, walsh
 from shadow_cirq.gates.synthesis.shannon import synthesise
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
 
 _MAX_TERMS = 2**18
 _MAX_TABLE = 2**17

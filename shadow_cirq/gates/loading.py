@@ -5,7 +5,6 @@ import math
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Vector, Wedge
@@ -16,6 +15,7 @@ from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.logic import negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.multiplexers import multiplexed_preparation
+from shadow_cirq.support import limits
 
 
 class Uniform(Composite):

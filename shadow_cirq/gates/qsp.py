@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import cirq
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite, Series
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
@@ -19,6 +17,8 @@ from shadow_cirq.gates.logic import equals
 from shadow_cirq.gates.phases.doubled import MAX_DEGREE, doubled_angles, doubled_degree
 from shadow_cirq.gates.phases.series import degree_for
 from shadow_cirq.gates.phases.standard import standard_angles
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 # Double precision leaves no room for a finer polynomial than this.
 _FINEST_SEGMENT = 1e-12

@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from shadow_cirq.core.records import Record
+from shadow_cirq.support.records import Record
 
 
 def json_resolver(cirq_type: str) -> type | None:

@@ -3,8 +3,8 @@
 import dataclasses
 from collections import Counter
 
-from shadow_cirq.core.records import cached_by_value
 from shadow_cirq.gates.base import Composite, outline_of
+from shadow_cirq.support.records import cached_by_value
 
 TWO_QUBIT_GATES_PER_TOFFOLI = 6
 

@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 _LONGEST = 400
 _MOST_BITS = 1024

@@ -9,9 +9,9 @@ import cirq
 import numpy as np
 
 import shadow_cirq
-from shadow_cirq.core import checks, files, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.validation import located, require_known, table_of
+from shadow_cirq.support import checks, files, limits
+from shadow_cirq.support.errors import InputError
 
 
 def _sparse(seed: int | None, max_bytes: int = limits.SIMULATOR_BYTES) -> Any:

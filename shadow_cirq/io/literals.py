@@ -9,12 +9,12 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Progression, subset_of
 from shadow_cirq.gates.serialization import json_resolver
 from shadow_cirq.io.arithmetic import number_of
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 _FIXED_GATES = {
     name: getattr(cirq, name) for name in ("X", "Y", "Z", "H", "S", "T", "CNOT", "CZ", "SWAP", "ISWAP", "CCX")

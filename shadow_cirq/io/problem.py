@@ -13,17 +13,17 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from shadow_cirq.core import checks, files, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.policy import EDITION, FIRST_EDITION
-from shadow_cirq.core.recipes import PROBLEM_VERSION
 from shadow_cirq.experiment.experiment import Experiment
-from shadow_cirq.experiment.provenance import Provenance
-from shadow_cirq.experiment.sweeps.sweep import Sweep
 from shadow_cirq.io.backends import backend_of, checked_backend
 from shadow_cirq.io.spelling import in_toml, with_plain_spaces
 from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, listable, located, require_known, table_of
 from shadow_cirq.io.values import Reader
+from shadow_cirq.results.provenance import Provenance
+from shadow_cirq.support import checks, files, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION
+from shadow_cirq.support.recipes import PROBLEM_VERSION
+from shadow_cirq.sweeps.sweep import Sweep
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
 _SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.subsets import Progression
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 # TOML puts these into whichever table stands above them.
 PLAIN_KEYS = (

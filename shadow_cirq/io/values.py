@@ -10,8 +10,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import shadow_cirq
-from shadow_cirq.core import checks, files, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io import literals, placeholders
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.readers.load import load_system
@@ -19,6 +17,8 @@ from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
 from shadow_cirq.io.spelling import plain_text
 from shadow_cirq.io.validation import listable, located, moderate, require_known, table_of
+from shadow_cirq.support import checks, files, limits
+from shadow_cirq.support.errors import InputError
 
 _CALLS = {
     "FermionSystem": "from_openfermion from_matrices from_oracles from_circuit",

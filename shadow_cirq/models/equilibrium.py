@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.plan import System, require_system
-from shadow_cirq.core.recipes import Frozen, recorded
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import Frozen, recorded
 
 
 class Equilibrium(Frozen):

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.factors import Factor, adjoint
 from shadow_cirq.core.formulas import Formula, Harmonics, Leak, Product
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.core.vectors import Amplitudes, Patches, Vector
+from shadow_cirq.support import limits
 
 Affine = dict[Overlap | None, complex]
 """A weighted sum of overlaps, with its constant under None."""

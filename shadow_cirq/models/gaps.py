@@ -7,8 +7,8 @@ import numpy as np
 
 from shadow_cirq.core.dense import eigensystem, is_graded
 from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.support.interrupts import on_matrix
 
 LARGEST_DIAGONALISED = 4096
 _MOST_BAND_ENTRIES = 2**21

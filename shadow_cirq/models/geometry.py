@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Progression, Subset
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 class Geometry:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.recipes import Frozen, recorded, snapshot
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import Frozen, recorded, snapshot
 
 
 class Energy(Frozen):

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.timeline import Family, Mapped, Rates, Segment, Timeline, require_timeline
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 
 class OpenSystem(Timeline):

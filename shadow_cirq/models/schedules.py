@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.clock import Clock
 from shadow_cirq.models.staircase import warn_of_coarse_steps
 from shadow_cirq.models.timeline import Family, Segment, Timeline, joined, members_of, require_alike, undone
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 
 class Composed(Timeline):

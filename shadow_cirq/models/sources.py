@@ -7,10 +7,10 @@ import scipy.linalg
 import scipy.sparse
 import scipy.special
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.bessel import degree_for
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.policy import classical_step, policy
+from shadow_cirq.support import limits
+from shadow_cirq.support.bessel import degree_for
+from shadow_cirq.support.policy import classical_step, policy
 
 _LARGEST_SOLVED = 512
 _MOST_NODES = 4096

@@ -10,13 +10,13 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.recipes import Frozen, recorded, snapshot
 from shadow_cirq.core.subsets import Subset, may_overlap, subset_of
 from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
+from shadow_cirq.support.recipes import Frozen, recorded, snapshot
 
 
 class FockState(Frozen):

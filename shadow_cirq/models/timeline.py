@@ -5,10 +5,10 @@ import functools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.plan import HeisenbergOperator, Plan, Route, ShadowRequest, ShadowState, System, require_system
-from shadow_cirq.core.recipes import Frozen
+from shadow_cirq.core.plan import HeisenbergOperator, Plan, ShadowRequest, ShadowState, Strategy, System, require_system
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.recipes import Frozen
 
 _REMEDIES = {
     "fermions": "Build them with the same n_modes.",
@@ -26,7 +26,7 @@ class Family(NamedTuple):
 
     name: str
     size: Any
-    plans: Callable[[Any, Any, Mapping[str, Any], Sequence[float], Route], Iterator[Plan]]
+    plans: Callable[[Any, Any, Mapping[str, Any], Sequence[float], Strategy], Iterator[Plan]]
     shadow: Callable[[Any, ShadowRequest], ShadowState]
     operator: Callable[[Any, Any], HeisenbergOperator]
 
@@ -68,7 +68,7 @@ class Timeline(System, Frozen):
         raise NotImplementedError
 
     def _plans_(
-        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
     ) -> Iterator[Plan]:
         return self._family.plans(self, state, observables, times, route)
 
@@ -127,8 +127,8 @@ def require_alike(systems: Sequence[Any], what: str) -> None:
         )
 
 
-def refuse_sampling(route: Route) -> None:
-    if route is Route.SAMPLING:
+def refuse_sampling(route: Strategy) -> None:
+    if route is Strategy.SAMPLING:
         raise LimitError("estimator='sampling' is for free fermions. Use 'auto'.")
 
 

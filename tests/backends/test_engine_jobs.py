@@ -21,7 +21,7 @@ from shadow_cirq.backends.engine.batches import JobLimits, split
 from shadow_cirq.backends.engine.jobs import JobError, run_circuits
 from shadow_cirq.backends.engine.processor import Processor, describe_processor
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.core.errors import InputError, LimitError
+from shadow_cirq.support.errors import InputError, LimitError
 from tests.backends.engine_fake import (
     PROCESSOR,
     State,

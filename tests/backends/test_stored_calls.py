@@ -20,13 +20,13 @@ import pytest
 
 import shadow_cirq as sc
 from shadow_cirq.backends.engine import jobs, mitigation, store
-from shadow_cirq.core.files import digest
 from shadow_cirq.core.formulas import Product
-from shadow_cirq.core.policy import FIRST_EDITION
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
-from shadow_cirq.experiment.hardware import DeviceProtocol
+from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import are_alike, outline_of
+from shadow_cirq.support.files import digest
+from shadow_cirq.support.policy import FIRST_EDITION
 from tests.backends.engine_fake import Status, fake_service, loopback_engine
 from tests.boson_truth import p, q
 from tests.released import catalogue
@@ -68,7 +68,7 @@ def forbid_compiling(patch):
 
     patch.setattr(experiments, "attainable_protocol", refuse)
     patch.setattr(experiments, "leak_bounds", refuse)
-    patch.setattr(DeviceProtocol, "_runs", property(refuse))
+    patch.setattr(DeviceEstimation, "_runs", property(refuse))
 
 
 def five():

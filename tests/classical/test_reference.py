@@ -6,7 +6,7 @@ import scipy.special
 
 import shadow_cirq as sc
 from shadow_cirq.classical.overlaps import overlap_values
-from shadow_cirq.core.plan import Route
+from shadow_cirq.core.plan import Strategy
 from tests import truth
 from tests.truth import F, number
 
@@ -39,7 +39,7 @@ def test_the_light_cone_loses_nothing(shape, t):
 def test_every_route_is_the_same_plan_to_the_reference():
     system = sc.FermionSystem.from_matrices(truth.random_matrices(5, 2, pairing=False)[0])
     observables = {"n": number(1), "z": F("0^ 3"), "E": sc.Energy([0, 1, 4])}
-    plans = [next(system._plans_(sc.FockState([1, 2]), observables, [0.8], route)) for route in Route]
+    plans = [next(system._plans_(sc.FockState([1, 2]), observables, [0.8], route)) for route in Strategy]
     values = [[formula.value(overlap_values(plan)[0]) for formula in plan[0].formulas] for plan in plans]
     np.testing.assert_allclose(values, values[:1] * 3, atol=1e-13)
 

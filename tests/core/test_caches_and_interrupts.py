@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.backends import kernels
-from shadow_cirq.backends.sparse_state import SparseState
-from shadow_cirq.core import limits
-from shadow_cirq.core.caches import CACHE, cached
-from shadow_cirq.core.interrupts import interruptibly
+from shadow_cirq.backends.simulator import kernels
+from shadow_cirq.backends.simulator.sparse_state import SparseState
+from shadow_cirq.support import limits
+from shadow_cirq.support.caches import CACHE, cached
+from shadow_cirq.support.interrupts import interruptibly
 from tests.truth import number
 
 

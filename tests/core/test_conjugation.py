@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
-from shadow_cirq.core.conjugation import MATRIX_QUBITS, conjugate_circuit, unitary_circuit
+from shadow_cirq.support.conjugation import MATRIX_QUBITS, conjugate_circuit, unitary_circuit
 
 QUBITS = a, b, c, d = cirq.LineQubit.range(4)
 T = sympy.Symbol("t")

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
-from shadow_cirq.experiment.learning.bosons import learn_passive_bosons
-from shadow_cirq.experiment.learning.clifford import learn_clifford
-from shadow_cirq.experiment.learning.doubling import inverted
-from shadow_cirq.experiment.learning.fermions import learn_free_fermions
-from shadow_cirq.experiment.learning.paulis import learn_pauli_images
+from shadow_cirq.learning.bosons import learn_passive_bosons
+from shadow_cirq.learning.clifford import learn_clifford
+from shadow_cirq.learning.doubling import inverted
+from shadow_cirq.learning.fermions import learn_free_fermions
+from shadow_cirq.learning.paulis import learn_pauli_images
 
 QUBITS = a, b, c = cirq.LineQubit.range(3)
 CLIFFORDS = {cirq.H: 1, cirq.S: 1, cirq.Y: 1, cirq.X**0.5: 1, cirq.Y**-0.5: 1, cirq.CNOT: 2, cirq.CZ: 2, cirq.ISWAP: 2}

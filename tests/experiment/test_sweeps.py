@@ -16,13 +16,13 @@ import openfermion as of
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.core import limits
-from shadow_cirq.experiment.sweeps import runner
-from shadow_cirq.experiment.sweeps.averaging import sample_mean
-from shadow_cirq.experiment.sweeps.cluster import dask_executor
-from shadow_cirq.experiment.sweeps.result import SweepResult
-from shadow_cirq.experiment.sweeps.store import SweepStore
-from shadow_cirq.experiment.sweeps.sweep import Sweep
+from shadow_cirq.support import limits
+from shadow_cirq.sweeps import runner
+from shadow_cirq.sweeps.averaging import sample_mean
+from shadow_cirq.sweeps.cluster import dask_executor
+from shadow_cirq.sweeps.result import SweepResult
+from shadow_cirq.sweeps.store import SweepStore
+from shadow_cirq.sweeps.sweep import Sweep
 
 FIXTURE = pathlib.Path(__file__).parents[1] / "fixtures" / "sweep_store_v1"
 OBSERVABLES = {"density": of.FermionOperator("0^ 0"), "hop": of.FermionOperator("0^ 1")}
@@ -306,7 +306,7 @@ def test_a_broken_process_pool_leaves_its_work_in_the_store(tmp_path):
         pytest.raises(futures.BrokenExecutor, match="after 1 of 4 experiments.*Repeat the call with that store"),
     ):
         # A fresh process is also the place to see that the extras load only when used.
-        imports = "import sys, shadow_cirq.experiment.sweeps.sweep, shadow_cirq.experiment.sweeps.cluster"
+        imports = "import sys, shadow_cirq.sweeps.sweep, shadow_cirq.sweeps.cluster"
         pool.submit(exec, imports + "; assert not {'dask', 'qsimcirq'} & set(sys.modules)", {}).result()
         dying = Replacing(pool, 8, lambda _: functools.partial(os._exit, 1))
         SWEEP.run(shots=200, seed=7, executor=dying, store=tmp_path)
@@ -393,7 +393,7 @@ def test_a_scheduler_that_cannot_be_reached(distributed, monkeypatch):
 def test_a_worker_with_another_release_is_refused_whenever_it_joins(monkeypatch):
     class Outdated(futures.ThreadPoolExecutor):
         def submit(self, task):
-            monkeypatch.setattr("shadow_cirq.core.version.__version__", "0.0.1")
+            monkeypatch.setattr("shadow_cirq.support.version.__version__", "0.0.1")
             return super().submit(task)
 
     experiment = sc.Experiment(sc.FermionLattice(3, {1: -1}), sc.FockState([0]), [sc.Energy([0, 1])], [1])
@@ -406,6 +406,6 @@ def test_results_of_an_earlier_release_are_reused_with_a_warning(tmp_path, monke
     with monkeypatch.context() as earlier:
         earlier.setattr(runner, "__version__", "0.1.0")
         stored = sweep.run(shots=100, store=tmp_path)
-    monkeypatch.setattr("shadow_cirq.experiment.sweeps.sweep.circuit_work", None)
+    monkeypatch.setattr("shadow_cirq.sweeps.sweep.circuit_work", None)
     with pytest.warns(UserWarning, match="stored by shadow_cirq 0.1.0"):
         assert sweep.run(shots=100, store=tmp_path).results[0].values == stored.results[0].values

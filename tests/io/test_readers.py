@@ -10,11 +10,11 @@ import scipy.io
 import scipy.sparse
 
 import shadow_cirq as sc
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.load import load_system
 from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
+from shadow_cirq.support.errors import LimitError
 
 H = np.array([[1500.25, -0.5, 0], [-0.5, 0, 0.2], [0, 0.2, 4]])
 BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"

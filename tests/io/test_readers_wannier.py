@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.io.readers import file_limits
+from shadow_cirq.support.errors import LimitError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -155,7 +155,7 @@ def test_a_noisy_circuit_gives_a_mixed_state():
 
 
 def test_a_closure_past_the_limit_names_the_alternatives(monkeypatch):
-    monkeypatch.setattr("shadow_cirq.core.limits.CLOSURE_OPERATORS", 5000)
+    monkeypatch.setattr("shadow_cirq.support.limits.CLOSURE_OPERATORS", 5000)
     with pytest.raises(sc.InputError, match="5,000 Pauli strings.*max_weight.*operators='all'"):
         sc.Experiment(sc.QubitSystem(heisenberg_chain(40)), sc.FockState([1]), [P("Z3")], [1])
 

@@ -10,12 +10,12 @@ import numpy as np
 import shadow_cirq as sc
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Table
-from shadow_cirq.core.records import Record
 from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
 from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
 from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.support.records import Record
 from tests.gates.examples import example_circuits
 from tests.released.catalogue import H2, H3, case, matrices, problems, ring
 from tests.truth import P, number

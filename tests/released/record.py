@@ -13,8 +13,8 @@ import cirq
 
 import shadow_cirq as sc
 import tests.conftest  # noqa: F401
-from shadow_cirq.experiment.sweeps.runner import result_key
 from shadow_cirq.io.export import export_circuits
+from shadow_cirq.sweeps.runner import result_key
 from tests.backends.engine_fake import fake_service
 from tests.released import catalogue, gates
 

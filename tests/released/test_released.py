@@ -8,9 +8,9 @@ import pytest
 from cirq.contrib.qasm_import import circuit_from_qasm
 
 import shadow_cirq as sc
-from shadow_cirq.core.policy import FIRST_EDITION
-from shadow_cirq.experiment.sweeps import runner
 from shadow_cirq.io.export import export_circuits
+from shadow_cirq.support.policy import FIRST_EDITION
+from shadow_cirq.sweeps import runner
 from tests.released import catalogue, gates
 from tests.released.record import SHOTS, SWEEP_SETTINGS, load, stored_gates, unpack
 from tests.truth import F, number

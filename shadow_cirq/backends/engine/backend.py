@@ -24,14 +24,14 @@ from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.plans import plan_name
 from shadow_cirq.backends.engine.processor import Processor, describe_processor
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.backends.sparse_simulator import SparseSimulator
-from shadow_cirq.circuits.readout import Job, Reading
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.files import digest
-from shadow_cirq.core.policy import planning
-from shadow_cirq.core.recipes import recorded
+from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
+from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.files import digest
+from shadow_cirq.support.policy import planning
+from shadow_cirq.support.recipes import recorded
 
 # The methods whose gates become the identity when their rotations outside frames are left out.
 _FRAMED = ("fourier", "trotter")
@@ -96,7 +96,7 @@ class EngineBackend(DeviceBackend):
             "snapshot_id": snapshot_id,
         }
         self._attempts: dict[str, str] = collections.defaultdict(lambda: uuid.uuid4().hex)
-        self._compiled: dict[tuple[Job, tuple[int, ...]], Compiled] = {}
+        self._compiled: dict[tuple[MeasuredCircuit, tuple[int, ...]], Compiled] = {}
         self._sampler: NoisySampler | SparseSimulator | None = None
 
     @classmethod
@@ -154,7 +154,7 @@ class EngineBackend(DeviceBackend):
         serialized(native, 0)
         return native
 
-    def _compile_job(self, job: Job, readout: Readout) -> Compiled:
+    def _compile_job(self, job: MeasuredCircuit, readout: Readout) -> Compiled:
         if (job, readout.wires) not in self._compiled:
             limits.require_within(
                 tally(job.block).two_qubit,
@@ -168,10 +168,10 @@ class EngineBackend(DeviceBackend):
             self._compiled[job, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
         return self._compiled[job, readout.wires]
 
-    def _routed_gates(self, reading: Reading) -> int:
+    def _routed_gates(self, reading: OverlapTest) -> int:
         return len(self._compile_job(reading.jobs[0], readout_of([reading])).skeleton.pairs)
 
-    def _prepare(self, readings: Sequence[Reading], number: int) -> DeviceRun:
+    def _prepare(self, readings: Sequence[OverlapTest], number: int) -> DeviceRun:
         readout = readout_of(readings)
         run = MitigatedRun(self._compile_job(readings[0].jobs[0], readout), readout, self._chip, self._twirls, number)
         run.signal = 1.0 if isinstance(self._sampler, SparseSimulator) else run.signal

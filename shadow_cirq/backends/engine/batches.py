@@ -8,9 +8,9 @@ from typing import Any
 import cirq
 import cirq_google
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.limits import require_within
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support.limits import require_within
 
 # Below gRPC's usual 4 MiB a message, with room for the longer indices of a program of many circuits.
 PROGRAM_BYTES = 3_000_000

@@ -11,14 +11,14 @@ from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated, truncated_by_bound
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
 from shadow_cirq.circuits.readout import measurement_key
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
 from shadow_cirq.gates.block import Block, Placed
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step, policy
 
 _T_INVERSE = cirq.T**-1
 

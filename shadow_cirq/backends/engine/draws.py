@@ -8,7 +8,7 @@ import cirq
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
 from shadow_cirq.backends.engine.plans import stored_shots
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.backends.sparse_simulator import SparseSimulator
+from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 
 Sampler = NoisySampler | SparseSimulator
 

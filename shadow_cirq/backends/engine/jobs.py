@@ -27,11 +27,11 @@ from shadow_cirq.backends.engine.processor import (
 )
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
 from shadow_cirq.backends.engine.store import VERSION, JobStore
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import digest
-from shadow_cirq.core.limits import STORED_BITS, require_within
-from shadow_cirq.core.progress import progress_bar
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.files import digest
+from shadow_cirq.support.limits import STORED_BITS, require_within
+from shadow_cirq.support.progress import progress_bar
 
 JOBS_IN_FLIGHT = 20
 TOP_UPS = 5

@@ -13,7 +13,7 @@ from shadow_cirq.backends.engine.jobs import measurement_of
 from shadow_cirq.backends.engine.plans import plan_name, shots_of, stored_jobs, stored_shots
 from shadow_cirq.backends.engine.processor import Processor, parsed
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.core.files import digest
+from shadow_cirq.support.files import digest
 
 _T = TypeVar("_T")
 

@@ -14,9 +14,9 @@ from shadow_cirq.backends.engine.compiler import Compiled
 from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.skeleton import Skeleton
 from shadow_cirq.backends.engine.variants import twin, twirled
-from shadow_cirq.circuits.readout import Reading, measurement_key
-from shadow_cirq.core import limits
+from shadow_cirq.circuits.readout import OverlapTest, measurement_key
 from shadow_cirq.gates.multiplexers import walsh
+from shadow_cirq.support import limits
 
 # The circuit at time zero serves as the twin only if it gives at least this signal to measure the decay by.
 _USEFUL_SIGNAL = 0.3
@@ -34,7 +34,7 @@ class Readout(NamedTuple):
     centred: np.ndarray
 
 
-def readout_of(readings: Sequence[Reading]) -> Readout:
+def readout_of(readings: Sequence[OverlapTest]) -> Readout:
     measured = readings[0].jobs[0].measured
     limits.require_within(
         len(measured), limits.DEVICE_MEASURED_BITS, "qubits to measure on a device", "Use fewer modes."

@@ -15,7 +15,7 @@ import numpy as np
 
 from shadow_cirq.backends.engine.rotations import Pauli, Rotations
 from shadow_cirq.backends.engine.skeleton import PAULIS, TO_Z, Skeleton, Sketch
-from shadow_cirq.core.interrupts import interruptibly
+from shadow_cirq.support.interrupts import interruptibly
 
 MAX_WIRES = 12
 MAX_ROTATIONS = 400

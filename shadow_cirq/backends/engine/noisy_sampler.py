@@ -10,7 +10,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks, limits
+from shadow_cirq.support import checks, limits
 
 # Wires, and their channel; None where the circuit's next one-qubit gate on that wire goes.
 Template = list[tuple[list[int], np.ndarray | None]]

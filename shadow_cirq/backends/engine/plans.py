@@ -8,7 +8,7 @@ from typing import Any
 from shadow_cirq.backends.engine.processor import Processor
 from shadow_cirq.backends.engine.service import Ending, Ticket
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.core.files import digest
+from shadow_cirq.support.files import digest
 
 
 def plan_name(label: str, processor: Processor, codes: Sequence[bytes], shots: Sequence[int]) -> str:

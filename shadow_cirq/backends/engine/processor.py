@@ -9,9 +9,9 @@ from google.protobuf import json_format
 
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import digest
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.files import digest
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,10 +12,10 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.core import checks, files
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.files import digest
-from shadow_cirq.core.version import __version__
+from shadow_cirq.support import checks, files
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.files import digest
+from shadow_cirq.support.version import __version__
 
 FORMAT = "shadow_cirq job store"
 VERSION = 2

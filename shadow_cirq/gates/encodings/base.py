@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import cirq
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.logic import negate_zero
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 class BlockEncoding(Composite):

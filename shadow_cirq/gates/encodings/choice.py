@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.plan import System
@@ -14,6 +12,8 @@ from shadow_cirq.gates.encodings.sparse_oracles import sparse_access_encoding
 from shadow_cirq.gates.encodings.sums import PauliEncoding
 from shadow_cirq.gates.encodings.table import TableEncoding
 from shadow_cirq.gates.lookup import angle_bits
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 def encode(hamiltonian: ShadowHamiltonian, error: float, centred: bool) -> BlockEncoding:

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
@@ -16,6 +14,8 @@ from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.multiplexers import diagonal
 from shadow_cirq.gates.reversible import run_classically
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 _SAMPLED_ROWS = 24
 

@@ -3,8 +3,6 @@
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.stencil import Stencil
@@ -16,6 +14,8 @@ from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
 from shadow_cirq.gates.logic import equals, toggle_if_equal, transpose
 from shadow_cirq.gates.lookup import Lookup
 from shadow_cirq.gates.membership import Membership
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 
 class LocationOracle(Composite):

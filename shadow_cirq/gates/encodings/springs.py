@@ -7,8 +7,6 @@ from functools import cached_property
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.layout import bits_for, integers
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
@@ -20,6 +18,8 @@ from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.logic import equals, toggle_if_equal
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.reversible import run_classically
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError, LimitError
 
 _MOST_CODE_BITS = 16
 

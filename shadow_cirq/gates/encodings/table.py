@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.lookup import SMALL_TABLE, Lookup, TableRotation, angle_bits
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, preparation_angles
+from shadow_cirq.support import limits
 
 # Slots 0 and 1 add to and subtract from the diagonal. Equal weight in both pads a light row.
 _DIAGONAL_SLOTS = 2

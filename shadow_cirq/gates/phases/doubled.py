@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from shadow_cirq.core.caches import cached
 from shadow_cirq.gates.phases import series
+from shadow_cirq.support.caches import cached
 
 MAX_DEGREE = 256
 

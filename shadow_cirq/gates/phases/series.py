@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from shadow_cirq.core import bessel
-from shadow_cirq.core.errors import LimitError
+from shadow_cirq.support import bessel
+from shadow_cirq.support.errors import LimitError
 
 
 def degree_for(tau: float, epsilon: float) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core.search import least_sufficient
+from shadow_cirq.support.search import least_sufficient
 
 _LARGEST_EXPANSION = 50_000
 _LETTERS = 6

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.gates.base import Composite, Repeat, Series
 from shadow_cirq.gates.trotter.bound import stages, steps_needed
 from shadow_cirq.gates.trotter.pieces import Piece, pieces_of
+from shadow_cirq.support.errors import LimitError
 
 ORDERS = (2, 4, 6)
 

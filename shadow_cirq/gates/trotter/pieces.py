@@ -7,7 +7,6 @@ from typing import Self
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian
@@ -22,6 +21,7 @@ from shadow_cirq.gates.logic import conjunction
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, multiplexed_rotation, walsh
 from shadow_cirq.gates.unitary import Unitary
+from shadow_cirq.support import limits
 
 _EXACT_BITS = 52
 

@@ -11,10 +11,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.source import Source
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 def holds_array(source: Source) -> bool:

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries, EntryList
 from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes, refuse_title
@@ -18,6 +16,8 @@ from shadow_cirq.io.readers.labels import Label, label_of
 from shadow_cirq.io.readers.numbering import numbered
 from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.table import Table, simple_name
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 _ROLES = (
     {"source", "from", "src", "start", "row", "node1", "site1", "fromnode", "sourcenode"},

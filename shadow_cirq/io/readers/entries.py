@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import Source
+from shadow_cirq.support import checks
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,11 +6,11 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, is_comment, simple_name
+from shadow_cirq.support import checks
 
 _MARKS = re.compile(r""""[^"]*+"|(?<!\w)'[^']*+'|[][(){}]|\s|[,;|:]""")
 _BRACKETED = re.compile(r"""["'([{]""")

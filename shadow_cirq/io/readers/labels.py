@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import quoted
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 Label = int | float | str | tuple["Label", ...]
 

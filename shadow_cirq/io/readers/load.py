@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers.arrays import holds_array, read_array
 from shadow_cirq.io.readers.edges import Edges, edge_table, read_edges
 from shadow_cirq.io.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
@@ -24,6 +23,7 @@ from shadow_cirq.io.readers.wannier_header import holds_wannier
 from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.qubits.system import QubitSystem
+from shadow_cirq.support import checks
 
 Options = dict[str, Any]
 

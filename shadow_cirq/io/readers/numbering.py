@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries
 from shadow_cirq.io.readers.labels import Label, given_labels, in_order
 from shadow_cirq.io.readers.source import Source
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 def numbered(

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Source, plain, quoted
 from shadow_cirq.io.readers.symbolic import has_name, is_bare_sum, is_symbolic, symbolic_value
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 KINDS = ("fermion", "boson", "qubit")
 

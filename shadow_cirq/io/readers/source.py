@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.readers import file_limits
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""

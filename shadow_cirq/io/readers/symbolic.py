@@ -4,9 +4,9 @@ import cmath
 import functools
 import re
 
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.io.arithmetic import FUNCTIONS, number_of
 from shadow_cirq.io.readers.source import quoted
+from shadow_cirq.support.errors import InputError
 
 _LONGEST = 400
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")

@@ -6,10 +6,10 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
+from shadow_cirq.support import checks
 
 # The comma comes late because it may be a decimal mark. A space stands for any run of white space.
 SEPARATORS = "\t;|, "

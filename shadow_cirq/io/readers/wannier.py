@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers.source import Source
 from shadow_cirq.io.readers.wannier_blocks import Blocks, read_blocks
 from shadow_cirq.io.readers.wannier_shifts import shifted, shifts_file
 from shadow_cirq.models.fermions.lattice import FermionLattice
+from shadow_cirq.support import checks
 
 
 def read_wannier(

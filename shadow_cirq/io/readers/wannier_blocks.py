@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, fields, last_place
 from shadow_cirq.io.readers.precision import coarsest_rounding
 from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.io.readers.wannier_header import Header, read_header, require_no_overflow
+from shadow_cirq.support import checks
 
 Vector = tuple[int, ...]
 Blocks = dict[Vector, np.ndarray]

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from shadow_cirq.core import limits
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import OVERFLOWED, Numerals, fields, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
+from shadow_cirq.support import limits
 
 _COUNT = re.compile(r'[\s"]*+(\d{1,18})[\s",;|]*+', re.ASCII)
 _COUNT_AND_WORDS = re.compile(r'[\s"]*+(\d{1,18})[\s",;|]++[A-Za-z(=:/%].*', re.ASCII)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks
 from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import fields
 from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.wannier_blocks import Blocks, Vector
 from shadow_cirq.io.readers.wannier_header import content, require_no_overflow
+from shadow_cirq.support import checks
 
 _NAME = re.compile(r"(.*[_.-]|)(hr|tb)(\b.*?)(\.gz)?", re.IGNORECASE)
 _STAMP = re.compile(r"written on\s+(\d\d?)([a-z]{3})(\d{4}) at\s+(\d\d?):(\d\d)", re.IGNORECASE)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.bosons.forms import symplectic
 from shadow_cirq.models.bosons.weyl import symbol_of
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.bosons.forms import Form
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.quadratic import Quadratic
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 Forms = dict[Any, Form]
 

@@ -15,7 +15,6 @@ import scipy.sparse.linalg
 from shadow_cirq.core.curves import Sinc, SineDeficit
 from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, adjoint, simplified
-from shadow_cirq.core.policy import classical_step, policy
 from shadow_cirq.models.bosons.choice import Forms
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, QuadratureForm
 from shadow_cirq.models.bosons.origins import Even, Listed, Origin, Spread
@@ -32,6 +31,7 @@ from shadow_cirq.models.expressions import (
 )
 from shadow_cirq.models.sources import quadrature, stationary
 from shadow_cirq.models.timeline import Segment
+from shadow_cirq.support.policy import classical_step, policy
 
 Factors = tuple[Factor, ...]
 Segments = tuple[Segment, ...]

@@ -7,8 +7,8 @@ import scipy.linalg.lapack
 import scipy.sparse
 import scipy.sparse.linalg
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.interrupts import on_matrix
+from shadow_cirq.support import limits
+from shadow_cirq.support.interrupts import on_matrix
 
 LARGEST_DENSE = 4096
 

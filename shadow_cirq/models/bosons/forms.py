@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.factors import Factor, Generator, Signs
+from shadow_cirq.core.factors import Factor, Hermitian, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, length, listed_kets
 from shadow_cirq.models.states import Means
+from shadow_cirq.support.interrupts import on_matrix
 
 Levels = Sequence[tuple[Subset, float]]
 
@@ -178,7 +178,7 @@ class MatrixForm(Form):
         matrix, level = (matrix + matrix.T.conj()) / 2, float(matrix.diagonal().real.max())
         if abs(matrix - level * scipy.sparse.eye_array(matrix.shape[0])).max() <= 1e-15 * abs(level):
             return [(level, ())] if level else []
-        return [(1.0, (Generator(BalancedHamiltonian(matrix)),))]
+        return [(1.0, (Hermitian(BalancedHamiltonian(matrix)),))]
 
     def ratios_to(self, other: Form) -> tuple[Factor, ...] | None:
         if other is self or not isinstance(other, MatrixForm) or other._transform.shape != self._transform.shape:
@@ -189,7 +189,7 @@ class MatrixForm(Form):
         if (abs(new - old * ratios[:, None]).sum(axis=1) > 1e-14 * abs(new).sum(axis=1)).any():
             return None
         diagonal = scipy.sparse.diags_array(ratios, format="csr")
-        return () if np.abs(ratios - 1).max() < 1e-15 else (Generator(BalancedHamiltonian(diagonal)),)
+        return () if np.abs(ratios - 1).max() < 1e-15 else (Hermitian(BalancedHamiltonian(diagonal)),)
 
 
 class QuadratureForm(MatrixForm):

@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
 from shadow_cirq.core.boxes import boxes_of, disjoint_sums, intersection, shifted
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Generator, Projector
+from shadow_cirq.core.factors import Factor, Hermitian, Projector
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile
 from shadow_cirq.core.stencil import Stencil, Term
@@ -26,6 +24,8 @@ from shadow_cirq.models.bosons.reading import network
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, patch_ket
 from shadow_cirq.models.potentials import Disorder
 from shadow_cirq.models.states import Means
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 Offset = tuple[int, ...]
 
@@ -214,7 +214,7 @@ class GridForm(NetworkForm):
         if mass.noise is None:
             kind = Projector(Layout((self._rows,)), Points((0,)), at=self.modes.n_qubits)
             return mass.mean**exponent, () if on_masses else (kind,)
-        return float((mass.levels**exponent).max()), (Generator(self._mass_stencil(exponent)),)
+        return float((mass.levels**exponent).max()), (Hermitian(self._mass_stencil(exponent)),)
 
     def _find_mass_stencil(self, exponent: float) -> Stencil:
         mass, corner = self._grid.mass, np.diag(np.arange(self._rows) == 0) / 2
@@ -236,7 +236,7 @@ class GridForm(NetworkForm):
             is_scaled = np.allclose([above.mean, above.strength], ratios[row] * np.array(below[:2]), 1e-14, 0)
             if not is_scaled or (above.noise != below.noise and ratios[row]):
                 return None
-        return () if (ratios == 1).all() else (Generator(self._stencil(np.diag(np.sqrt(ratios)), [])),)
+        return () if (ratios == 1).all() else (Hermitian(self._stencil(np.diag(np.sqrt(ratios)), [])),)
 
     def _is_uniform(self) -> bool:
         return all(quantity.noise is None for quantity in (self._grid.mass, *self._grid.springs.values()))

@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import Box, Subset
 from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
 from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.geometry import Geometry
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 
 class BosonLattice(BosonSystem):

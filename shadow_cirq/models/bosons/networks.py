@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.boxes import boxes_of, disjoint_sums
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.factors import Factor, Generator, Projector
+from shadow_cirq.core.factors import Factor, Hermitian, Projector
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
 from shadow_cirq.models.bosons.forms import Form, Levels
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, patch_ket
 from shadow_cirq.models.states import Means
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError, LimitError
 
 Triples = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Rows, positions in a list of modes, and values."""
@@ -90,7 +90,7 @@ class NetworkForm(Form):
 
     def spread(self, variance: float, levels: Levels) -> list[Weighted]:
         (light, over_mass), (heavy, times_mass) = self.mass_power(-1, False), self.mass_power(1, False)
-        generator = Generator(self.drift.hermitian)
+        generator = Hermitian(self.drift.hermitian)
         terms = []
         for value, where in [(variance, ()), *((value, (self.projector(modes),)) for modes, value in levels)]:
             terms += [(value * light, where + over_mass), (value * heavy, (generator, *where, *times_mass, generator))]
@@ -106,7 +106,7 @@ class NetworkForm(Form):
                 scale, factors = self.mass_power(kind - 0.5, True)
                 # A displacement stretches the springs by -i H_S sqrt(m) Q.
                 ket = patch_ket([(box, value * (-1j) ** kind) for box, value in layer])
-                kets.append(Ket(scale * ket.weight, (Generator(self.drift.hermitian),) * kind + factors, ket.vector))
+                kets.append(Ket(scale * ket.weight, (Hermitian(self.drift.hermitian),) * kind + factors, ket.vector))
         return kets
 
     def _lists(self, modes: Subset) -> bool:

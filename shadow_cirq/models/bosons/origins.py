@@ -10,14 +10,10 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from shadow_cirq.core import checks, limits
 from shadow_cirq.core.curves import BoseOccupation, OfBosons
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Function
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import Points, Subset, fitted
 from shadow_cirq.models.bosons.choice import explicit
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE
@@ -27,6 +23,10 @@ from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
 from shadow_cirq.models.states import CoherentState, FockState, Means
 from shadow_cirq.models.timeline import Timeline, require_alike
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
+from shadow_cirq.support.policy import classical_step
 
 # Above this beta times the lowest frequency, a polynomial that skips the gap is the shorter one.
 _COLD = 25

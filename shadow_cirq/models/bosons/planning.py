@@ -7,11 +7,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.formulas import Harmonics
-from shadow_cirq.core.moments import Moment
-from shadow_cirq.core.plan import Plan, Route
+from shadow_cirq.core.moments import QuadratureMoment
+from shadow_cirq.core.plan import Plan, Strategy
 from shadow_cirq.core.subsets import Progression, fitted
 from shadow_cirq.models.bosons.choice import Forms, candidate_forms, explicit, named_forms
 from shadow_cirq.models.bosons.dynamics import Dynamics, Segments
@@ -23,6 +21,8 @@ from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, 
 from shadow_cirq.models.observables import Correlator, Energy, Insertion, insertions_of, other_systems
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Timeline, between, members_of
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
 
 _MOST_SERIES_TERMS = 2**16
 _MOST_PRODUCTS = 2**16
@@ -30,9 +30,9 @@ _MOST_OCCUPIED_MODES = 64
 
 
 def plans(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
-    if route is Route.SAMPLING:
+    if route is Strategy.SAMPLING:
         raise LimitError("estimator='sampling' is for fermions. Use 'auto', which samples a bosonic Energy anyway.")
     start, history = unwound(state, system)
     origin = origin_of(start, system)
@@ -164,7 +164,7 @@ class _Planner:
             for (mode, _), kind, item in itertools.product(occupied, (0, 1), powers)
         ]
         make = functools.partial(
-            Moment, coefficient, powers=tuple(powers.values()), counts=tuple(n for _, n in occupied)
+            QuadratureMoment, coefficient, powers=tuple(powers.values()), counts=tuple(n for _, n in occupied)
         )
         return [Pending([*means, *pairing, *responses], make)]
 

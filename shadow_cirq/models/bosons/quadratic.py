@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.subsets import Subset, listed
 from shadow_cirq.models.bosons.factorisation import incidence_factor, square_factor
 from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, QuadratureForm, interleaved, symplectic
 from shadow_cirq.models.bosons.weyl import Symbol
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.gaps import ZERO, is_diagonalised, levels_of
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 # Rounding in Γ gives a zero mode a frequency of up to this fraction of those of its neighbours.
 _ZERO_FREQUENCY = 3e-7

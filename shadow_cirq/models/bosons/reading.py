@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, semidefinite_within, square_factor
 from shadow_cirq.models.bosons.forms import interleaved
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
 
 
 def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:

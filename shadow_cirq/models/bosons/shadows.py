@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError, LimitError
-from shadow_cirq.core.factors import Factor, Generator, Scale, adjoint, on_registers
+from shadow_cirq.core.factors import Factor, Hermitian, Scale, adjoint, on_registers
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Box
@@ -26,6 +24,8 @@ from shadow_cirq.models.bosons.weyl import symbol_of
 from shadow_cirq.models.expressions import Ket, combined, listed_kets
 from shadow_cirq.models.states import FockState, unwound
 from shadow_cirq.models.timeline import Timeline
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError, LimitError
 
 _MOST_FOCK_WORDS = 2**16
 
@@ -82,7 +82,7 @@ def _start(forms: Sequence[Form], origin: Origin, model: Any) -> tuple[Ket, floa
     if is_vacuum_pair and isinstance(forms[0], GridForm) and (pairs := forms[0].vacuum_pairs()):
         identity = Paired(Box.whole(forms[0].layout))
         weight = math.sqrt(identity.support)
-        return Ket(weight, (Generator(pairs[0]),), identity), pairs[1] / weight
+        return Ket(weight, (Hermitian(pairs[0]),), identity), pairs[1] / weight
     if len(forms) == 1 and len(kets) > 1:
         kets = listed_kets(dict(enumerate(forms[0].transform() @ _means(origin, model.n_modes))), forms[0].layout)
     elif len(forms) > 1:

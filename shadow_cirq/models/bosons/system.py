@@ -9,14 +9,10 @@ from typing import Any
 
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve, OscillatorEnergy
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.policy import classical_step, policy
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.bosons import reading
 from shadow_cirq.models.bosons.bath import Bath
 from shadow_cirq.models.bosons.choice import explicit, named_forms
@@ -29,6 +25,10 @@ from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, shadow
 from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.staircase import compact, rates_of
 from shadow_cirq.models.timeline import Family, Rates, Timeline
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step, policy
+from shadow_cirq.support.recipes import recorded
 
 
 class BosonSystem(Timeline):

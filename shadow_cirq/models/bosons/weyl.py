@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.expressions import combined
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 Word = tuple[int, ...]
 Symbol = dict[Word, complex]

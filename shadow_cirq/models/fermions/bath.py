@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Generator, Signs
+from shadow_cirq.core.factors import Hermitian, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Points
@@ -20,6 +18,8 @@ from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
 from shadow_cirq.models.fermions.polynomials import spelled
 from shadow_cirq.models.sources import stationary
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Coupled:
             if form.conserves_number or not excess:
                 self.stationary = [(weight / total, factors) for weight, factors in self.source]
             return
-        if form.in_ladder_basis(Generator(hamiltonian), paired) != (Generator(hamiltonian),):
+        if form.in_ladder_basis(Hermitian(hamiltonian), paired) != (Hermitian(hamiltonian),):
             raise InputError("A system given by oracles for 4 Γ takes only the uniform rates loss= and gain=.")
         rates = scipy.sparse.diags_array(np.tile([bath.loss, bath.gain], form.layout.size))
         rates = scipy.sparse.csr_array(rates + bath.jumps.T.conj() @ bath.jumps)
@@ -89,4 +89,4 @@ class Coupled:
 
 
 def _as_product(matrix: scipy.sparse.csr_array, layout: Layout) -> list[Weighted]:
-    return [(1.0, (Generator(BalancedHamiltonian(matrix, layout)),))] if matrix.count_nonzero() else []
+    return [(1.0, (Hermitian(BalancedHamiltonian(matrix, layout)),))] if matrix.count_nonzero() else []

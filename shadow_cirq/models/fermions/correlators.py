@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.factors import Factor, Signs, adjoint
 from shadow_cirq.core.formulas import WickProduct
 from shadow_cirq.models.expressions import Affine, Expression, Pending, combined, conjugated, real_trace
@@ -16,6 +15,7 @@ from shadow_cirq.models.fermions.dynamics import Dynamics
 from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
 from shadow_cirq.models.observables import Correlator
 from shadow_cirq.models.timeline import Segment, Timeline, between
+from shadow_cirq.support import limits
 
 _MOST_PRODUCTS = 2**14
 

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.curves import Curve, Sign, SoftSign
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.gaps import is_diagonalised, levels_of, provable_gap
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 _DEFAULT_RESOLUTION = 0.01
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import LimitError
 from shadow_cirq.core.factors import Evolution, Factor, Local
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA, majorana_matrix, nambu_matrix
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
 
 
 class Form(abc.ABC):

@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.caches import cached
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Function, Reflection, Signs
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, fitted, listed
@@ -23,6 +19,10 @@ from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.gaps import LARGEST_DIAGONALISED
 from shadow_cirq.models.states import EvolvedState, FockState, SlaterState, circuit_in
 from shadow_cirq.models.timeline import Segment
+from shadow_cirq.support import checks
+from shadow_cirq.support.caches import cached
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.formulas import pfaffians
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import Progression, fitted
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import combined
@@ -26,6 +23,9 @@ from shadow_cirq.models.qubits.shadows import StringOperatorInTime, shadow
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.states import EvolvedState, SlaterState
 from shadow_cirq.models.timeline import Family
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step
 
 _MOST_GAUSSIAN_MODES = 1024
 

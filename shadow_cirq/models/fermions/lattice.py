@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.stencil import TWIST_BITS, Stencil, Term
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.stencil_form import StencilForm
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.potentials import modes_of, normalised, piecewise, potential_profiles
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 Offset = tuple[int, ...]
 

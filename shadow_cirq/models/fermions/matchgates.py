@@ -9,9 +9,6 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.caches import cached
-from shadow_cirq.core.conjugation import unitary_circuit
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.models.fermions.forms import Form
@@ -19,6 +16,9 @@ from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.timeline import Segment
 from shadow_cirq.models.unitaries import Steps
+from shadow_cirq.support.caches import cached
+from shadow_cirq.support.conjugation import unitary_circuit
+from shadow_cirq.support.errors import InputError
 
 _WIDEST_GATE = 6
 

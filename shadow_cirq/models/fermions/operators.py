@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)

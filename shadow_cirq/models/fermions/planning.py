@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.formulas import WickProduct
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import Plan, Route
+from shadow_cirq.core.plan import Plan, Strategy
 from shadow_cirq.core.subsets import Points, Progression, Subset, fitted
 from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models import expressions
@@ -27,11 +26,12 @@ from shadow_cirq.models.fermions.routes import FermionRoute, HeisenbergRoute, Pr
 from shadow_cirq.models.fermions.wick import Affine, Element, Expansion, expand
 from shadow_cirq.models.observables import Correlator, Energy, other_systems
 from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.support.errors import InputError, LimitError
 
-_ROUTES: dict[Route, type[FermionRoute]] = {
-    Route.HEISENBERG: HeisenbergRoute,
-    Route.SHADOW: ShadowRoute,
-    Route.SAMPLING: SamplingRoute,
+_ROUTES: dict[Strategy, type[FermionRoute]] = {
+    Strategy.HEISENBERG: HeisenbergRoute,
+    Strategy.SHADOW: ShadowRoute,
+    Strategy.SAMPLING: SamplingRoute,
 }
 
 # Up to this many modes an energy is listed term by term. Beyond it the block encoding of H_S stands in.
@@ -53,7 +53,7 @@ class _Region(NamedTuple):
 
 
 def plans(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
     members = members_of([system, *other_systems(system, observables.values())])
     given = members[0]._closed._form
@@ -69,14 +69,14 @@ def _plan(
     state: Any,
     observables: Mapping[str, Any],
     times: Sequence[float],
-    route: Route,
+    route: Strategy,
 ) -> Plan:
     gaussian = gaussian_of(state, form.layout)
     if gaussian.given is not None:
-        route = Route.SHADOW
-    elif route is Route.SAMPLING and form.layout.size == 1:
-        route = Route.HEISENBERG
-    dynamics = Dynamics(members, form, gaussian, force_pairs=route is Route.SHADOW)
+        route = Strategy.SHADOW
+    elif route is Strategy.SAMPLING and form.layout.size == 1:
+        route = Strategy.HEISENBERG
+    dynamics = Dynamics(members, form, gaussian, force_pairs=route is Strategy.SHADOW)
     reader = _ROUTES[route](dynamics)
     probes, correlations = _Probes(reader), Correlations(system, dynamics)
     named = {f"observable {name!r}": observable for name, observable in observables.items()}
@@ -96,7 +96,7 @@ def _plan(
         is_quadratic = len(items) == len(named) and not any(expansion.products for expansion in expansions)
         if gaussian.given is not None and (dynamics.is_open or not is_quadratic):
             raise InputError("An OracleState gives only quadratic observables of a closed system, at one time.")
-        if route is Route.SAMPLING and not is_quadratic:
+        if route is Strategy.SAMPLING and not is_quadratic:
             raise LimitError("estimator='sampling' takes only quadratic observables. Use 'heisenberg'.")
         probes.expect(expansions)
         return items

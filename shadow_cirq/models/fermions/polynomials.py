@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from shadow_cirq.core import checks, limits
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
+from shadow_cirq.support import checks, limits
 
 Word = tuple[int, ...]
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.fermions.forms import MatrixForm
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 from shadow_cirq.models.fermions.operators import Terms, require_modes_within, rounding_in, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:

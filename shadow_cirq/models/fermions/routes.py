@@ -10,13 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.boxes import complement
-from shadow_cirq.core.errors import LimitError
-from shadow_cirq.core.factors import Factor, Generator, Local, Projector, Signs, adjoint, on_registers
+from shadow_cirq.core.factors import Factor, Hermitian, Local, Projector, Signs, adjoint, on_registers
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.plan import Overlap
-from shadow_cirq.core.policy import FIRST_EDITION, policy
 from shadow_cirq.core.subsets import Box, Progression, Subset, listed
 from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, even_cover
 from shadow_cirq.models.expressions import Affine, combined, length
@@ -24,6 +21,9 @@ from shadow_cirq.models.fermions.dynamics import Dynamics
 from shadow_cirq.models.fermions.forms import Form
 from shadow_cirq.models.fermions.shadows import all_pairs, pair_shadow
 from shadow_cirq.models.timeline import Segment
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support.policy import FIRST_EDITION, policy
 
 Sum = Mapping[tuple[int, int], complex]
 """The real part of the sum of weight * X[row, column]."""
@@ -87,7 +87,7 @@ class FermionRoute(abc.ABC):
         """A mixture that covers `modes`, and Π H_S Π for it without the projectors that would do nothing."""
         axes = even_cover(modes, self.modes).axes
         projector = (Projector(self.modes, modes),)
-        product = form.in_ladder_basis(Generator(form.generator(self.paired)), self.paired)
+        product = form.in_ladder_basis(Hermitian(form.generator(self.paired)), self.paired)
         if modes.size < self.modes.size:
             product = projector + product
         if modes.size < math.prod(axis.count for axis in axes):
@@ -173,7 +173,7 @@ class SamplingRoute(HeisenbergRoute):
         if self._is_first_edition:
             return super().energy_probe(form, modes)
         inside = (Projector(self.modes, modes),) * (modes.size < self.modes.size)
-        restricted = (*inside, Generator(form.generator(False)), *inside)
+        restricted = (*inside, Hermitian(form.generator(False)), *inside)
         trace = self.trace(form, modes) if form.has_mode_energies else {}
 
         def probe(segments: Sequence[Segment]) -> Affine:
@@ -204,7 +204,7 @@ class ShadowRoute(FermionRoute):
     """Overlaps with the pair shadow, whose amplitude on |p>|q> is X[p, q ^ 1]/sqrt(2n)."""
 
     @cached_property
-    def _anchor(self) -> Amplitudes | None:
+    def _fixed_vector(self) -> Amplitudes | None:
         """The anticommutators, which no evolution changes. Only devices use them, so only small ones are listed."""
         if self.modes.size > 64 or not self.dynamics.state.is_product:
             return None
@@ -215,11 +215,11 @@ class ShadowRoute(FermionRoute):
         if self.dynamics.is_open or self.dynamics.state.equilibrium is not None:
             scale, flip, pairs = all_pairs(self.dynamics)
             return self._around_x(slope * scale, left, before, flip, pairs)
-        (scale, first, shadow), anchor = pair_shadow(self.dynamics), None if before else self._anchor
+        (scale, first, shadow), fixed = pair_shadow(self.dynamics), None if before else self._fixed_vector
 
         def probe(segments: Sequence[Segment]) -> Affine:
             both = on_registers([self.dynamics.from_start(segments)] * 2, self.register.n_qubits)
-            return {Overlap(left, before + both + first, shadow, anchor=anchor): slope * scale}
+            return {Overlap(left, before + both + first, shadow, fixed=fixed): slope * scale}
 
         return probe
 

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import limits
 from shadow_cirq.core.boxes import boxes_of
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Local, Signs, adjoint, on_registers
 from shadow_cirq.core.formulas import pfaffians
 from shadow_cirq.core.layout import Layout
@@ -24,6 +22,8 @@ from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.fermions.operators import operator_like, require_modes_within, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, sorting_sign
 from shadow_cirq.models.timeline import Timeline, members_of
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 _FLIP, _HADAMARD = np.array([[0.0, 1], [1, 0]]), np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 

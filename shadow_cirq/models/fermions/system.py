@@ -6,15 +6,10 @@ from typing import Any
 import cirq
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.conjugation import unitary_circuit
 from shadow_cirq.core.curves import Curve, Sign, Tanh
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import bits_for
-from shadow_cirq.core.policy import classical_step, policy
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.models.fermions.bath import Bath
 from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
@@ -27,6 +22,11 @@ from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.timeline import Family, Rates, Timeline
+from shadow_cirq.support import checks
+from shadow_cirq.support.conjugation import unitary_circuit
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step, policy
+from shadow_cirq.support.recipes import recorded
 
 
 class FermionSystem(Timeline):

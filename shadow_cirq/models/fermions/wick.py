@@ -8,9 +8,9 @@ import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
-from shadow_cirq.core import limits
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 from shadow_cirq.models.fermions.polynomials import Polynomial
+from shadow_cirq.support import limits
 
 
 class Element(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.interrupts import on_matrix
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
 
 _LARGEST_DENSE = 4096
 _ROUNDING = 1e-10

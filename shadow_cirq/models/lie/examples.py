@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 _LARGEST_N = 48
 

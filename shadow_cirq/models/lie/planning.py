@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.plan import (
     Evolver,
@@ -17,14 +15,16 @@ from shadow_cirq.core.plan import (
     HeisenbergOperator,
     OperatorState,
     Plan,
-    Route,
     ShadowRequest,
     ShadowState,
+    Strategy,
 )
 from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, given_ket, listed_kets, plan_of
 from shadow_cirq.models.observables import Correlator, Energy
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Segment, Timeline, members_of, refuse_sampling
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 def vector_of(value: Any, size: int, what: str) -> dict[int, complex]:
@@ -92,7 +92,7 @@ def _members(system: Timeline, history: Sequence[Segment]) -> list[Any]:
 
 
 def plans(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
     refuse_sampling(route)
     origin, history = unwound(state, system)

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.lie import examples
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
@@ -22,6 +19,9 @@ from shadow_cirq.models.observables import Energy
 from shadow_cirq.models.staircase import compact
 from shadow_cirq.models.states import EvolvedState
 from shadow_cirq.models.timeline import Family, Rates, Timeline
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 
 class LieSystem(Timeline):

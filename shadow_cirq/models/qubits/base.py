@@ -6,13 +6,13 @@ from typing import Any
 
 import cirq
 
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.paulis import String
 from shadow_cirq.models.qubits.closure import Rule
 from shadow_cirq.models.qubits.operator_sets import OwnSet, StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Rates, Timeline
+from shadow_cirq.support.errors import InputError
 
 _LARGEST_LISTED_BASIS = 8
 

@@ -13,10 +13,10 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError, LimitError
 from shadow_cirq.core.paulis import String, anticommute, multiply, set_bits
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError, LimitError
 
 Action = Callable[[String], PauliSum]
 

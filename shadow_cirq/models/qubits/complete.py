@@ -8,14 +8,10 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.conjugation import conjugate_circuit
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Evolution, Factor, Gates, Reflection, adjoint, simplified
+from shadow_cirq.core.factors import CircuitFactor, Evolution, Factor, Reflection, adjoint, simplified
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian, String
 from shadow_cirq.core.plan import GivenShadow
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.models.expressions import Ket, Sparse, listed_kets
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
@@ -23,6 +19,10 @@ from shadow_cirq.models.qubits.states import as_circuit, checked_array, checked_
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.timeline import Segment
 from shadow_cirq.models.unitaries import repetitions
+from shadow_cirq.support import limits
+from shadow_cirq.support.conjugation import conjugate_circuit
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step
 
 # On more qubits than this, an operator leaves the Pauli basis only around each gate, so that it stays sparse.
 _DENSE_OPERATOR_QUBITS = 6
@@ -39,14 +39,14 @@ class Complete:
         self._hamiltonians = functools.cache(self._find_hamiltonians)
         self._doubled, self._on_labels = functools.cache(self._find_doubled), functools.cache(self._find_on_labels)
 
-    def _gates(self, operations: Any) -> Gates:
-        return Gates(cirq.FrozenCircuit(operations), 2 * self.n)
+    def _gates(self, operations: Any) -> CircuitFactor:
+        return CircuitFactor(cirq.FrozenCircuit(operations), 2 * self.n)
 
     def _bell(self, places: Sequence[int]) -> list[cirq.Operation]:
         pairs = [(self._halves[0][k], self._halves[1][k]) for k in places]
         return [op for a, b in pairs for op in (cirq.CNOT(b, a), cirq.CNOT(a, b), cirq.H(b), cirq.CZ(a, b) ** 0.5)]
 
-    def swap(self) -> Gates:
+    def swap(self) -> CircuitFactor:
         return self._gates(map(cirq.SWAP, *self._halves))
 
     def label(self, string: String) -> int:
@@ -63,16 +63,16 @@ class Complete:
             moved = dict(zip(self.register.qubits, half))
             yield from (op.transform_qubits(moved.__getitem__) for op in part.all_operations() if op.qubits)
 
-    def _find_doubled(self, circuit: cirq.FrozenCircuit) -> Gates:
+    def _find_doubled(self, circuit: cirq.FrozenCircuit) -> CircuitFactor:
         return self._gates(self._both(circuit))
 
-    def _find_on_labels(self, circuit: cirq.FrozenCircuit) -> Gates:
+    def _find_on_labels(self, circuit: cirq.FrozenCircuit) -> CircuitFactor:
         operations = []
         for operation in circuit.all_operations():
             bell = self._bell([self.n - 1 - self.register.bit_of[qubit] for qubit in operation.qubits])
             operations += [*(op**-1 for op in bell[::-1]), *self._both(cirq.Circuit(operation)), *bell]
         # One operation to a moment keeps their order, and with it the small support of the state.
-        return Gates(cirq.FrozenCircuit.from_moments(*operations), 2 * self.n)
+        return CircuitFactor(cirq.FrozenCircuit.from_moments(*operations), 2 * self.n)
 
     def _find_hamiltonians(self, member: Any) -> tuple[PauliHamiltonian, ...]:
         terms = {string: c.real for string, c in member._rule.terms.items() if string != IDENTITY}
@@ -131,6 +131,6 @@ class Complete:
         return Ket(1.0, tuple(Reflection(half, at=k * self.n) for k, half in enumerate(halves)), zero)
 
 
-def _repeated(gates: Gates, time: float) -> tuple[Factor, ...]:
+def _repeated(gates: CircuitFactor, time: float) -> tuple[Factor, ...]:
     count = repetitions(time, len(gates.circuit))
     return (gates if count > 0 else gates.adjoint(),) * abs(count)

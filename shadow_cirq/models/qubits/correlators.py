@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import on_registers
 from shadow_cirq.core.formulas import Leak
 from shadow_cirq.core.layout import Layout
@@ -22,6 +20,8 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum
 from shadow_cirq.models.qubits.regression import Regression
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 
 def moments(state: QubitState, factors: Sequence[Sequence[PauliSum]]) -> np.ndarray:

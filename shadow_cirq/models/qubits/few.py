@@ -11,16 +11,16 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import Plan, Route
+from shadow_cirq.core.plan import Plan, Strategy
 from shadow_cirq.core.subsets import Progression, fitted
 from shadow_cirq.models.observables import Correlator, Energy, insertions_of, other_systems
 from shadow_cirq.models.open_system import OpenSystem
 from shadow_cirq.models.qubits.register import MOST_QUBITS
 from shadow_cirq.models.states import EvolvedState, FockState, unwound
 from shadow_cirq.models.timeline import Mapped, Timeline, members_of
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 
 def needs_listing(system: Timeline, state: Any, observables: Mapping[str, Any]) -> bool:
@@ -30,7 +30,7 @@ def needs_listing(system: Timeline, state: Any, observables: Mapping[str, Any]) 
 
 
 def plans_on_named_qubits(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
     import openfermion as of
 

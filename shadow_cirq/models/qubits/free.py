@@ -9,21 +9,19 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Signs, Stretch, adjoint, propagation
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.moments import Moment
+from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.core.plan import (
     Evolver,
     GivenShadow,
     HeisenbergOperator,
     OperatorState,
     Plan,
-    Route,
     ShadowRequest,
     ShadowState,
+    Strategy,
 )
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Progression, fitted
@@ -47,6 +45,8 @@ from shadow_cirq.models.qubits.register import is_cirqs, terms_of
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
 from shadow_cirq.models.timeline import Family, Rates, Segment, Timeline, refuse_sampling
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 Words = dict[tuple[int, ...], complex]
 
@@ -150,7 +150,7 @@ def _whole_ket(state: Any, lead: FreeQubits) -> Ket:
 
 
 def _plans(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
     refuse_sampling(route)
     if needs_listing(system, state, observables):
@@ -160,7 +160,7 @@ def _plans(
     whole, layout = _whole_ket(origin, lead), lead._stencil.layout
 
     def value(weights: Sparse, factors: tuple[Factor, ...]) -> Affine:
-        if route is Route.SHADOW or isinstance(origin, GivenShadow):
+        if route is Strategy.SHADOW or isinstance(origin, GivenShadow):
             return complex_sum(weights, layout, factors, [whole], True)
         # No amplitude passes between qubits, so the others add nothing, and leaving them out saves shots.
         sites = integers(sorted({row // 3 for row in weights}), layout.n_qubits)
@@ -178,7 +178,7 @@ def _plans(
             products = [
                 Pending(
                     [*(value({row: 1}, factors) for row in word), *[{}] * math.comb(len(word) + 1, 2)],
-                    functools.partial(Moment, c, powers=(1,) * len(word)),
+                    functools.partial(QuadratureMoment, c, powers=(1,) * len(word)),
                 )
                 for word, c in words.items()
                 if len(word) > 1

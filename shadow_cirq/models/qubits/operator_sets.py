@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import checks, limits
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.formulas import Leak, Spill
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.qubits.closure import Closure, Rule
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.timeline import Segment
 from shadow_cirq.models.unitaries import Steps
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
+from shadow_cirq.support.policy import classical_step
 
 _LARGEST_HERMITISED = 4096
 _ROUNDING = 1e-10

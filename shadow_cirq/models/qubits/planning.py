@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import adjoint
-from shadow_cirq.core.plan import GivenShadow, Plan, Route
+from shadow_cirq.core.plan import GivenShadow, Plan, Strategy
 from shadow_cirq.models.expressions import (
     Affine,
     Expression,
@@ -26,10 +25,11 @@ from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, is_hermitian
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Timeline, members_of, refuse_sampling
+from shadow_cirq.support.errors import InputError
 
 
 def plans(
-    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Route
+    system: Timeline, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
 ) -> Iterator[Plan]:
     refuse_sampling(route)
     other_systems(system, observables.values())

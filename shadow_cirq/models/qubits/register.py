@@ -8,9 +8,9 @@ from typing import Any
 
 import cirq
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.paulis import String, set_bits
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
 
 PauliSum = dict[String, complex]
 IDENTITY = (0, 0)

@@ -12,9 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core import limits
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.factors import Factor, Generator
+from shadow_cirq.core.factors import Factor, Hermitian
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.paulis import String, multiply
 from shadow_cirq.models.expressions import Affine, Ket, combined, complex_sum, listed_kets
@@ -23,6 +21,8 @@ from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import PauliSum
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Segment, Timeline, between, members_of
+from shadow_cirq.support import limits
+from shadow_cirq.support.errors import InputError
 
 _MOST_FACTORS = 8
 
@@ -97,7 +97,7 @@ class Regression:
 def _generator(matrix: scipy.sparse.sparray) -> Factor:
     tidy = scipy.sparse.csr_array(matrix)
     tidy.eliminate_zeros()
-    return Generator(BalancedHamiltonian(tidy))
+    return Hermitian(BalancedHamiltonian(tidy))
 
 
 def _outwards(times: Sequence[float]) -> list[int]:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.factors import Factor, Projector, Weyl, adjoint, on_registers
 from shadow_cirq.core.formulas import Leak
 from shadow_cirq.core.paulis import String
@@ -20,6 +18,8 @@ from shadow_cirq.models.qubits.planning import shadow_kets
 from shadow_cirq.models.qubits.register import IDENTITY
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
 
 
 def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:

@@ -9,17 +9,17 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.core import checks, limits
-from shadow_cirq.core.conjugation import require_unambiguous
-from shadow_cirq.core.errors import InputError
-from shadow_cirq.core.interrupts import on_matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import POWERS_OF_I, String
-from shadow_cirq.core.policy import classical_step
 from shadow_cirq.core.subsets import fitted
 from shadow_cirq.models.qubits.register import Register
 from shadow_cirq.models.qubits.stabilizers import tableau_of
 from shadow_cirq.models.states import FockState
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.conjugation import require_unambiguous
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.interrupts import on_matrix
+from shadow_cirq.support.policy import classical_step
 
 _VECTOR_QUBITS = 24
 _MOST_AMPLITUDE_VISITS = 2**34

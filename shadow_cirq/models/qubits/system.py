@@ -7,13 +7,9 @@ from typing import Any
 import cirq
 import scipy.sparse
 
-from shadow_cirq.core import checks
-from shadow_cirq.core.conjugation import unitary_circuit
-from shadow_cirq.core.errors import InputError
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.recipes import recorded
 from shadow_cirq.core.subsets import fitted
 from shadow_cirq.models.qubits.base import StringSystem, natural_set
 from shadow_cirq.models.qubits.closure import Rule
@@ -24,6 +20,10 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, che
 from shadow_cirq.models.qubits.shadows import StringOperatorInTime, shadow
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.timeline import Family
+from shadow_cirq.support import checks
+from shadow_cirq.support.conjugation import unitary_circuit
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import recorded
 
 
 class QubitSystem(StringSystem):

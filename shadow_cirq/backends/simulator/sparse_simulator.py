@@ -1,0 +1,141 @@
+"""A gate-level simulator whose cost follows the number of non-zero amplitudes, not of qubits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from shadow_cirq.backends.simulator.instructions import execute
+from shadow_cirq.backends.simulator.sparse_state import SparseState
+from shadow_cirq.backends.simulator.translation import ConditionalGates, Measurement, Translation, translate
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.progress import progress_bar
+
+
+class SparseSimulator(cirq.Sampler):
+    """A noiseless `cirq.Sampler` for any number of qubits, which applies every elementary gate.
+
+    It takes measurements anywhere, resets and classical control. Amplitudes below 1e-15 are dropped. A state
+    that would need more than `max_bytes` is refused before that memory is taken.
+    """
+
+    def __init__(self, *, seed: Any = None, max_bytes: int = limits.SIMULATOR_BYTES) -> None:
+        self._rng = np.random.default_rng(checks.seed_sequence(seed))
+        self._max_bytes = checks.whole_number(max_bytes, "max_bytes", minimum=2**20)
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> Sequence[cirq.Result]:
+        repetitions = checks.whole_number(repetitions, "repetitions")
+        return [
+            cirq.ResultDict(
+                params=resolver,
+                records=self._sample(cirq.resolve_parameters(program, resolver) if resolver else program, repetitions),
+            )
+            for resolver in cirq.to_resolvers(params)
+        ]
+
+    def amplitudes(
+        self, circuit: cirq.AbstractCircuit, *, qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT
+    ) -> dict[int, complex]:
+        """The final state of a circuit without measurements, as {big-endian basis state: amplitude}."""
+        translation = translate(circuit)
+        order = list(
+            qubit_order.order_for(translation.wire_of) if isinstance(qubit_order, cirq.QubitOrder) else qubit_order
+        )
+        if translation.final or not set(translation.wire_of) <= set(order) or len(set(order)) < len(order):
+            raise InputError("amplitudes needs a circuit without measurements, and each qubit once in qubit_order.")
+        # A qubit that the circuit never touches reads as one more wire, which stays 0.
+        wires = [translation.wire_of.get(qubit, translation.n_wires) for qubit in order]
+        translation.n_wires += 1
+        state = self._final_state(translation)
+        return dict(sorted(zip(state.values(wires).tolist(), state.amplitudes.tolist())))
+
+    def _distribution(self, circuit: cirq.AbstractCircuit) -> tuple[np.ndarray, np.ndarray]:
+        """The outcomes of the circuit's one final measurement, and their probabilities."""
+        translation = translate(circuit)
+        return self._final_state(translation).distribution(translation.final[0].wires)
+
+    def _final_state(self, translation: Translation) -> SparseState:
+        state = SparseState(translation.n_wires, self._max_bytes)
+        with progress_bar(translation.size, "simulating", "gate") as bar:
+            for stage in translation.stages:
+                if not isinstance(stage, ConditionalGates) or stage.conditions:
+                    raise InputError("A circuit with resets or measurements on the way has no single final state.")
+                execute(stage.program, state, bar.update)
+        return state
+
+    def _sample(self, circuit: cirq.AbstractCircuit, repetitions: int) -> dict[str, np.ndarray]:
+        translation = translate(circuit)
+        stages = [stage for stage in translation.stages if isinstance(stage, Measurement)]
+        measurements = sorted((m for m in stages + translation.final if m.gate), key=lambda m: m.position)
+        if not measurements:
+            raise InputError("The circuit has no measurements to sample. Add one, or call amplitudes().")
+        bits = repetitions * sum(len(m.wires) for m in measurements)
+        limits.require_within(bits, limits.STORED_BITS, "measured bits to store", "Use fewer repetitions.")
+        rows = {m.position: np.zeros((repetitions, len(m.wires)), np.int8) for m in measurements}
+        self._follow_branches(translation, rows, self._rng.permutation(repetitions))
+        by_key: dict[str, list[np.ndarray]] = {}
+        for measurement in measurements:
+            by_key.setdefault(cirq.measurement_key_name(measurement.gate), []).append(rows[measurement.position])
+        return {key: np.stack(instances, axis=1) for key, instances in by_key.items()}
+
+    def _follow_branches(self, translation: Translation, rows: dict[int, np.ndarray], all_shots: np.ndarray) -> None:
+        """Simulates each history of outcomes once, for all the shots that share it."""
+        start = SparseState(translation.n_wires, self._max_bytes)
+        pending: list[tuple[int, SparseState, int | None, np.ndarray, cirq.ClassicalDataDictionaryStore]]
+        pending = [(0, start, None, all_shots, cirq.ClassicalDataDictionaryStore())]
+        with progress_bar(translation.size, "simulating", "gate") as bar:
+            while pending:
+                position, state, outcome, shots, seen = pending.pop()
+                for stage in translation.stages[position:]:
+                    if isinstance(stage, ConditionalGates):
+                        if all(condition.resolve(seen) for condition in stage.conditions):
+                            execute(stage.program, state, bar.update)
+                    elif outcome is None:
+                        pending += [
+                            (position, state, *split, seen.copy()) for split in self._split(state, stage.wires, shots)
+                        ]
+                        break
+                    else:
+                        state, outcome = _collapse(state, stage, outcome, rows, shots, seen), None
+                    position += 1
+                else:
+                    self._measure_all(state, translation.final, rows, shots)
+
+    def _split(self, state: SparseState, wires: list[int], shots: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """The outcomes that occur, each with its share of the shots."""
+        outcomes, probabilities = state.distribution(wires)
+        counts = self._rng.multinomial(len(shots), probabilities)
+        return list(zip(outcomes[counts > 0].tolist(), np.split(shots, np.cumsum(counts[counts > 0])[:-1])))
+
+    def _measure_all(
+        self, state: SparseState, final: list[Measurement], rows: dict[int, np.ndarray], shots: np.ndarray
+    ) -> None:
+        weights = np.abs(state.amplitudes) ** 2
+        keys = state.keys[:, self._rng.choice(len(weights), len(shots), p=weights / weights.sum())]
+        for gate, wires, position in final:
+            assert gate is not None
+            for column, (wire, inverted) in enumerate(zip(wires, gate.full_invert_mask())):
+                rows[position][shots, column] = (keys[wire >> 6] >> (wire & 63)) & 1 ^ int(inverted)
+
+
+def _collapse(
+    state: SparseState,
+    measurement: Measurement,
+    outcome: int,
+    rows: dict[int, np.ndarray],
+    shots: np.ndarray,
+    seen: cirq.ClassicalDataDictionaryStore,
+) -> SparseState:
+    gate, wires, position = measurement
+    state = state.collapsed(wires, outcome)
+    if gate is not None:
+        bits = cirq.big_endian_int_to_bits(outcome, bit_count=len(wires))
+        rows[position][shots] = bits = [bit ^ inverted for bit, inverted in zip(bits, gate.full_invert_mask())]
+        seen.record_measurement(gate.mkey, bits, cirq.LineQubit.range(len(wires)))
+    elif outcome:
+        state.run(np.array([[wires[0], -1, -1, -1]], np.int32), np.zeros((0, 4), complex))
+    return state

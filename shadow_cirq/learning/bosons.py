@@ -1,0 +1,33 @@
+"""Learning a passive linear-optical unitary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from shadow_cirq.learning.arguments import SHOTS, unknown_on_modes
+from shadow_cirq.learning.fitting import spread
+from shadow_cirq.learning.register import pivot_of, register_rows, tomography
+from shadow_cirq.learning.result import LearnedUnitary
+
+
+def learn_passive_bosons(
+    circuit: cirq.AbstractCircuit | cirq.Gate,
+    sampler: cirq.Sampler | None = None,
+    *,
+    qubits: Sequence[cirq.Qid] | None = None,
+    n_modes: int | None = None,
+    shots: int = SHOTS,
+    seed: Any = None,
+) -> LearnedUnitary[np.ndarray]:
+    """The unitary u in U† b_j U = sum_k u[j, k] b_k up to one phase, from a circuit that applies u to a register.
+
+    The register `qubits` holds the number of a mode in binary, and any other qubit starts at 0. The phase is chosen
+    to make the largest entry of the first column positive. Fermions that keep their number are learned the same way.
+    """
+    unknown = unknown_on_modes(circuit, qubits, allows_spare=True)
+    matrix, draws, runner = tomography(unknown, register_rows(unknown, n_modes, 1), sampler, shots, seed)
+    pivot = pivot_of(matrix)
+    value, *others = (each * np.exp(-1j * np.angle(each[pivot])) for each in (matrix, *draws))
+    return LearnedUnitary(value, spread(others, value), unknown.qubits, runner.runs, runner.shots)

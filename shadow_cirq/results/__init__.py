@@ -1,0 +1,1 @@
+"""Values, with their tables, files and plots."""

@@ -1,0 +1,132 @@
+"""Spectral functions from Green's functions."""
+
+import dataclasses
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shadow_cirq.core.bands import band_of
+from shadow_cirq.core.plan import Plan
+from shadow_cirq.results.tabular import Tabular
+from shadow_cirq.support import checks, limits
+from shadow_cirq.support.errors import InputError
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import pandas
+
+    from shadow_cirq.results.result import Result
+
+# The window falls to exp(-8) over this many of its widths.
+_WIDTHS = 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Spectrum(Tabular):
+    """`values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`, blurred by a Gaussian of width `broadening`."""
+
+    energies: np.ndarray
+    names: list[str]
+    values: np.ndarray
+    stderr: np.ndarray
+    broadening: float
+    _steps: list[str] | None = None
+
+    def _classical_steps(self) -> list[str] | None:
+        return self._steps
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """One row for each energy and observable."""
+        import pandas
+
+        columns = {"energy": np.repeat(self.energies, len(self.names)), "observable": self.names * len(self.energies)}
+        return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()})
+
+    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
+        """Draws each curve with a band of one standard error. Saves to `path` if given."""
+        from shadow_cirq.results.plots import plot_spectrum
+
+        return plot_spectrum(self, ax, path)
+
+
+def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
+    order = np.argsort(result.times)
+    times = result.times[order]
+    step = times[-1] / max(len(times) - 1, 1)
+    if len(times) < 3 or np.abs(times - step * np.arange(len(times))).max() > 1e-9 * step:
+        raise InputError("A spectral function needs evenly spaced times from 0, such as np.linspace(0, 20, 81).")
+    known = result._provenance.green_functions(result.names) if result._provenance else [{}] * len(result.names)
+    if result.values.dtype.kind != "c" or known is None:
+        raise InputError(
+            "A spectral function needs Green's functions from t0 = 0. Every observable must be "
+            "Correlator.retarded(a, b), or lesser or greater."
+        )
+    if result._provenance and result._provenance.is_mean:
+        raise InputError(
+            "The errors of a mean over samples are correlated in time. Take the spectrum from its SweepResult."
+        )
+    width = _WIDTHS / times[-1] if broadening is None else checks.real_number(broadening, "broadening")
+    if width <= 0:
+        raise InputError(f"broadening must be a positive energy, not {broadening}.")
+    if width * times[-1] < 0.75 * _WIDTHS:
+        warnings.warn(
+            f"Times up to {times[-1]:g} resolve only {_WIDTHS / times[-1]:.3g}, so the curves will ring.", stacklevel=3
+        )
+    if not all(known):
+        warnings.warn(
+            "This result does not hold the bounds of H, so energies beyond pi over the time step fold back.",
+            stacklevel=3,
+        )
+    bands = [facts["band"] for facts in known if facts.get("band")]
+    window = _window(bands, step)
+    grid = np.linspace(*window, 4 * len(times) + 1) if energies is None else _checked_energies(energies, *window, bands)
+    limits.require_within(len(grid) * len(times), limits.EXPLICIT_ENTRIES, "energies times times", "Ask for fewer.")
+    weights = step * np.exp(-((width * times) ** 2) / 2) / -math.pi
+    weights[[0, -1]] /= 2
+    kernel, errors = np.exp(1j * np.outer(grid, times)) * weights, result.stderr[order]
+    variances = kernel.imag**2 @ errors.real**2 + kernel.real**2 @ errors.imag**2
+    values = (kernel @ result.values[order]).imag * [facts.get("sign", 1) for facts in known]
+    return Spectrum(grid, list(result.names), values, np.sqrt(variances), width, result._classical_steps())
+
+
+def green_facts(observables: Mapping[str, Any], plan: Plan, times: Sequence[float]) -> dict[str, Any]:
+    """What a result must keep of its Green's functions, for their spectra."""
+    last, facts = plan[int(np.argmax(times))], {}
+    for k, (name, observable) in enumerate(observables.items()):
+        if sign := getattr(observable, "_spectral_sign", None):
+            facts[name] = {"sign": sign, "band": (band := band_of(last, k, max(times))) and list(band)}
+    return facts
+
+
+def _window(bands: Sequence[Sequence[float]], step: float) -> tuple[float, float]:
+    """Energies 2 pi over the step apart give the same values, so this is the one such range that holds the bands."""
+    edge = math.pi / step
+    low, high = min((band[0] for band in bands), default=0), max((band[1] for band in bands), default=0)
+    if high - low > 2 * edge * (1 + 1e-9):
+        needed = 2 * math.pi / (high - low)
+        advice = f"The energies lie between {low:.4g} and {high:.4g}, so use a time step below {needed:.3g}."
+        if max(band[2] for band in bands) > 2 * edge * (1 + 1e-9):
+            raise InputError(f"A time step of {step:.4g} folds this spectrum onto itself. {advice}")
+        warnings.warn(f"A time step of {step:.4g} may fold this spectrum onto itself. {advice}", stacklevel=4)
+    centre = 0 if max(-low, high) <= edge else (low + high) / 2
+    return centre - edge, centre + edge
+
+
+def _checked_energies(energies: Any, low: float, high: float, bands: Sequence[Sequence[float]]) -> np.ndarray:
+    grid = np.atleast_1d(checks.finite_array(energies, "energies"))
+    if grid.ndim != 1 or grid.dtype.kind == "c" or not len(grid):
+        raise InputError("energies must be a list of real numbers.")
+    # Beyond these, a copy of a band begins.
+    period = high - low
+    first = min(low, max((band[1] - period for band in bands), default=low))
+    last = max(high, min((band[0] + period for band in bands), default=high))
+    if grid.min() < first - 1e-9 * period or grid.max() > last + 1e-9 * period:
+        raise InputError(
+            f"energies must lie between {first:.6g} and {last:.6g}, since the spectrum repeats every 2 pi over the "
+            "time step. For others, use a shorter step."
+        )
+    return grid

@@ -1,0 +1,1 @@
+"""Errors, checks, limits, files and records: tools that know no physics."""

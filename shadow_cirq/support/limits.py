@@ -1,0 +1,55 @@
+"""Size limits, each checked before the memory is allocated. docs/limits.md explains them."""
+
+from shadow_cirq.support.errors import LimitError
+
+REGISTER_QUBITS = 256
+ORBITALS = 256
+EXPLICIT_MODES = 2**24
+EXPLICIT_ENTRIES = 2**27
+OPERATOR_TERMS = 2**24
+OBSERVABLE_DEGREE = 64
+SHADOW_DEGREE = 10
+VECTOR_ENTRIES = 2**24
+LOADED_AMPLITUDES = 2**20
+SLATER_ENTRIES = 2**22
+TABLE_ENTRIES = 2**23
+DIRECT_QUBITS = 10
+POLYNOMIAL_DEGREE = 10**6
+LIGHT_CONE_ROWS = 2**25
+OVERLAPS = 10**6
+FLAT_OPERATIONS = 2 * 10**7
+SEGMENTS = 10**5
+CLOSURE_OPERATORS = 2**20
+GROWTH = 1e100
+AMPLIFICATION = 2**30
+TWIRLS = 1024
+COMPILED_GATES = 200_000
+DEVICE_GATES = 10_000
+DEVICE_MEASURED_BITS = 16
+NOISY_QUBITS = 10
+SHOTS = 10**15
+STORED_BITS = 2**31
+DENSE_QUBITS = 28
+STORED_BYTES = 2**27
+PROBLEM_BYTES = 2**23
+# Squares must stay within double precision.
+PROBLEM_NUMBER = 1e150
+SWEEP_EXPERIMENTS = 10**5
+SWEEP_VALUES = 10**7
+# qsim unpacks each shot into a Python list, which takes up to a kilobyte.
+QSIM_SHOTS = 10**6
+SIMULATOR_BYTES = 2**30
+CACHE_BYTES = 2**25
+SMALLEST_EPSILON = 1e-12
+
+
+def require_within(amount: float, limit: float, what: str, remedy: str) -> None:
+    """Refuses `amount` of `what` if that is more than `limit`."""
+    if amount > limit:
+        raise LimitError(f"Too many {what}: {_readable(amount)}, and the limit is {_readable(limit)}. {remedy}")
+
+
+def _readable(amount: float) -> str:
+    if amount < 10**18:
+        return f"{int(amount):,}"
+    return f"about 2^{amount.bit_length() - 1}" if isinstance(amount, int) else f"{amount:.3g}"

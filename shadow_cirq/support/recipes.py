@@ -1,0 +1,193 @@
+"""The call that made an object, and its description in the form of a problem file."""
+
+import collections
+import copy
+import fractions
+import functools
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
+from typing import Any, NamedTuple, TypeVar, cast
+
+import cirq
+import numpy as np
+import scipy.sparse
+
+from shadow_cirq.core.subsets import Box, Points, Progression
+from shadow_cirq.support import checks
+from shadow_cirq.support.errors import InputError
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+PROBLEM_VERSION = 1
+
+
+class Recipe(NamedTuple):
+    """`parameters` are all that the call takes, and `attributes` the public ones that it left on the object."""
+
+    name: str
+    arguments: dict[str, Any]
+    parameters: tuple[str, ...] = ()
+    attributes: tuple[str, ...] = ()
+
+
+class FrozenError(InputError, AttributeError):
+    """An assignment to a system, a state or an observable."""
+
+
+class Frozen:
+    """Once its recipe is taken it cannot change, or a saved result and a store would describe another problem."""
+
+    def _refuse_change(self, name: str) -> None:
+        if name.startswith("_") or (recipe := self.__dict__.get("_recipe")) is None:
+            return
+        is_ours = type(self).__module__.startswith("shadow_cirq.")
+        if name in recipe.attributes or (is_ours and (name in recipe.parameters or hasattr(type(self), name))):
+            raise FrozenError(
+                f"The {name} of a {type(self).__name__} cannot change once it is made. Call {recipe.name} again."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._refuse_change(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self._refuse_change(name)
+        super().__delattr__(name)
+
+
+class Value(Frozen):
+    """Equal to another of its class that was made from equal arguments."""
+
+
+def recorded(function: _F) -> _F:
+    """Makes a constructor keep its arguments as `_recipe`. A method's own object is its argument `system`."""
+    signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def recording(*args: Any, **kwargs: Any) -> Any:
+        # The object is made from the very copies that are recorded.
+        args, kwargs = snapshot(args), snapshot(kwargs)
+        result = function(*args, **kwargs)
+        arguments = dict(signature.bind(*args, **kwargs).arguments)
+        arguments.pop("cls", None)
+        if function.__name__ == "__init__":
+            made = arguments.pop("self")
+        else:
+            made, arguments = result, {"system" if key == "self" else key: value for key, value in arguments.items()}
+        arguments |= arguments.pop("options", {})
+        public = tuple(key for key in vars(made) if not key.startswith("_"))
+        made._recipe = Recipe(name, arguments, tuple(signature.parameters), public)
+        return result
+
+    return cast(_F, recording)
+
+
+def snapshot(value: Any) -> Any:
+    """A private copy of whatever can change in place. Our own systems and states cannot, and keep their identity."""
+    if isinstance(value, numbers.Number | str | range | Frozen | None):
+        return value
+    if isinstance(value, cirq.AbstractCircuit):
+        return _with_own_matrices(value.freeze())
+    if isinstance(getattr(value, "terms", None), dict):
+        duplicate = copy.copy(value)
+        duplicate.terms = dict(value.terms)
+        return duplicate
+    # OpenFermion's operators are iterators too, over their terms.
+    if type(value).__module__.startswith("openfermion") or hasattr(value, "n_body_tensors"):
+        return copy.deepcopy(value)
+    if isinstance(value, Mapping):
+        return {key: snapshot(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | Iterator | MappingView | collections.deque):
+        return (tuple if isinstance(value, tuple) else list)(map(snapshot, cast(Any, value)))
+    is_mutable = isinstance(value, MutableSet | MutableSequence | cirq.PauliSum | cirq.MutablePauliString)
+    return copy.deepcopy(value) if is_mutable or hasattr(value, "shape") or hasattr(value, "__array__") else value
+
+
+def _with_own_matrices(circuit: cirq.FrozenCircuit) -> cirq.FrozenCircuit:
+    """A `cirq.MatrixGate` holds the caller's array, so freezing a circuit is not enough."""
+
+    def own(operation: cirq.Operation) -> cirq.Operation:
+        inner: Any = operation.untagged
+        if isinstance(inner, cirq.CircuitOperation):
+            body = _with_own_matrices(inner.circuit)
+            return operation if body is inner.circuit else inner.replace(circuit=body).with_tags(*operation.tags)
+        gate = inner.gate
+        while isinstance(gate, cirq.ControlledGate):
+            gate = gate.sub_gate
+        return copy.deepcopy(operation) if isinstance(gate, cirq.MatrixGate) else operation
+
+    if all(own(operation) is operation for operation in circuit.all_operations()):
+        return circuit
+    return cirq.FrozenCircuit(
+        [cirq.Moment(map(own, moment), tags=moment.tags) for moment in circuit], tags=circuit.tags
+    )
+
+
+def described(value: Any) -> Any:
+    """Plain JSON data that `io.values` turns back into an equivalent value."""
+    if isinstance(value, str | bool | None):
+        return value
+    if hasattr(value, "_recipe"):
+        return {"type": value._recipe.name} | {key: described(item) for key, item in value._recipe.arguments.items()}
+    if isinstance(value, fractions.Fraction):
+        return {"type": "fraction", "numerator": value.numerator, "denominator": value.denominator}
+    if isinstance(value, np.ndarray | np.generic):
+        return described(value.tolist())
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Number) or getattr(value, "is_number", None) is True:
+        number = complex(value)  # type: ignore[arg-type]
+        return repr(number) if number.imag else number.real if math.isfinite(number.real) else repr(number.real)
+    if isinstance(value, range):
+        return f"{value.start}:{value.stop}:{value.step}"
+    if isinstance(value, list | tuple | set | frozenset | type({}.keys())):
+        return [described(item) for item in value]
+    if isinstance(value, Points | Progression):
+        return described(
+            value.numbers if isinstance(value, Points) else range(value.start, value.span[1] + 1, value.step)
+        )
+    if isinstance(value, Box):
+        parity = {} if value.parity is None else {"parity": value.parity, "parity_axes": value.parity_axes}
+        return {"type": "box", "shape": list(value.layout.shape), "axes": described(value.axes), **parity}
+    if scipy.sparse.issparse(value):
+        entries = scipy.sparse.coo_array(value)
+        return {
+            "type": "sparse",
+            "shape": list(entries.shape),
+            "places": described(entries.coords),
+            "values": described(entries.data),
+        }
+    if type(value).__module__.startswith("openfermion"):
+        return _of_openfermion(value)
+    if isinstance(value, Mapping) and not isinstance(value, cirq.PauliString):
+        return {"type": "pairs", "items": [[described(key), described(item)] for key, item in value.items()]}
+    if hasattr(value, "__array__") and not type(value).__module__.startswith("cirq"):
+        return described(np.asarray(value))
+    return _of_cirq(value)
+
+
+def _of_openfermion(operator: Any) -> dict[str, Any]:
+    if hasattr(operator, "n_body_tensors"):
+        return {"type": "PolynomialTensor", "tensors": described(operator.n_body_tensors)}
+    if not hasattr(operator, "terms"):
+        fields = {name: described(getattr(operator, name)) for name in ("one_body", "two_body", "constant")}
+        return {"type": "DiagonalCoulombHamiltonian", **fields}
+
+    def factor(item: Any) -> str:
+        if not isinstance(item, tuple):
+            return str(item)
+        return f"{item[1]}{item[0]}" if isinstance(item[1], str) else f"{item[0]}{'^' * item[1]}"
+
+    terms = {" ".join(map(factor, term)): described(coefficient) for term, coefficient in operator.terms.items()}
+    return {"type": type(operator).__name__, "terms": terms}
+
+
+def _of_cirq(value: Any) -> dict[str, Any]:
+    try:
+        return {"type": "cirq", "json": cirq.to_json(value, indent=None)}
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The problem cannot be written down, because Cirq has no JSON for {checks.brief(value)}."
+        ) from None

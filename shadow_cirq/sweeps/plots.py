@@ -1,0 +1,65 @@
+"""Plots of sweeps."""
+
+import dataclasses
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib.axes
+import matplotlib.pyplot as plt
+import numpy as np
+
+from shadow_cirq.results.plots import _curves, _finished
+from shadow_cirq.results.result import Result
+from shadow_cirq.sweeps.grid import Point, describe
+
+
+def plot_sweep(
+    points: Sequence[Point],
+    results: Sequence[Result],
+    references: Sequence[Result] | None,
+    ax: Any,
+    path: str | os.PathLike[str] | None,
+) -> matplotlib.axes.Axes:
+    along = _parameter_axis(points, [*results, *(references or ())])
+    ax = ax or plt.subplots(layout="constrained")[1]
+    exact = None if references is None else [result for _, result in _series(points, references, along)]
+    first, labels = len(ax.containers), []
+    for k, (point, result) in enumerate(_series(points, results, along)):
+        reference = None if exact is None else exact[k]
+        result.plot(reference=reference, ax=ax)
+        labels += [f"{label}, {describe(point)}" if point else label for label, _, _ in _curves(result, reference)]
+    if ax.get_legend():
+        ax.get_legend().remove()
+    if along:
+        ax.set_xlabel(f"{along}, at time {results[0].times[0]:g}", parse_math=False)
+    return _finished(ax, path, ax.containers[first:], labels)
+
+
+def _parameter_axis(points: Sequence[Point], results: Sequence[Result]) -> str | None:
+    """The parameter to draw along, if time would give only one dot for each curve."""
+    if any(r.times.tolist() != [results[0].times[0]] or r.names != results[0].names for r in results):
+        return None
+    for name in reversed(points[0]):
+        values = [point[name] for point in points]
+        if all(type(value) in (int, float) and math.isfinite(value) for value in values) and len(set(values)) > 1:
+            return name
+    return None
+
+
+def _series(points: Sequence[Point], results: Sequence[Result], along: str | None) -> Iterator[tuple[Point, Result]]:
+    """The results to draw, with the values of the parameter `along` in place of their times."""
+    if along is None:
+        yield from zip(points, results)
+        return
+    groups = defaultdict(list)
+    for point, result in zip(points, results):
+        groups[tuple(item for item in point.items() if item[0] != along)].append((point[along], result))
+    for others, members in groups.items():
+        places, rows = zip(*members)
+        stacked = {name: np.vstack([getattr(row, name) for row in rows]) for name in ("values", "stderr")}
+        bounds = np.vstack([np.zeros(r.values.shape) if r.error_bound is None else r.error_bound for r in rows])
+        result = Result(np.array(places, float), rows[0].names, stacked["values"], stacked["stderr"])
+        yield dict(others), dataclasses.replace(result, error_bound=bounds if bounds.any() else None)

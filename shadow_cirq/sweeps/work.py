@@ -1,0 +1,72 @@
+"""One experiment as independent pieces, whose values are JSON, and the way to join them into its result."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shadow_cirq.backends.outcomes import Outcomes, job_seeds, run_job
+from shadow_cirq.circuits.readout import MeasuredCircuit
+from shadow_cirq.classical.overlaps import overlap_values
+from shadow_cirq.core.layout import integers
+from shadow_cirq.core.plan import Instant, Overlap
+from shadow_cirq.experiment.experiment import Experiment
+from shadow_cirq.results.result import Result
+
+
+class Work(NamedTuple):
+    """`evaluate` gives a value for each of any pieces, and the same one however they are grouped.
+
+    It is all that a worker is sent. `join` takes the values of all the pieces, in order.
+    """
+
+    pieces: Sequence[Any]
+    evaluate: Callable[[Sequence[Any]], list[Any]]
+    join: Callable[[list[Any]], Result]
+
+
+def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: int | None) -> Work:
+    """`experiment.run` on the sparse simulator, with a piece for each circuit."""
+    protocol = experiment._protocol(backend)
+    jobs = protocol.needed_jobs(shots)
+
+    def join(values: list[Any]) -> Result:
+        outcomes = {
+            job: Outcomes(integers(seen, len(job.measured)), np.array(frequencies), shots)
+            for job, (seen, frequencies) in zip(jobs, values, strict=True)
+        }
+        return experiment._signed(
+            experiment._combined(protocol, outcomes), "circuits", protocol.account, shots, seed, backend
+        )
+
+    pieces = list(zip(jobs, job_seeds(seed, None, len(jobs))))
+    return Work(pieces, functools.partial(_run_circuits, backend, shots), join)
+
+
+def reference_work(experiment: Experiment) -> Work:
+    """`experiment.reference`, with a piece for each set of overlaps that evolve the same two vectors."""
+    plan = experiment._reference_plan()
+    sharing: dict[Any, list[Overlap]] = defaultdict(list)
+    for overlap in dict.fromkeys(overlap for instant in plan for overlap in instant.overlaps):
+        sharing[overlap.halves()[::2]].append(overlap)
+    groups = [tuple(group) for group in sharing.values()]
+
+    def join(rows: list[Any]) -> Result:
+        found = {overlap: value for group, row in zip(groups, rows, strict=True) for overlap, value in zip(group, row)}
+        variables = (np.array([found[overlap] for overlap in instant.overlaps]) for instant in plan)
+        return experiment._reference_from(plan, variables)
+
+    return Work(groups, _compute_overlaps, join)
+
+
+def _run_circuits(
+    backend: Any, shots: int | None, pieces: Sequence[tuple[MeasuredCircuit, np.random.SeedSequence]]
+) -> list[Any]:
+    outcomes = (run_job(job, backend, shots, seed) for job, seed in pieces)
+    return [[outcome.values.tolist(), outcome.frequencies.tolist()] for outcome in outcomes]
+
+
+def _compute_overlaps(groups: Sequence[tuple[Overlap, ...]]) -> list[Any]:
+    return [row.tolist() for row in overlap_values(tuple(Instant(group, ()) for group in groups))]
