@@ -144,11 +144,11 @@ class System(abc.ABC):
 
     @abc.abstractmethod
     def _plans_(
-        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], route: Strategy
+        self, state: Any, observables: Mapping[str, Any], times: Sequence[float], strategy: Strategy
     ) -> Iterator[Plan]:
         """Equivalent plans: first for the system as given, then for any forms whose circuits may be cheaper.
 
-        Raises `LimitError` if the input is valid but the route cannot take it.
+        Raises `LimitError` if the input is valid but the strategy cannot take it.
         """
 
     @abc.abstractmethod

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import shadow_cirq
+from shadow_cirq.core.plan import System
 from shadow_cirq.io import literals, placeholders
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.readers.load import load_system
@@ -17,6 +18,7 @@ from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
 from shadow_cirq.io.spelling import plain_text
 from shadow_cirq.io.validation import listable, located, moderate, require_known, table_of
+from shadow_cirq.models.system import innermost, timeline_of
 from shadow_cirq.support import checks, files, limits
 from shadow_cirq.support.errors import InputError
 
@@ -80,7 +82,13 @@ class Reader:
 
     def operator(self, data: Any, where: str, system: Any) -> Any:
         """Text is an operator of the system's kind. For a Lie algebra it is a number."""
-        kind = system if isinstance(system, str) else _KINDS.get(getattr(getattr(system, "_family", None), "name", ""))
+        kind = (
+            system
+            if isinstance(system, str)
+            else _KINDS.get(timeline_of(system).lead.kind)
+            if isinstance(system, System)
+            else None
+        )
         if not isinstance(data, str) or kind is None:
             return self.value(data, where)
         with located(where):
@@ -184,7 +192,7 @@ class Reader:
             if name not in _TAKE_SETS:
                 listable(arguments[key], key)
         if name.endswith("State") and "system" in arguments and "system" not in data:
-            arguments["system"] = arguments["system"]._members[0]._closed
+            arguments["system"] = innermost(arguments["system"])
         leading = [arguments.pop("system")] if name.startswith("LieSystem.") and "system" in arguments else []
         if leading and not isinstance(leading[0], shadow_cirq.LieSystem):
             raise InputError(f"{name} needs a LieSystem as its system.")
@@ -248,7 +256,7 @@ class Reader:
         )
 
     def _region(self, system: Any, axes: Any = (), parity: Any = None, orbitals: Any = None) -> Any:
-        lattice = system._members[0]._closed
-        if not hasattr(lattice, "region"):
+        lattice: Any = innermost(system)
+        if not isinstance(lattice, shadow_cirq.FermionLattice | shadow_cirq.BosonLattice):
             raise InputError("A region needs a lattice as its system.")
         return lattice.region(*axes, parity=parity, **({} if orbitals is None else {"orbitals": orbitals}))

@@ -1,31 +1,30 @@
 """Ground and thermal states."""
 
 import math
-from typing import Any
 
 from shadow_cirq.core.curves import Curve
-from shadow_cirq.core.plan import System, require_system
+from shadow_cirq.core.inputs import State
+from shadow_cirq.core.plan import System
+from shadow_cirq.models.model import HasEquilibrium
+from shadow_cirq.models.system import timeline_of
+from shadow_cirq.models.timeline import any_open
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.recipes import Frozen, recorded
+from shadow_cirq.support.recipes import recorded
 
 
-class Equilibrium(Frozen):
-    """A state whose second moments are `_curve` of the H_S of `_system`."""
+class Equilibrium(State):
+    """A state whose second moments are `curve` of the H_S of its timeline, with the levels moved by `level_shift`."""
 
     def __init__(self, system: System) -> None:
-        self._system: Any = require_system(system)
-        self._curve: Curve | None = None
-        self._offset = 0.0
-        if not hasattr(system, "_thermal_curve"):
+        self.timeline = timeline = timeline_of(system)
+        self.curve: Curve | None = None
+        self.level_shift = 0.0
+        if not timeline.is_constant or any_open(timeline.members) or not isinstance(timeline.lead, HasEquilibrium):
             raise InputError(
                 f"A {type(self).__name__} needs a single closed system of free fermions or bosons, "
                 f"not {checks.brief(system)}."
             )
-
-    def _planned_curve(self) -> Curve | None:
-        """`_curve`, or one that rests on no diagonalisation if the policy asks for that."""
-        return self._system._planned_curve(self._curve)
 
 
 class ThermalState(Equilibrium):
@@ -39,10 +38,10 @@ class ThermalState(Equilibrium):
         self.beta = checks.real_number(beta, "beta")
         if self.beta < 0:
             raise InputError(f"beta must not be negative, but is {beta}.")
-        self._curve = self._system._thermal_curve(self.beta)
+        self.curve = self.timeline.lead.thermal_curve(self.beta)
 
     def __repr__(self) -> str:
-        return f"ThermalState({self._system!r}, {self.beta!r})"
+        return f"ThermalState({self.timeline!r}, {self.beta!r})"
 
 
 class GroundState(Equilibrium):
@@ -67,9 +66,9 @@ class GroundState(Equilibrium):
             checks.one_of(zero_modes, ("mixed", "empty", "filled"), "zero_modes")
         if resolution is not None and not (resolution := checks.real_number(resolution, "resolution")) > 0:
             raise InputError(f"resolution must be a positive energy, not {resolution}.")
-        self._curve, self._offset, self.gap = self._system._ground_curve(zero_modes, resolution)
-        self.resolution: float | None = getattr(self._curve, "resolution", None)
+        self.curve, self.level_shift, self.gap = self.timeline.lead.ground_curve(zero_modes, resolution)
+        self.resolution: float | None = getattr(self.curve, "resolution", None)
 
     def __repr__(self) -> str:
         blur = "" if self.resolution is None else f", resolution={self.resolution:.6g}"
-        return f"GroundState({self._system!r}{blur})"
+        return f"GroundState({self.timeline!r}{blur})"

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ Sparse = Mapping[int, complex]
 
 # A run of equal amplitudes this long is cheaper to load by arithmetic than from a table.
 _LONG_RUN = 32
+_ROUNDING = 4e-15
 
 
 def combined(terms: Iterable[tuple[complex, Mapping]]) -> dict:
@@ -37,11 +38,18 @@ def combined(terms: Iterable[tuple[complex, Mapping]]) -> dict:
         for key, weight in weights.items():
             total[key] += coefficient * weight
             sizes[key] += abs(coefficient * weight)
-    return {key: value for key, value in total.items() if abs(value) > 4e-15 * sizes[key]}
+    return {key: value for key, value in total.items() if abs(value) > _ROUNDING * sizes[key]}
 
 
 def conjugated(weights: Mapping) -> dict:
     return {key: weight.conjugate() for key, weight in weights.items()}
+
+
+def real_parts(weights: Mapping, units: Sequence[complex] = (1, 1j)) -> Iterator[tuple[complex, dict]]:
+    """Complex weights as real ones along each of `units`, without what is only the rounding of the other part."""
+    for unit in units:
+        turned = ((key, (weight / unit).real, abs(weight)) for key, weight in weights.items())
+        yield unit, {key: value for key, value, size in turned if abs(value) > _ROUNDING * size}
 
 
 def length(vector: Sparse) -> float:
@@ -57,8 +65,8 @@ class Ket(NamedTuple):
 
 
 def given_ket(state: GivenShadow, n_qubits: int) -> Ket:
-    state._require_qubits(n_qubits)
-    return Ket(state.norm, (), state._vector)
+    state._require_qubits(n_qubits)  # noqa: SLF001
+    return Ket(state.norm, (), state._vector)  # noqa: SLF001
 
 
 def listed_kets(vector: Sparse, layout: Layout) -> list[Ket]:
@@ -111,12 +119,9 @@ def complex_sum(
     units: Sequence[complex] = (1, 1j),
 ) -> Affine:
     """The parts of the same sum along `units`. If `real`, those entries are known to be real."""
-    parts = []
-    for unit in units:
-        turned = {row: (weight / unit).real if real else weight / unit for row, weight in weights.items()}
-        kept = {row: value for row, value in turned.items() if abs(value) > 4e-15 * abs(weights[row])}
-        parts.append((unit, real_sum(kept, layout, factors, kets)))
-    return combined(parts)
+    whole = ((unit, {row: weight / unit for row, weight in weights.items() if weight}) for unit in units)
+    parts = real_parts(weights, units) if real else whole
+    return combined((unit, real_sum(part, layout, factors, kets)) for unit, part in parts)
 
 
 def real_trace(pairs: Sequence[tuple[Sparse, Sparse]], layout: Layout, factors: Sequence[Factor]) -> Affine:

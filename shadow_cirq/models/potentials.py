@@ -15,10 +15,10 @@ from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
 from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.recipes import Frozen, recorded
+from shadow_cirq.support.recipes import Value, recorded
 
 
-class Disorder(Frozen):
+class Disorder(Value):
     """A random energy on every mode, uniform on 2^bits levels from -strength to strength.
 
     The circuit computes each energy from the mode's number by a seeded hash, so nothing is stored.

@@ -4,13 +4,16 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
+import cirq
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.plan import System
 from shadow_cirq.core.profiles import Levels, Medium, Table
 from shadow_cirq.core.stencil import Stencil
-from shadow_cirq.models.timeline import Rates
+from shadow_cirq.models.model import Rates
+from shadow_cirq.models.system import timeline_of
 
 _TOLERATED = 0.01
 _PROBES = 512
@@ -42,14 +45,14 @@ def _estimated_error(system_at: Callable[[float], Any], middles: Sequence[Any], 
     Steps miss some area and some slope. Each is bounded in two ways: as if the misses all added up, and as if they
     cancelled but for the turning of H. A wiggle within a step counts as far as H turns in that step.
     """
-    size = sum(np.size(rate) for rate in middles[0]._rates().values())
+    size = sum(np.size(rate) for rate in _rates(middles[0]).values())
     count = 2 * max(min(_PROBES, _PROBED_COEFFICIENTS // max(size, 1)) // (2 * len(middles)), 1)
     offsets = ((np.arange(count) + 0.5) / count - 0.5) * length
     missed: Rates = {}
     areas = turned_areas = steepest = turned_slopes = wiggles = 0.0
     for k, system in enumerate(middles):
-        middle = system._rates()
-        gaps = [_sum([(1, system_at((k + 0.5) * length + s)._rates()), (-1, middle)]) for s in offsets.tolist()]
+        middle = _rates(system)
+        gaps = [_sum([(1, _rates(system_at((k + 0.5) * length + s))), (-1, middle)]) for s in offsets.tolist()]
         mean = _sum([(1 / count, gap) for gap in gaps])
         slope = _sum(list(zip(offsets / (offsets @ offsets), gaps)))
         missed = _sum([(1, missed), (length, mean)])
@@ -61,6 +64,21 @@ def _estimated_error(system_at: Callable[[float], Any], middles: Sequence[Any], 
         wiggles += length * min(_norm(middle) * length, 1) * sum(rest) / count
     slopes = min(steepest, turned_slopes) * length**2 / 6
     return min(areas, _norm(missed) + turned_areas) + slopes + wiggles, length / count
+
+
+def _rates(system: System) -> Rates:
+    """Of a system with one member."""
+    ((model, bath),) = timeline_of(system).members
+    if bath is None:
+        return model.rates()
+    sizes = {("jump", k): _squared_size(jump) for k, jump in enumerate(bath.jumps)}
+    return model.rates() | {"loss": bath.loss, "gain": bath.gain} | sizes
+
+
+def _squared_size(jump: Any) -> float:
+    if isinstance(jump, cirq.PauliString | cirq.PauliSum):
+        return sum(abs(string.coefficient) ** 2 for string in cirq.PauliSum.wrap(jump))
+    return sum(abs(c) ** 2 for c in jump.terms.values())
 
 
 def _norm_across(rates: Rates, direction: Rates) -> float:

@@ -10,16 +10,20 @@ import cirq
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.core.inputs import State
+from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.subsets import Subset, may_overlap, subset_of
-from shadow_cirq.models.timeline import Segment, Timeline, require_alike, require_timeline
+from shadow_cirq.core.subsets import Subset, fitted, may_overlap, subset_of
+from shadow_cirq.models.model import require_alike, written_for
+from shadow_cirq.models.system import timeline_of
+from shadow_cirq.models.timeline import Segments, Timeline
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
-from shadow_cirq.support.recipes import Frozen, recorded, snapshot
+from shadow_cirq.support.recipes import recorded, snapshot
 
 
-class FockState(Frozen):
+class FockState(State):
     """The modes in `occupied` hold one particle each, and the others none. For qubits, those are in |1>.
 
     `occupied` is a range, a lattice region, a list of these and of modes, or `{mode or range: count}`. An empty one
@@ -29,36 +33,39 @@ class FockState(Frozen):
     @recorded
     def __init__(self, occupied: Any = ()) -> None:
         if not isinstance(occupied, Mapping):
-            self._levels = [(subset_of(occupied, "FockState(occupied)"), 1)]
+            self.counted = [(subset_of(occupied, "FockState(occupied)"), 1)]
             return
         by_count: dict[int, list[Any]] = defaultdict(list)
-        self._levels = []
+        self.counted = []
         for key, given in occupied.items():
             if count := checks.whole_number(given, f"The count of mode {key}"):
                 is_many = isinstance(key, range | Subset)
-                self._levels.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
-        self._levels += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
-        for (first, _), (second, _) in itertools.combinations(self._levels, 2):
+                self.counted.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
+        self.counted += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
+        for (first, _), (second, _) in itertools.combinations(self.counted, 2):
             if may_overlap(first, second):
                 raise InputError(f"FockState gives two counts to the modes that {first} and {second} may share.")
 
+    def filled_in(self, layout: Layout) -> Subset:
+        # For modes that hold one particle at most.
+        return fitted(self._occupied, layout, "FockState")
+
     @property
     def _occupied(self) -> Subset:
-        """The modes with one particle, where no mode can hold more."""
-        for modes, count in self._levels:
+        for modes, count in self.counted:
             if count > 1 and modes.size:
                 raise InputError(f"Mode {modes.span[0]} is given {count} particles, but holds at most one fermion.")
-        if len(self._levels) == 1:
-            return self._levels[0][0]
-        return subset_of([modes for modes, _ in self._levels], "FockState")
+        if len(self.counted) == 1:
+            return self.counted[0][0]
+        return subset_of([modes for modes, _ in self.counted], "FockState")
 
     def __repr__(self) -> str:
-        if all(count == 1 for _, count in self._levels) and len(self._levels) <= 1:
+        if all(count == 1 for _, count in self.counted) and len(self.counted) <= 1:
             return f"FockState({self._occupied})"
-        return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self._levels)}}})"
+        return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self.counted)}}})"
 
 
-class CoherentState(Frozen):
+class CoherentState(State):
     """The vacuum, displaced so that <Q> and <P> are `positions` and `momenta`. Each has a variance of hbar/2.
 
     Give `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's mean.
@@ -66,15 +73,15 @@ class CoherentState(Frozen):
 
     @recorded
     def __init__(self, *, positions: Any = None, momenta: Any = None) -> None:
-        self._positions, self._momenta = _means(positions, "positions"), _means(momenta, "momenta")
-        self._lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
+        self.means_of_q, self.means_of_p = _means(positions, "positions"), _means(momenta, "momenta")
+        self.list_lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
 
     def __repr__(self) -> str:
         def described(means: Means) -> str:
             pairs = [*means.listed.items(), *means.described]
             return f"{{{', '.join(f'{key}: {value:g}' for key, value in pairs)}}}" if len(pairs) <= 4 else "{...}"
 
-        return f"CoherentState(positions={described(self._positions)}, momenta={described(self._momenta)})"
+        return f"CoherentState(positions={described(self.means_of_q)}, momenta={described(self.means_of_p)})"
 
 
 class Means(NamedTuple):
@@ -99,7 +106,7 @@ def _means(given: Any, what: str) -> Means:
     return means
 
 
-class SlaterState(Frozen):
+class SlaterState(State):
     """One fermion in each column of `orbitals`, a dense or sparse matrix with one row per mode.
 
     The columns must be independent but need not be orthonormal. A vector is a single orbital.
@@ -115,17 +122,18 @@ class SlaterState(Frozen):
                 "particle. If each row is an orbital, as in OpenFermion, pass the transpose."
             )
         entries = scipy.sparse.coo_array(orbitals if orbitals.ndim == 2 else orbitals.reshape((-1, 1)))
-        self._n_modes, particles = entries.shape
-        self._modes, rows = np.unique(entries.row, return_inverse=True)
+        self.n_rows, particles = entries.shape
+        self.used_rows, rows = np.unique(entries.row, return_inverse=True)
         limits.require_within(
-            len(self._modes) * particles, limits.SLATER_ENTRIES, "orbital entries", "Use an EvolvedState."
+            len(self.used_rows) * particles, limits.SLATER_ENTRIES, "orbital entries", "Use an EvolvedState."
         )
-        columns = np.zeros((len(self._modes), particles), complex)
+        columns = np.zeros((len(self.used_rows), particles), complex)
         np.add.at(columns, (rows, entries.col), checks.finite_array(entries.data, "orbitals.data"))
-        self._orbitals = _orthonormal(columns)
+        self.columns = _orthonormal(columns)
+        self.columns.flags.writeable = self.used_rows.flags.writeable = False
 
     def __repr__(self) -> str:
-        return f"SlaterState(<{self._orbitals.shape[1]} orbitals on {self._n_modes} modes>)"
+        return f"SlaterState(<{self.columns.shape[1]} orbitals on {self.n_rows} modes>)"
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -144,18 +152,19 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
     return basis
 
 
-class EvolvedState(Frozen):
+class EvolvedState(State):
     """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form."""
 
     @recorded
     def __init__(self, state: Any, system: System, t: float) -> None:
         if isinstance(state, System | str | range | numbers.Number | None):
             raise InputError(f"EvolvedState needs a state such as FockState first, not {checks.brief(state)}.")
-        self._state, self._system, self._time = snapshot(state), require_timeline(system), checks.real_number(t, "t")
-        self._segments = self._system._segments(self._time)
+        self.timeline, self._time = timeline_of(system), checks.real_number(t, "t")
+        self.earlier = written_for(snapshot(state), self.timeline.lead)
+        self.segments = tuple(self.timeline.segments(self._time))
 
     def __repr__(self) -> str:
-        return f"EvolvedState({self._state!r}, {self._system!r}, {self._time!r})"
+        return f"EvolvedState({self.earlier!r}, {self.timeline!r}, {self._time!r})"
 
 
 def circuit_in(state: Any) -> cirq.FrozenCircuit | None:
@@ -168,13 +177,10 @@ def circuit_in(state: Any) -> cirq.FrozenCircuit | None:
     return cirq.FrozenCircuit(state) if isinstance(first, cirq.Operation | cirq.Moment) else None
 
 
-def unwound(state: Any, system: Timeline) -> tuple[Any, list[Segment]]:
-    """The state inside any `EvolvedState`s, and what then evolves it. Their systems must be like `system`."""
-    if not isinstance(state, EvolvedState):
-        return state, []
-    if (system._family.name, state._system._family.name) == ("interacting fermions", "fermions"):
-        # It is then a Gaussian state, which that system reads whole.
-        return state, []
-    require_alike([system, state._system], "The systems of an experiment and its EvolvedState")
-    origin, earlier = unwound(state._state, system)
-    return origin, earlier + state._segments
+def unwound(state: Any, timeline: Timeline) -> tuple[Any, Segments]:
+    """The state inside any `EvolvedState`s, and what then evolves it. Their systems must be like `timeline`."""
+    if not isinstance(state, EvolvedState) or state.timeline.lead.kind in timeline.lead.reads_states_of:
+        return state, ()
+    require_alike([timeline, state.timeline], "The systems of an experiment and its EvolvedState")
+    initial, history = unwound(state.earlier, timeline)
+    return initial, history + state.segments

@@ -171,7 +171,7 @@ def test_disordered_chain_of_three_billion_sites():
 @pytest.mark.parametrize("estimator", ["heisenberg", "hadamard"])
 @pytest.mark.parametrize("pairing", [{}, {(1, 0): 0.4j}])
 def test_energy_of_a_described_region(pairing, estimator, monkeypatch):
-    monkeypatch.setattr("shadow_cirq.models.fermions.planning._LISTED_ENERGY_MODES", 0)
+    monkeypatch.setattr("shadow_cirq.models.fermions.physics._LISTED_ENERGY_MODES", 0)
     shape, options = (4, 3), {"hopping": {(1, 0): -1j, (1, 1): 0.5}, "pairing": pairing, "onsite": 0.3}
     lattice, (h, delta) = sc.FermionLattice(shape, **options), truth.lattice_matrices(shape, **options)
     regions = {

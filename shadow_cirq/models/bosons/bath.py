@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.models.bosons.forms import symplectic
+from shadow_cirq.models.bosons.coordinates import symplectic
 from shadow_cirq.models.bosons.weyl import symbol_of
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Bath:
+class BosonBath:
     """Each row of `jumps` holds one jump's coefficients on the letters."""
 
     jumps: scipy.sparse.csr_array | None
@@ -24,17 +24,17 @@ class Bath:
     hbar: float
 
     @classmethod
-    def of(cls, jumps: Sequence[Any], loss: float, gain: float, model: Any) -> "Bath":
-        n_modes, hbar = model.n_modes, model.hbar
+    def of(cls, jumps: Sequence[Any], loss: float, gain: float, bosons: Any) -> "BosonBath":
+        n_modes, hbar = bosons.n_modes, bosons.hbar
         entries: dict[tuple[int, int], complex] = defaultdict(complex)
         for k, jump in enumerate(jumps):
-            for word, value in symbol_of(jump, model, f"jumps[{k}]")[0].items():
+            for word, value in symbol_of(jump, bosons, f"jumps[{k}]")[0].items():
                 if len(word) != 1:
                     raise InputError(
                         f"jumps[{k}] has a term of degree {len(word)}. Every term must be linear in b and b†, or the "
                         "state does not stay Gaussian."
                     )
-                for letter, weight in model.followers.get(word[0], {word[0]: 1}).items():
+                for letter, weight in bosons.followers.get(word[0], {word[0]: 1}).items():
                     entries[k, letter] += value * weight
         if not entries:
             return cls(None, loss, gain, hbar)

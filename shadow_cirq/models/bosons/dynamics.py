@@ -15,9 +15,10 @@ import scipy.sparse.linalg
 from shadow_cirq.core.curves import Sinc, SineDeficit
 from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, adjoint, simplified
-from shadow_cirq.models.bosons.choice import Forms
-from shadow_cirq.models.bosons.forms import Form, MatrixForm, QuadratureForm
-from shadow_cirq.models.bosons.origins import Even, Listed, Origin, Spread
+from shadow_cirq.models.bosons.choice import Choice
+from shadow_cirq.models.bosons.coordinates import Coordinates, MatrixCoordinates, QuadratureCoordinates
+from shadow_cirq.models.bosons.initial import Even, InitialMoments, Listed, Spread
+from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.expressions import (
     Affine,
     Ket,
@@ -30,11 +31,10 @@ from shadow_cirq.models.expressions import (
     real_trace,
 )
 from shadow_cirq.models.sources import quadrature, stationary
-from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.timeline import Member, Segment, Segments
 from shadow_cirq.support.policy import classical_step, policy
 
 Factors = tuple[Factor, ...]
-Segments = tuple[Segment, ...]
 
 
 class Part(NamedTuple):
@@ -56,103 +56,112 @@ class Traced(NamedTuple):
     driven: Affine
 
 
-class Source(NamedTuple):
-    """`weight` times `spread`, held in `form`, enters with only `segments` left to act on it."""
+class NoiseSource(NamedTuple):
+    """`weight` times `spread`, held in `coords`, enters with only `segments` left to act on it."""
 
     weight: float
     spread: Spread
-    form: Form
+    coords: Coordinates
     segments: Segments
 
 
-class Dynamics:
-    def __init__(self, forms: Forms, origin: Origin, first: Any) -> None:
-        self.forms, self.origin = forms, origin
-        self.start = forms.get(origin.source) or forms[first]
+class BosonDynamics:
+    def __init__(self, choice: Choice, initial: InitialMoments, first: Member) -> None:
+        self.choice, self.initial = choice, initial
+        self.start = choice.get(initial.source) or choice[first]
         self.layout = self.start.layout
-        self._is_own_equilibrium = origin.source in forms and not isinstance(self.start, QuadratureForm)
-        self._is_own_equilibrium &= getattr(getattr(origin.source, "_model", None), "factors", None) is None
-        self.spread = origin.spread
-        if origin.source is not None and not self._is_own_equilibrium:
-            self.spread = Listed(origin.require_spread().matrix(origin.source.n_modes))
+        self._is_own_equilibrium = (
+            initial.source in choice
+            and not isinstance(self.start, QuadratureCoordinates)
+            and not (isinstance(bosons := initial.source.model.bosons, Quadratic) and bosons.factors is not None)
+        )
+        self.spread = initial.spread
+        if initial.source is not None and not self._is_own_equilibrium:
+            self.spread = Listed(initial.require_spread().matrix(initial.source.model.bosons.n_modes))
         self._ratios = functools.cache(lambda old, new: old.ratios_to(new))
-        self._step = functools.cache(lambda form, duration: form.drift.evolution(duration))
+        self._step = functools.cache(lambda coords, duration: coords.drift.evolution(duration))
         self._resting = functools.cache(_resting_point)
         self._noise = functools.cache(self._find_noise)
 
-    def _decay(self, member: Any, duration: float) -> float:
-        """Uniform loss commutes with everything, so a form that does not hold it only needs this number."""
-        if not member._is_open or isinstance(self.forms[member], QuadratureForm):
+    def _decay(self, member: Member, duration: float) -> float:
+        """Uniform loss commutes with everything, so coordinates that do not hold it need only this number."""
+        if not member.is_open or isinstance(self.choice[member], QuadratureCoordinates):
             return 1.0
-        return float(require_bounded(np.exp(min(-member._coupling.decay * duration, 700))))
+        return float(require_bounded(np.exp(min(-member.coupling.decay * duration, 700))))
 
-    def evolution(self, segments: Sequence[Segment], start: Form | None = None) -> tuple[float, Factors, Form]:
-        """O at the end is a number times a product on O at the start, without the drive. Also the last form."""
-        scale, form = 1.0, start or self.start
+    def evolution(
+        self, segments: Sequence[Segment], start: Coordinates | None = None
+    ) -> tuple[float, Factors, Coordinates]:
+        """O at the end is a number times a product on O at the start, without the drive. Also the last coordinates."""
+        scale, coords = 1.0, start or self.start
         applied: list[Factor] = []
         for member, duration in segments:
-            applied += [*self._ratios(form, self.forms[member])[::-1], *self._step(self.forms[member], duration)]
-            scale, form = scale * self._decay(member, duration), self.forms[member]
-        return scale, simplified(applied[::-1]), form
+            applied += [*self._ratios(coords, self.choice[member])[::-1], *self._step(self.choice[member], duration)]
+            scale, coords = scale * self._decay(member, duration), self.choice[member]
+        return scale, simplified(applied[::-1]), coords
 
-    def rescaling(self, old: Form, new: Form) -> Factors | None:
+    def rescaling(self, old: Coordinates, new: Coordinates) -> Factors | None:
         return self._ratios(old, new)
 
-    def traced(self, y: Sparse, segments: Sequence[Segment], start: Form | None = None) -> Traced:
+    def traced(self, y: Sparse, segments: Sequence[Segment], start: Coordinates | None = None) -> Traced:
         """A position whose network can drift is found by integrating its velocity."""
         must_be_direct = start is None and (self._is_own_equilibrium or self.spread is None)
         parts: Growing = []
         driven: list[tuple[complex, Affine]] = []
-        later: Form | None = None
+        later: Coordinates | None = None
         for member, duration in reversed(segments):
-            form = self.forms[member]
-            y = self._entering(form, later, parts, y, math.inf if must_be_direct else abs(duration))
+            coords = self.choice[member]
+            y = self._entering(coords, later, parts, y, math.inf if must_be_direct else abs(duration))
             for weights, factors in parts:
-                if form.push:
-                    driven.append((1, self._pushed(form, Part(weights, tuple(factors)), duration, twice=False)))
-                factors += self._step(form, duration)
-            if y and (rate := form.rate(y)):
-                hamiltonian = form.drift.hermitian
+                if coords.push:
+                    driven.append((1, self._pushed(coords, Part(weights, tuple(factors)), duration, twice=False)))
+                factors += self._step(coords, duration)
+            if y and (rate := coords.rate(y)):
+                hamiltonian = coords.drift.hermitian
                 integral: list[Factor] = [
                     Function(hamiltonian, Sinc(duration / 2)),
                     Evolution(hamiltonian, duration / 2),
                 ]
                 parts.append((combined([(duration, rate)]), integral if hamiltonian.norm_bound else []))
-                driven += [(1, self._pushed(form, Part(rate, ()), duration, twice=True))] if form.push else []
-            driven.append((duration * sum(x * form.force.get(letter, 0) for letter, x in y.items()), {None: 1}))
+                driven += [(1, self._pushed(coords, Part(rate, ()), duration, twice=True))] if coords.push else []
+            driven.append((duration * sum(x * coords.force.get(letter, 0) for letter, x in y.items()), {None: 1}))
             if (decay := self._decay(member, duration)) != 1:
                 parts, y = [(combined([(decay, w)]), f) for w, f in parts], combined([(decay, y)])
-            later = form
+            later = coords
         horizon = math.inf if must_be_direct else 0.0 if not segments else None
         y = self._entering(start or self.start, later, parts, y, horizon)
         return Traced([Part(weights, simplified(factors)) for weights, factors in parts], y, combined(driven))
 
-    def _entering(self, form: Form, later: Form | None, parts: Growing, y: Sparse, horizon: float | None) -> Sparse:
-        """Takes the parts to `form`, adds what it holds of y, and returns the rest."""
+    def _entering(
+        self, coords: Coordinates, later: Coordinates | None, parts: Growing, y: Sparse, horizon: float | None
+    ) -> Sparse:
+        """Takes the parts to `coords`, adds what they hold of y, and returns the rest."""
         for _, factors in parts if later is not None else ():
-            factors += self._ratios(form, later)
-        weights, y = ({}, y) if horizon is None or not y else form.split(y, horizon)
+            factors += self._ratios(coords, later)
+        weights, y = ({}, y) if horizon is None or not y else coords.split(y, horizon)
         parts += [(weights, [])] if weights else []
         return y
 
-    def _pushed(self, form: Form, part: Part, duration: float, twice: bool) -> Affine:
+    def _pushed(self, coords: Coordinates, part: Part, duration: float, twice: bool) -> Affine:
         """The part on the integral of R(s) push up to `duration`, or on the integral of that."""
-        hamiltonian, rest, push = form.drift.hermitian, self._resting(form), form.push
+        hamiltonian, rest, push = coords.drift.hermitian, self._resting(coords), coords.push
         half = Evolution(hamiltonian, duration / 2)
         terms: list[tuple[complex, Factors, Sparse]]
-        if not hamiltonian.norm_bound and form.drift.is_hermitian:
+        if not hamiltonian.norm_bound and coords.drift.is_hermitian:
             terms = [(duration * (duration / 2 if twice else 1), (), push)]
         elif rest is not None and length(rest) <= 16 * abs(duration) * length(push):
             classical_step("The point at which the drive is balanced was solved for classically.")
-            moving = (Function(hamiltonian, Sinc(duration / 2)), half) if twice else form.drift.evolution(duration)
+            moving = (Function(hamiltonian, Sinc(duration / 2)), half) if twice else coords.drift.evolution(duration)
             terms = [(duration if twice else 1, (), rest), (-duration if twice else -1, moving, rest)]
         elif twice:
             curves = {0.5: Sinc(duration / 2, 2), -1j: SineDeficit(duration)}
             terms = [(c * duration**2, (Function(hamiltonian, curve),), push) for c, curve in curves.items()]
-        elif form.drift.is_hermitian:
+        elif coords.drift.is_hermitian:
             terms = [(duration, (Function(hamiltonian, Sinc(duration / 2)), half), push)]
         else:
-            terms = [(weight, form.drift.evolution(time), push) for time, weight in quadrature(form.drift, duration)]
+            terms = [
+                (weight, coords.drift.evolution(time), push) for time, weight in quadrature(coords.drift, duration)
+            ]
         bra = conjugated(part.weights)
         return combined(
             (1, real_trace([(bra, combined([(c, vector)]))], self.layout, simplified(part.factors + factors)))
@@ -165,51 +174,51 @@ class Dynamics:
     def mean(self, y: Sparse, segments: Segments) -> Affine:
         traced = self.traced(y, segments)
         terms: list[Affine] = [
-            self._on(traced, self.origin.kets(self.start)),
+            self._on(traced, self.initial.kets(self.start)),
             traced.driven,
-            {None: self.origin.mean(traced.rest)},
+            {None: self.initial.mean(traced.rest)},
         ]
         return combined((1, term) for term in terms)
 
     def response(self, y: Sparse, segments: Sequence[Segment], displacement: Sparse) -> Affine:
         """How far the mean of y·Y moves when the means at the start of the segments do."""
-        form = self.forms[segments[0].member] if segments else self.start
-        traced, direct = self.traced(y, segments, form), []
+        coords = self.choice[segments[0].member] if segments else self.start
+        traced, direct = self.traced(y, segments, coords), []
         for weights, factors in traced.parts:
-            direct.append((1, real_trace([(conjugated(weights), form.image(displacement))], self.layout, factors)))
+            direct.append((1, real_trace([(conjugated(weights), coords.image(displacement))], self.layout, factors)))
         return combined([*direct, (sum(x * displacement.get(p, 0) for p, x in traced.rest.items()), {None: 1})])
 
-    def sources(self, segments: Segments, spread: Spread | None = None) -> Iterator[Source]:
+    def sources(self, segments: Segments, spread: Spread | None = None) -> Iterator[NoiseSource]:
         """The state's spread, or another in its place, and what each bath has added."""
-        self.origin.require_spread()
+        self.initial.require_spread()
         assert self.spread is not None
-        yield Source(1.0, spread or self.spread, self.start, segments)
+        yield NoiseSource(1.0, spread or self.spread, self.start, segments)
         for k, (member, duration) in enumerate(segments):
-            if member._is_open:
-                form, (added, resting) = self.forms[member], self._noise(member)
+            if member.is_open:
+                coords, (added, resting) = self.choice[member], self._noise(member)
                 nodes = (
                     [(0.0, 1.0), (duration, -1.0)] if resting else quadrature(self._bounding_drift(member), duration)
                 )
                 for time, weight in nodes:
-                    yield Source(
-                        weight, resting or added, form, (Segment(member, time),) * bool(time) + segments[k + 1 :]
+                    yield NoiseSource(
+                        weight, resting or added, coords, (Segment(member, time),) * bool(time) + segments[k + 1 :]
                     )
 
-    def _bounding_drift(self, member: Any) -> Any:
-        drift = self.forms[member].drift
+    def _bounding_drift(self, member: Member) -> Any:
+        drift = self.choice[member].drift
         return (
             drift
-            if isinstance(self.forms[member], QuadratureForm)
-            else type(drift)(drift.hermitian, None, member._coupling.decay)
+            if isinstance(self.choice[member], QuadratureCoordinates)
+            else type(drift)(drift.hermitian, None, member.coupling.decay)
         )
 
-    def _find_noise(self, member: Any) -> tuple[Spread, Spread | None]:
+    def _find_noise(self, member: Member) -> tuple[Spread, Spread | None]:
         """What the bath adds in unit time, and a covariance that it keeps, if one is easy to find."""
-        form, bath = self.forms[member], member._coupling
-        if not isinstance(form, QuadratureForm):
+        coords, bath = self.choice[member], member.coupling
+        if not isinstance(coords, QuadratureCoordinates):
             return Even(bath.heating), None
-        diffusion, transform = bath.matrices(member._closed.n_modes)[1], form.transform()
-        solution = stationary(form.drift, transform @ diffusion @ transform.T, largest=64 * bath.hbar)
+        diffusion, transform = bath.matrices(member.model.bosons.n_modes)[1], coords.transform()
+        solution = stationary(coords.drift, transform @ diffusion @ transform.T, largest=64 * bath.hbar)
         back = transform.T.power(-1)
         return Listed(diffusion), None if solution is None else Listed(back @ solution.real @ back.T)
 
@@ -226,15 +235,15 @@ class Dynamics:
         Under a bath, `first` is `second` and then `onwards`.
         """
         terms = []
-        for k, (weight, added, form, segments) in enumerate(self.sources(second, spread)):
-            routes = (first, second) if not k else (segments + onwards, segments)
+        for k, (weight, added, coords, segments) in enumerate(self.sources(second, spread)):
+            paths = (first, second) if not k else (segments + onwards, segments)
             traces = [
-                tuple(self.traced(y, route, form if k else None) for y, route in zip(pair, routes)) for pair in pairs
+                tuple(self.traced(y, path, coords if k else None) for y, path in zip(pair, paths)) for pair in pairs
             ]
-            terms.append((weight, self._covariance(traces, added, form)))
+            terms.append((weight, self._covariance(traces, added, coords)))
         return combined(terms)
 
-    def _covariance(self, traces: Sequence[tuple[Traced, ...]], spread: Spread, form: Form) -> Affine:
+    def _covariance(self, traces: Sequence[tuple[Traced, ...]], spread: Spread, coords: Coordinates) -> Affine:
         alike: dict[tuple[Factors, Factors], list[tuple[Sparse, Sparse]]] = defaultdict(list)
         terms: list[tuple[complex, Affine]] = []
         for left, right in traces:
@@ -244,12 +253,12 @@ class Dynamics:
                 alike[a.factors, b.factors].append((conjugated(a.weights), conjugated(b.weights)))
             for one, other in ((left, right), (right, left)):
                 if other.rest:
-                    terms.append((1, self._on(one, listed_kets(form.image(spread.times(other.rest)), self.layout))))
+                    terms.append((1, self._on(one, listed_kets(coords.image(spread.times(other.rest)), self.layout))))
             if left.rest and right.rest:
                 terms.append((sum(x * left.rest.get(p, 0) for p, x in spread.times(right.rest).items()), {None: 1}))
         for (outer, inner), pairs in alike.items():
-            for weight, middle in spread.on(form):
-                terms.append((weight / form.sides, real_trace(pairs, self.layout, sandwich(outer, middle, inner))))
+            for weight, middle in spread.on(coords):
+                terms.append((weight / coords.sides, real_trace(pairs, self.layout, sandwich(outer, middle, inner))))
         return combined(terms)
 
 
@@ -259,13 +268,13 @@ def sandwich(outer: Factors, middle: Factors, inner: Factors) -> Factors:
     return (tuple if is_shared else simplified)((*outer, *middle, *adjoint(inner)))
 
 
-def _resting_point(form: Form) -> Sparse | None:
+def _resting_point(coords: Coordinates) -> Sparse | None:
     """The O at which the drive is balanced, if there is one."""
-    assert isinstance(form, MatrixForm)
+    assert isinstance(coords, MatrixCoordinates)
     if not policy().allow_classical:
         return None
-    matrix, push = scipy.sparse.csc_array(1j * form.drift.matrix()), np.zeros(form.layout.size, complex)
-    push[list(form.push)] = list(form.push.values())
+    matrix, push = scipy.sparse.csc_array(1j * coords.drift.matrix()), np.zeros(coords.layout.size, complex)
+    push[list(coords.push)] = list(coords.push.values())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         point = scipy.sparse.linalg.spsolve(matrix, push)

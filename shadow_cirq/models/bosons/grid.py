@@ -17,10 +17,10 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset, listed
-from shadow_cirq.models.bosons.forms import Form
-from shadow_cirq.models.bosons.networks import NetworkForm, Triples
+from shadow_cirq.models.bosons.coordinates import Coordinates
+from shadow_cirq.models.bosons.inputs import network
+from shadow_cirq.models.bosons.networks import NetworkCoordinates, Triples
 from shadow_cirq.models.bosons.quadratic import ZERO_MODES, Quadratic, Springs
-from shadow_cirq.models.bosons.reading import network
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, patch_ket
 from shadow_cirq.models.potentials import Disorder
 from shadow_cirq.models.states import Means
@@ -82,14 +82,16 @@ class Grid:
         return self.cells.size
 
     @cached_property
-    def default_form(self) -> "GridForm":
-        return GridForm(self)
+    def default_coords(self) -> "GridCoordinates":
+        return GridCoordinates(self)
 
-    def form_with(self, offsets: list[Offset | None]) -> "GridForm":
+    def coords_with(self, offsets: list[Offset | None]) -> "GridCoordinates":
         """With a row for each of `offsets`, whether or not it has such a spring."""
         springs = {offset: self.springs.get(offset, Quantity(0.0)) for offset in offsets}
         return (
-            self.default_form if offsets == list(self.springs) else GridForm(dataclasses.replace(self, springs=springs))
+            self.default_coords
+            if offsets == list(self.springs)
+            else GridCoordinates(dataclasses.replace(self, springs=springs))
         )
 
     def starts(self, offset: Offset | None) -> Box:
@@ -119,8 +121,8 @@ class Grid:
             parts.append((first[kept], second[kept], spring.at(first[kept])))
         return network(self.mass.at(np.arange(self.n_modes)), Springs(*map(np.concatenate, zip(*parts))))
 
-    def label(self, row: int, form: Form) -> str:
-        cell, kind = divmod(row, form.layout.shape[-1])
+    def label(self, row: int, coords: Coordinates) -> str:
+        cell, kind = divmod(row, coords.layout.shape[-1])
         if not kind:
             return f"p{cell}"
         offset = next(itertools.islice(self.springs, kind - 1, None), ())
@@ -128,9 +130,9 @@ class Grid:
             return f"q{cell}" if offset is None else ""
         return f"q{cell}-q{self.moved(cell, offset)}"
 
-    def energy_rows(self, form: Form, modes: Subset, part: str) -> tuple[list[Subset], float]:
-        assert isinstance(form, GridForm)
-        return form.energy_rows(modes, part)
+    def energy_rows(self, coords: Coordinates, modes: Subset, part: str) -> tuple[list[Subset], float]:
+        assert isinstance(coords, GridCoordinates)
+        return coords.energy_rows(modes, part)
 
     def energy_constant(self, modes: Subset, with_ordering: bool) -> float:
         return 0.0
@@ -141,7 +143,7 @@ class Grid:
         return math.sqrt(weakest / self.mass.levels.max())
 
 
-class GridForm(NetworkForm):
+class GridCoordinates(NetworkCoordinates):
     def __init__(self, grid: Grid) -> None:
         self._grid, self.modes = grid, grid.cells
         self._rows = max(1 + len(grid.springs), 2)
@@ -227,8 +229,8 @@ class GridForm(NetworkForm):
     def projector(self, modes: Subset) -> Factor:
         return Projector(self.modes, modes)
 
-    def ratios_to(self, other: Form) -> tuple[Factor, ...] | None:
-        assert isinstance(other, GridForm)
+    def ratios_to(self, other: Coordinates) -> tuple[Factor, ...] | None:
+        assert isinstance(other, GridCoordinates)
         old, new = self._grid, other._grid
         ratios = np.ones(self._rows)
         for row, (below, above) in enumerate([(new.mass, old.mass), *zip(old.springs.values(), new.springs.values())]):

@@ -62,7 +62,3 @@ class BosonLattice(BosonSystem):
         box = self._geometry.region(axes, None, parity)
         assert isinstance(box, Box)
         return self._geometry.cells_of(box, "The region")
-
-    @property
-    def _mode_layout(self) -> Layout:
-        return Layout(self.shape)

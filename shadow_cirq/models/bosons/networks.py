@@ -13,7 +13,7 @@ from shadow_cirq.core.factors import Factor, Hermitian, Projector
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
-from shadow_cirq.models.bosons.forms import Form, Levels
+from shadow_cirq.models.bosons.coordinates import Coordinates, Levels
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, patch_ket
 from shadow_cirq.models.states import Means
 from shadow_cirq.support import limits
@@ -26,7 +26,7 @@ Triples = tuple[np.ndarray, np.ndarray, np.ndarray]
 LISTED_MODES = 32
 
 
-class NetworkForm(Form):
+class NetworkCoordinates(Coordinates):
     """O holds P_j/sqrt(m_j), and sqrt(kappa) times the stretch of each spring."""
 
     modes: Layout
@@ -113,7 +113,7 @@ class NetworkForm(Form):
         return modes.size <= LISTED_MODES or isinstance(modes, Points)
 
 
-class OracleForm(NetworkForm):
+class OracleCoordinates(NetworkCoordinates):
     """The rows (kind, j, k) of a `gates.SpringEncoding`, which this layer only asks about its masses and springs."""
 
     def __init__(self, encoding: Any, n_modes: int) -> None:
@@ -168,14 +168,14 @@ class Oracles:
     hbar, is_stable = 1.0, True
     followers: dict[int, dict[int, complex]] = {}
 
-    def __init__(self, form: OracleForm) -> None:
-        self.default_form, self.n_modes = form, form.modes.size
+    def __init__(self, coords: OracleCoordinates) -> None:
+        self.default_coords, self.n_modes = coords, coords.modes.size
 
-    def label(self, row: int, form: Form) -> str:
-        return self.default_form.label(row)
+    def label(self, row: int, coords: Coordinates) -> str:
+        return self.default_coords.label(row)
 
-    def energy_rows(self, form: Form, modes: Subset, part: str) -> tuple[list[Subset], float]:
-        return self.default_form.energy_rows(modes, part)
+    def energy_rows(self, coords: Coordinates, modes: Subset, part: str) -> tuple[list[Subset], float]:
+        return self.default_coords.energy_rows(modes, part)
 
     def energy_constant(self, modes: Subset, with_ordering: bool) -> float:
         return 0.0

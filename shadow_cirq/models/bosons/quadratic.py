@@ -10,8 +10,15 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.subsets import Subset, listed
+from shadow_cirq.models.bosons.coordinates import (
+    Coordinates,
+    MatrixCoordinates,
+    ModeCoordinates,
+    QuadratureCoordinates,
+    interleaved,
+    symplectic,
+)
 from shadow_cirq.models.bosons.factorisation import incidence_factor, square_factor
-from shadow_cirq.models.bosons.forms import Form, MatrixForm, ModeForm, QuadratureForm, interleaved, symplectic
 from shadow_cirq.models.bosons.weyl import Symbol
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.gaps import ZERO, is_diagonalised, levels_of
@@ -112,30 +119,34 @@ class Quadratic:
             return True
         return self.conserves_number or self.is_semidefinite
 
-    def _form_of(self, first: scipy.sparse.csr_array, second: scipy.sparse.sparray | None = None) -> MatrixForm:
+    def _coords_of(
+        self, first: scipy.sparse.csr_array, second: scipy.sparse.sparray | None = None
+    ) -> MatrixCoordinates:
         second = first.T if second is None else second
         if (missing := 2 - first.shape[1]) > 0:
             first = scipy.sparse.hstack([first, scipy.sparse.csr_array((first.shape[0], missing))])
             second = scipy.sparse.vstack([second, scipy.sparse.csr_array((missing, first.shape[0]))])
-        return MatrixForm(second, self._omega @ first, self._omega @ self.drive)
+        return MatrixCoordinates(second, self._omega @ first, self._omega @ self.drive)
 
     @cached_property
-    def _factored(self) -> MatrixForm:
+    def _factored(self) -> MatrixCoordinates:
         if self.factors is not None:
-            return self._form_of(*self.factors)
+            return self._coords_of(*self.factors)
         assert self._square is not None
-        return self._form_of(self._square)
+        return self._coords_of(self._square)
 
     @cached_property
-    def mode_form(self) -> ModeForm:
-        return ModeForm(self.hopping, self._omega @ self.drive)
+    def mode_coords(self) -> ModeCoordinates:
+        return ModeCoordinates(self.hopping, self._omega @ self.drive)
 
     @cached_property
-    def plain_form(self) -> QuadratureForm:
-        return self.quadrature_form(np.ones(2 * self.n_modes))
+    def plain_coords(self) -> QuadratureCoordinates:
+        return self.quadrature_coords(np.ones(2 * self.n_modes))
 
-    def quadrature_form(self, scales: np.ndarray, friction: scipy.sparse.sparray | float = 0) -> QuadratureForm:
-        return QuadratureForm(self._omega @ self.gamma + friction, self._omega @ self.drive, scales)
+    def quadrature_coords(
+        self, scales: np.ndarray, friction: scipy.sparse.sparray | float = 0
+    ) -> QuadratureCoordinates:
+        return QuadratureCoordinates(self._omega @ self.gamma + friction, self._omega @ self.drive, scales)
 
     @property
     def natural_scales(self) -> np.ndarray:
@@ -145,13 +156,13 @@ class Quadratic:
         return np.c_[ratios, 1 / ratios].ravel()
 
     @property
-    def default_form(self) -> MatrixForm:
+    def default_coords(self) -> MatrixCoordinates:
         """The one that users see."""
-        return self._factored if self.factors is not None or self.is_semidefinite else self.plain_form
+        return self._factored if self.factors is not None or self.is_semidefinite else self.plain_coords
 
     @cached_property
-    def hermitian_forms(self) -> list[MatrixForm]:
-        """Factored forms for circuits, without their empty rows."""
+    def hermitian_coords(self) -> list[MatrixCoordinates]:
+        """Factored coordinates for circuits, without their empty rows."""
         if self.factors is not None:
             return [self._factored] if self._factored.drift.is_hermitian else []
         if self._has_springs:
@@ -159,28 +170,28 @@ class Quadratic:
         factors = [self._incidence]
         if self._incidence is None or self.n_modes <= 256:
             factors.insert(0, self._square)
-        return [self._form_of(b[:, np.flatnonzero(b.count_nonzero(axis=0))]) for b in factors if b is not None]
+        return [self._coords_of(b[:, np.flatnonzero(b.count_nonzero(axis=0))]) for b in factors if b is not None]
 
     @cached_property
-    def equilibrium_form(self) -> MatrixForm:
+    def equilibrium_coords(self) -> MatrixCoordinates:
         """One with Γ = B B^T."""
-        return self.hermitian_forms[0] if self.factors is None else self._form_of(self._square)
+        return self.hermitian_coords[0] if self.factors is None else self._coords_of(self._square)
 
-    def label(self, row: int, form: Form) -> str:
+    def label(self, row: int, coords: Coordinates) -> str:
         n = self.n_modes
-        if isinstance(form, ModeForm):
+        if isinstance(coords, ModeCoordinates):
             return f"b{row}"
-        if isinstance(form, QuadratureForm) or (self.is_mechanical and row < n):
+        if isinstance(coords, QuadratureCoordinates) or (self.is_mechanical and row < n):
             return f"{'pq'[row // n]}{row % n}"
         if self.springs is None or not self._has_springs or row - n >= len(self.springs.first):
             return f"o{row}"
         j, k = self.springs.first[row - n], self.springs.second[row - n]
         return f"q{j}" if j == k else f"q{j}-q{k}"
 
-    def energy_rows(self, form: Form, modes: Subset, part: str) -> tuple[list[Subset], float] | None:
+    def energy_rows(self, coords: Coordinates, modes: Subset, part: str) -> tuple[list[Subset], float] | None:
         """The rows whose squares make up an energy, and the size of its terms, if there are such rows."""
-        is_whole, transform = modes.size == self.n_modes, form.transform()
-        if self.drive.any() or self.factors is not None or type(form) is not MatrixForm:
+        is_whole, transform = modes.size == self.n_modes, coords.transform()
+        if self.drive.any() or self.factors is not None or type(coords) is not MatrixCoordinates:
             return None
         if not self.is_mechanical and not (is_whole and part == "total"):
             return None
@@ -218,7 +229,7 @@ class Quadratic:
         """Refuses a system that has no equilibrium."""
         if not self.is_semidefinite:
             raise InputError("This system is unstable: its energy has no lower bound, so it has no equilibrium state.")
-        hamiltonian = self.equilibrium_form.drift.hermitian
+        hamiltonian = self.equilibrium_coords.drift.hermitian
         if not is_diagonalised(hamiltonian):
             lowest = self.frequency_floor
         else:
@@ -234,7 +245,7 @@ class Quadratic:
         """What Gershgorin's discs prove, or 0."""
         floors = 2 * self.gamma.diagonal() - abs(self.gamma) @ np.ones(2 * self.n_modes)
         lowest = math.sqrt(max(floors[::2].min(), 0) * max(floors[1::2].min(), 0))
-        return lowest if lowest > _ZERO_FREQUENCY * self.equilibrium_form.drift.hermitian.norm_bound else 0.0
+        return lowest if lowest > _ZERO_FREQUENCY * self.equilibrium_coords.drift.hermitian.norm_bound else 0.0
 
 
 ZERO_MODES = (

@@ -15,110 +15,109 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vectors import Paired
-from shadow_cirq.models.bosons.choice import explicit, in_quadratures, named_forms
-from shadow_cirq.models.bosons.dynamics import Dynamics
-from shadow_cirq.models.bosons.forms import Form, symplectic
-from shadow_cirq.models.bosons.grid import GridForm
-from shadow_cirq.models.bosons.origins import Even, Origin, origin_of
+from shadow_cirq.models.bosons.choice import explicit, in_quadratures, named_coords
+from shadow_cirq.models.bosons.coordinates import Coordinates, symplectic
+from shadow_cirq.models.bosons.dynamics import BosonDynamics
+from shadow_cirq.models.bosons.grid import GridCoordinates
+from shadow_cirq.models.bosons.initial import Even, InitialMoments, start_of
 from shadow_cirq.models.bosons.weyl import symbol_of
 from shadow_cirq.models.expressions import Ket, combined, listed_kets
-from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.timeline import Timeline
+from shadow_cirq.models.states import FockState
+from shadow_cirq.models.system import register_timelines
+from shadow_cirq.models.timeline import Timeline, any_open
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError, LimitError
 
 _MOST_FOCK_WORDS = 2**16
 
 
-def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
+def boson_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     if request.keep is not None:
         raise InputError("keep is for the shadow of all Pauli strings.")
-    state, history = unwound(request.state, system)
-    origin = origin_of(state, system)
-    systems: list[Any] = [*request.systems] or [system] * (request.degree or 1)
+    (initial, history), systems = start_of(request.state, system), register_timelines(system, request)
 
     @functools.cache
-    def dynamics_of(timeline: Timeline) -> Dynamics:
-        members = list(dict.fromkeys([*(segment.member for segment in history), *timeline._members]))
+    def dynamics_of(timeline: Timeline) -> BosonDynamics:
+        members = list(dict.fromkeys([*(segment.member for segment in history), *timeline.members]))
         is_plain = request.basis == "quadratures"
-        run = members + members[:1] * (len(timeline._members) > 1)
-        forms = (
+        run = members + members[:1] * (len(timeline.members) > 1)
+        choice = (
             in_quadratures(members, explicit(members[0]).natural_scales)
             if is_plain
-            else named_forms(members, run, request.basis)
+            else named_coords(members, run, request.basis)
         )
-        if any(form.push for form in forms.values()):
+        if any(coords.push for coords in choice.values()):
             raise InputError("A drive adds to the shadow, so one circuit does not prepare it. Use an Experiment.")
-        if len(systems) > 1 and any(member._is_open for member in members):
+        if len(systems) > 1 and any_open(members):
             raise InputError("A bath adds to second moments, so one circuit does not prepare them. Use an Experiment.")
-        dynamics = Dynamics(forms, dataclasses.replace(origin, source=None), members[0])
+        dynamics = BosonDynamics(choice, dataclasses.replace(initial, source=None), members[0])
         # Scales that balance P against Q keep the evolution near unitary, and are undone at its two ends.
-        dynamics.start = explicit(members[0]).plain_form if is_plain else dynamics.start
+        dynamics.start = explicit(members[0]).plain_coords if is_plain else dynamics.start
         return dynamics
 
     each = [dynamics_of(timeline) for timeline in systems]
-    ket, known = _start([dynamics.start for dynamics in each], origin, system._members[0]._closed._model)
+    ket, known = _start([dynamics.start for dynamics in each], initial, system.members[0].model.bosons)
 
     def factors(times: Sequence[float]) -> tuple[Factor, ...]:
         products = []
         for dynamics, timeline, time in zip(each, systems, times):
-            segments = [*history, *timeline._segments(time)]
-            scale, product, form = dynamics.evolution(segments)
+            segments = [*history, *timeline.segments(time)]
+            scale, product, coords = dynamics.evolution(segments)
             if request.basis == "quadratures":
-                product = (dynamics.rescaling(form, dynamics.start) or ()) + product
+                product = (dynamics.rescaling(coords, dynamics.start) or ()) + product
             elif not segments[len(history) :]:
-                product = (dynamics.rescaling(form, dynamics.forms[timeline._members[0]]) or ()) + product
+                product = (dynamics.rescaling(coords, dynamics.choice[timeline.members[0]]) or ()) + product
             products.append((Scale(scale),) * (scale != 1) + product)
         return on_registers(products, [dynamics.layout.n_qubits for dynamics in each]) + ket.factors
 
-    is_single = all(len(dynamics.forms) == 1 for dynamics in each)
+    is_single = all(len(dynamics.choice) == 1 for dynamics in each)
     return ShadowState(tuple(d.layout for d in each), ket.weight, ket.vector, factors, known if is_single else None)
 
 
-def _start(forms: Sequence[Form], origin: Origin, model: Any) -> tuple[Ket, float | None]:
+def _start(choice: Sequence[Coordinates], initial: InitialMoments, bosons: Any) -> tuple[Ket, float | None]:
     """The shadow at the start, and the length of its factors on its vector if that is known."""
-    kets = origin.kets(forms[0])
-    is_vacuum_pair = len(forms) == 2 and not kets and origin.spread == Even(0.5) and forms[0] is forms[1]
-    if is_vacuum_pair and isinstance(forms[0], GridForm) and (pairs := forms[0].vacuum_pairs()):
-        identity = Paired(Box.whole(forms[0].layout))
+    kets = initial.kets(choice[0])
+    is_vacuum_pair = len(choice) == 2 and not kets and initial.spread == Even(0.5) and choice[0] is choice[1]
+    if is_vacuum_pair and isinstance(choice[0], GridCoordinates) and (pairs := choice[0].vacuum_pairs()):
+        identity = Paired(Box.whole(choice[0].layout))
         weight = math.sqrt(identity.support)
         return Ket(weight, (Hermitian(pairs[0]),), identity), pairs[1] / weight
-    if len(forms) == 1 and len(kets) > 1:
-        kets = listed_kets(dict(enumerate(forms[0].transform() @ _means(origin, model.n_modes))), forms[0].layout)
-    elif len(forms) > 1:
-        kets = _listed(forms, origin, model)
+    if len(choice) == 1 and len(kets) > 1:
+        kets = listed_kets(dict(enumerate(choice[0].transform() @ _means(initial, bosons.n_modes))), choice[0].layout)
+    elif len(choice) > 1:
+        kets = _listed(choice, initial, bosons)
     if not kets:
         raise InputError(
-            f"Every expectation in the shadow of degree {len(forms)} is zero, so it is not a state. Displace the "
+            f"Every expectation in the shadow of degree {len(choice)} is zero, so it is not a state. Displace the "
             "state so that it has some energy, or take an even degree."
         )
     return kets[0], None
 
 
-def _means(origin: Origin, n_modes: int) -> np.ndarray:
+def _means(initial: InitialMoments, n_modes: int) -> np.ndarray:
     limits.require_within(n_modes, limits.LOADED_AMPLITUDES // 2, "means to list", "Use one range, or an Experiment.")
     means = np.zeros((n_modes, 2))
-    for column, given in zip(means.T, origin.displacements):
+    for column, given in zip(means.T, initial.displacements):
         column[list(given.listed)] = list(given.listed.values())
         for modes, value in given.described:
             column[modes.members()] += value
     return means.ravel()
 
 
-def _listed(forms: Sequence[Form], origin: Origin, model: Any) -> list[Ket]:
-    transforms, n = [form.transform() for form in forms], model.n_modes
-    means = [transform @ _means(origin, n) for transform in transforms]
-    ordered = origin.require_spread().matrix(n) + 0.5j * model.hbar * symplectic(n)
-    registers = Layout(tuple(1 << form.layout.n_qubits for form in forms))
-    if len(forms) == 2:
+def _listed(choice: Sequence[Coordinates], initial: InitialMoments, bosons: Any) -> list[Ket]:
+    transforms, n = [coords.transform() for coords in choice], bosons.n_modes
+    means = [transform @ _means(initial, n) for transform in transforms]
+    ordered = initial.require_spread().matrix(n) + 0.5j * bosons.hbar * symplectic(n)
+    registers = Layout(tuple(1 << coords.layout.n_qubits for coords in choice))
+    if len(choice) == 2:
         columns = [scipy.sparse.csr_array(mean[:, None]) for mean in means]
         _require_few(columns[0].nnz * columns[1].nnz)
         entries = (columns[0] @ columns[1].T + transforms[0] @ ordered @ transforms[1].T).tocoo()
         rows, values = entries.coords, entries.data
     else:
-        _require_few(math.prod(form.layout.size for form in forms))
-        if origin.photons:
-            tensor = _fock_moments(origin, n, len(forms), model.hbar)
+        _require_few(math.prod(coords.layout.size for coords in choice))
+        if initial.photons:
+            tensor = _fock_moments(initial, n, len(choice), bosons.hbar)
             for transform in transforms:
                 tensor = np.tensordot(tensor, transform.toarray(), (0, 1))
         else:
@@ -126,7 +125,7 @@ def _listed(forms: Sequence[Form], origin: Origin, model: Any) -> list[Ket]:
         rows = np.nonzero(tensor)
         values = tensor[rows]
     kept = np.abs(values) > 1e-15 * np.abs(values).max(initial=0)
-    indices = registers.index_at([form.layout.index(row[kept].astype(object)) for form, row in zip(forms, rows)])
+    indices = registers.index_at([coords.layout.index(row[kept].astype(object)) for coords, row in zip(choice, rows)])
     return listed_kets(dict(zip(indices.tolist(), values[kept].tolist())), Layout((registers.size,)))
 
 
@@ -148,10 +147,10 @@ def _gaussian_moments(means: Sequence[np.ndarray], contraction: Any) -> np.ndarr
     return moments(tuple(range(len(means))))
 
 
-def _fock_moments(origin: Origin, n_modes: int, degree: int, hbar: float) -> np.ndarray:
+def _fock_moments(initial: InitialMoments, n_modes: int, degree: int, hbar: float) -> np.ndarray:
     """<Y_p Y_q ...>, which is a product over the modes."""
     limits.require_within((2 * n_modes) ** degree, _MOST_FOCK_WORDS, "moments of a Fock state", "Use an Experiment.")
-    counts = np.sum([count * modes.contains(np.arange(n_modes)) for modes, count in origin.photons], axis=0)
+    counts = np.sum([count * modes.contains(np.arange(n_modes)) for modes, count in initial.photons], axis=0)
 
     @functools.cache
     def on_one_mode(count: int, kinds: tuple[int, ...]) -> complex:
@@ -171,23 +170,23 @@ class BosonOperatorInTime(HeisenbergOperator):
     """The coefficients of a linear operator on (P_0, P_1, ..., Q_0, Q_1, ...), which evolve by R^T."""
 
     def __init__(self, system: Timeline, operator: Any) -> None:
-        model = explicit(system._members[0])
-        self._given, self._n, self._hbar = operator, model.n_modes, model.hbar
-        symbol = symbol_of(operator, model, "the operator")[0]
+        bosons = explicit(system.members[0])
+        self._given, self._n, self._hbar = operator, bosons.n_modes, bosons.hbar
+        symbol = symbol_of(operator, bosons, "the operator")[0]
         self._constant = symbol.pop((), 0j)
         if not symbol or any(len(word) > 1 for word in symbol):
             raise InputError("A bosonic operator must be linear to evolve by itself. Evolve its factors, and multiply.")
-        forms = in_quadratures(system._members, model.natural_scales)
-        if any(form.push for form in forms.values()):
+        choice = in_quadratures(system.members, bosons.natural_scales)
+        if any(coords.push for coords in choice.values()):
             raise LimitError("A drive only adds a constant to an operator. Evolve it without the linear terms of H.")
-        dynamics = Dynamics(forms, origin_of(FockState(), system), system._members[0])
-        y = combined((value, model.followers.get(letter, {letter: 1})) for (letter,), value in symbol.items())
-        (ket,) = listed_kets(model.plain_form.image(y), dynamics.layout)
+        dynamics = BosonDynamics(choice, system.lead.read_state(FockState()), system.members[0])
+        y = combined((value, bosons.followers.get(letter, {letter: 1})) for (letter,), value in symbol.items())
+        (ket,) = listed_kets(bosons.plain_coords.image(y), dynamics.layout)
 
         def factors(times: Sequence[float]) -> tuple[Factor, ...]:
             # R is real, so its transpose is its adjoint.
-            _, product, last = dynamics.evolution(system._segments(times[0]), model.plain_form)
-            return adjoint((dynamics.rescaling(last, model.plain_form) or ()) + product)
+            _, product, last = dynamics.evolution(system.segments(times[0]), bosons.plain_coords)
+            return adjoint((dynamics.rescaling(last, bosons.plain_coords) or ()) + product)
 
         self._shadow = ShadowState((dynamics.layout,), ket.weight, ket.vector, factors, name=self._name)
 

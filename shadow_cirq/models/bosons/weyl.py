@@ -58,13 +58,13 @@ def spelled(term: Any) -> str:
     return "[" + " ".join(f"{a}{mode}" if isinstance(a, str) else f"{mode}{'^' * a}" for mode, a in term) + "]"
 
 
-def symbol_of(operator: Any, model: Any, what: str) -> tuple[Symbol, float]:
+def symbol_of(operator: Any, bosons: Any, what: str) -> tuple[Symbol, float]:
     """The symbol on a system's modes, and the sum of the operator's absolute coefficients."""
-    terms = list(symbols_of_terms(operator, model.hbar, what))
+    terms = list(symbols_of_terms(operator, bosons.hbar, what))
     for term, _, _ in terms:
-        require_modes_within(term, model.n_modes, what)
+        require_modes_within(term, bosons.n_modes, what)
         for mode, action in term:
-            if 2 * mode in model.followers and action != "q" and (action != "p" or len(term) > 1):
+            if 2 * mode in bosons.followers and action != "q" and (action != "p" or len(term) > 1):
                 raise InputError(
                     f"The term {spelled(term)} of {what} needs the momentum of a massless coordinate. Use q{mode}."
                 )

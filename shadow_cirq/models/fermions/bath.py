@@ -14,8 +14,8 @@ from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Points
 from shadow_cirq.models.expressions import Weighted
-from shadow_cirq.models.fermions.forms import Form
-from shadow_cirq.models.fermions.operators import require_modes_within, terms_of
+from shadow_cirq.models.fermions.bilinears import Bilinear
+from shadow_cirq.models.fermions.operators import read_polynomial
 from shadow_cirq.models.fermions.polynomials import spelled
 from shadow_cirq.models.sources import stationary
 from shadow_cirq.support import limits
@@ -23,7 +23,7 @@ from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Bath:
+class FermionBath:
     """Each row of `jumps` holds one jump's coefficients on (a_0, a†_0, a_1, ...)."""
 
     jumps: scipy.sparse.csr_array | None
@@ -31,12 +31,10 @@ class Bath:
     gain: float
 
     @classmethod
-    def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int) -> "Bath":
+    def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int) -> "FermionBath":
         rows, columns, values = [], [], []
         for k, jump in enumerate(jumps):
-            terms = terms_of(jump, f"jumps[{k}]")
-            require_modes_within(terms, n_modes, f"jumps[{k}]")
-            for word, coefficient in terms.polynomial().on_ladders().terms.items():
+            for word, coefficient in read_polynomial(jump, n_modes, f"jumps[{k}]")[0].on_ladders().terms.items():
                 if len(word) != 1:
                     raise InputError(
                         f"jumps[{k}] has the term {spelled(word)}, which is not linear, so the state does not stay "
@@ -59,22 +57,22 @@ class Bath:
 
 
 class Coupled:
-    """A form with a bath. `drift` is its H_S; `source`, and `stationary` if known, are weighted products."""
+    """A bilinear with a bath. `drift` is its H_S; `source`, and `stationary` if known, are weighted products."""
 
-    def __init__(self, form: Form, bath: Bath, paired: bool) -> None:
-        hamiltonian = form.generator(paired)
+    def __init__(self, bilinear: Bilinear, bath: FermionBath, paired: bool) -> None:
+        hamiltonian = bilinear.generator(paired)
         layout, excess, total = hamiltonian.layout, bath.loss - bath.gain, bath.loss + bath.gain
         self.stationary: list[Weighted] | None = None
         if bath.jumps is None:
             self.drift = Drift(hamiltonian, uniform_loss=total / 2)
             holes = (Signs(Layout((2,)), Points((1,)), at=layout.n_qubits - 1),) if paired else ()
             self.source: list[Weighted] = [(excess, holes)] if excess else []
-            if form.conserves_number or not excess:
+            if bilinear.conserves_number or not excess:
                 self.stationary = [(weight / total, factors) for weight, factors in self.source]
             return
-        if form.in_ladder_basis(Hermitian(hamiltonian), paired) != (Hermitian(hamiltonian),):
+        if bilinear.in_ladder_basis(Hermitian(hamiltonian), paired) != (Hermitian(hamiltonian),):
             raise InputError("A system given by oracles for 4 Γ takes only the uniform rates loss= and gain=.")
-        rates = scipy.sparse.diags_array(np.tile([bath.loss, bath.gain], form.layout.size))
+        rates = scipy.sparse.diags_array(np.tile([bath.loss, bath.gain], bilinear.layout.size))
         rates = scipy.sparse.csr_array(rates + bath.jumps.T.conj() @ bath.jumps)
         swap, kept = np.arange(rates.shape[0]) ^ 1, slice(None, None, 2 - paired)
         mirrored = rates[swap][:, swap].conj()

@@ -6,7 +6,7 @@ import numpy as np
 
 from shadow_cirq.core.curves import Curve, Sign, SoftSign
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.gaps import is_diagonalised, levels_of, provable_gap
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
@@ -19,23 +19,25 @@ def _default_resolution(hamiltonian: ShadowHamiltonian) -> float:
     return _DEFAULT_RESOLUTION * (high - low) or 1.0
 
 
-def proved_curve(form: Form) -> Sign | None:
+def proved_curve(bilinear: Bilinear) -> Sign | None:
     """The ground state's function, if a useful gap can be proved without diagonalising."""
-    hamiltonian = form.generator(not form.conserves_number)
+    hamiltonian = bilinear.generator(not bilinear.conserves_number)
     gap = provable_gap(hamiltonian)
     return Sign(gap) if gap > _default_resolution(hamiltonian) / 100 else None
 
 
-def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float | None]:
+def ground_curve(
+    bilinear: Bilinear, zero_modes: str | None, resolution: float | None
+) -> tuple[Curve, float, float | None]:
     """The function of H_S, an energy to add to every level first, and the gap."""
     if resolution is not None:
         if zero_modes not in (None, "mixed"):
             raise InputError("A resolution half fills the levels at zero. Leave out either it or zero_modes.")
         return SoftSign(resolution), 0.0, None
-    paired = not form.conserves_number
-    hamiltonian = form.generator(paired)
+    paired = not bilinear.conserves_number
+    hamiltonian = bilinear.generator(paired)
     if not is_diagonalised(hamiltonian):
-        if (proved := proved_curve(form)) is not None:
+        if (proved := proved_curve(bilinear)) is not None:
             return proved, 0.0, proved.gap
         resolution = _default_resolution(hamiltonian)
         warnings.warn(
@@ -44,7 +46,7 @@ def ground_curve(form: Form, zero_modes: str | None, resolution: float | None) -
             "resolution= to choose it.",
             stacklevel=5,
         )
-        return ground_curve(form, zero_modes, resolution)
+        return ground_curve(bilinear, zero_modes, resolution)
     levels, least = levels_of(hamiltonian)
     sizes = np.abs(levels)
     is_zero = sizes <= np.maximum(least, checks.ROUNDING * sizes.max())

@@ -1,6 +1,7 @@
 """A Gaussian state as a product state and a change of basis."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,15 +11,16 @@ import scipy.sparse
 from shadow_cirq.core.factors import Factor, Function, Reflection, Signs
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
-from shadow_cirq.core.subsets import Points, Subset, fitted, listed
+from shadow_cirq.core.subsets import Points, Subset, listed
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.models.equilibrium import Equilibrium, GroundState
-from shadow_cirq.models.fermions.forms import Form, MatrixForm
+from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.matchgates import prepared_by
+from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear, laid_on
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.gaps import LARGEST_DIAGONALISED
 from shadow_cirq.models.states import EvolvedState, FockState, SlaterState, circuit_in
-from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.timeline import Segment, any_open
 from shadow_cirq.support import checks
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.errors import InputError
@@ -50,7 +52,9 @@ class Gaussian:
     @property
     def conserves_number(self) -> bool:
         """Before any evolution."""
-        return self.given is None and (self.equilibrium is None or self.equilibrium._system._form.conserves_number)
+        return self.given is None and (
+            self.equilibrium is None or self.equilibrium.timeline.lead.bilinear.conserves_number
+        )
 
     @property
     def shadow_length(self) -> float | None:
@@ -63,8 +67,9 @@ class Gaussian:
         if self.equilibrium is None:
             holes = [Signs(Layout((2,)), Points((1,)), at=self.layout.n_qubits)] * paired
             return (Signs(self.layout, self.occupied), *holes)
-        curve, form = self.equilibrium._planned_curve(), _laid(self.equilibrium, self.layout)
-        return None if curve is None else form.in_ladder_basis(Function(form.generator(paired), curve), paired)
+        curve = self.equilibrium.timeline.lead.planned_curve(self.equilibrium.curve)
+        bilinear = _laid(self.equilibrium, self.layout)
+        return None if curve is None else bilinear.in_ladder_basis(Function(bilinear.generator(paired), curve), paired)
 
     def reflections(self, paired: bool) -> tuple[Factor, ...]:
         product: list[Factor] = []
@@ -78,32 +83,41 @@ class Gaussian:
         return tuple(product)
 
 
+@functools.singledispatch
 def gaussian_of(state: Any, layout: Layout) -> Gaussian:
-    if isinstance(state, FockState):
-        return Gaussian(layout, fitted(state._occupied, layout, "FockState"))
-    if isinstance(state, SlaterState):
-        return _householder(state, layout)
-    if isinstance(state, GivenShadow):
-        return Gaussian(layout, Points(()), given=state)
-    if (circuit := circuit_in(state)) is not None:
-        filled, history = prepared_by(circuit, layout.size)
-        return Gaussian(layout, listed(filled), stages=(history,))
-    if not isinstance(state, EvolvedState | Equilibrium):
+    if (circuit := circuit_in(state)) is None:
         raise InputError(
             "The state of fermions must be a FockState, SlaterState, GroundState, ThermalState, EvolvedState or "
             f"circuit, such as sc.FockState([0, 2]), not {checks.brief(state)}."
         )
-    name, size = state._system._family[:2]
-    is_plain = isinstance(state, EvolvedState) and not any(member._is_open for member in state._system._members)
-    if name != "fermions" or size > layout.size or (size < layout.size and not is_plain):
+    filled, history = prepared_by(circuit, layout.size)
+    return Gaussian(layout, listed(filled), stages=(history,))
+
+
+gaussian_of.register(FockState, lambda state, layout: Gaussian(layout, state.filled_in(layout)))
+gaussian_of.register(GivenShadow, lambda state, layout: Gaussian(layout, Points(()), given=state))
+
+
+@gaussian_of.register
+def _of_equilibrium(state: Equilibrium, layout: Layout) -> Gaussian:
+    _require_fermions(state, layout, may_be_smaller=False)
+    return Gaussian(layout, Points(()), equilibrium=state)
+
+
+@gaussian_of.register
+def _of_evolved(state: EvolvedState, layout: Layout) -> Gaussian:
+    _require_fermions(state, layout, may_be_smaller=not any_open(state.timeline.members))
+    before = gaussian_of(state.earlier, layout)
+    return dataclasses.replace(before, stages=(*before.stages, state.segments))
+
+
+def _require_fermions(state: Equilibrium | EvolvedState, layout: Layout, may_be_smaller: bool) -> None:
+    model = state.timeline.lead
+    if model.kind != "fermions" or model.size > layout.size or (model.size < layout.size and not may_be_smaller):
         raise InputError(
-            f"{type(state).__name__} has the system {state._system!r}, but needs a free fermionic system on "
-            f"{'at most ' * is_plain}the {layout.size} modes of the experiment."
+            f"{type(state).__name__} has the system {state.timeline!r}, but needs a free fermionic system on "
+            f"{'at most ' * may_be_smaller}the {layout.size} modes of the experiment."
         )
-    if isinstance(state, Equilibrium):
-        return Gaussian(layout, Points(()), equilibrium=state)
-    before = gaussian_of(state._state, layout)
-    return dataclasses.replace(before, stages=(*before.stages, tuple(state._segments)))
 
 
 def majorana_correlations(state: Gaussian) -> np.ndarray:
@@ -111,50 +125,52 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
     n, equilibrium = state.layout.size, state.equilibrium
     x = np.diag(np.kron(1.0 - 2 * state.occupied.contains(np.arange(n)), [1, -1])).astype(complex)
 
-    def function_of(form: Form, values: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    def function_of(bilinear: Bilinear, values: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         generator = np.zeros((2 * n, 2 * n), complex)
-        generator[: 2 * form.layout.size, : 2 * form.layout.size] = form.generator(True).matrix().toarray()
+        generator[: 2 * bilinear.layout.size, : 2 * bilinear.layout.size] = bilinear.generator(True).matrix().toarray()
         levels, basis = on_matrix(np.linalg.eigh, generator)
         return (basis * values(levels)) @ basis.conj().T
 
     if equilibrium is not None:
-        x = (
-            0 * x
-            if equilibrium._curve is None
-            else function_of(_laid(equilibrium, state.layout), equilibrium._curve.at)
-        )
+        curve = equilibrium.curve
+        x = 0 * x if curve is None else function_of(_laid(equilibrium, state.layout), curve.at)
     steps = []
     for normal in state.normals[::-1]:
         halves = np.zeros((2, n, 2), complex)
         halves[0, list(normal.indices), 0], halves[1, list(normal.indices), 1] = normal.values, normal.values.conj()
         steps.append(np.eye(2 * n) - 2 * halves.reshape(2, -1).T @ halves.reshape(2, -1).conj())
     for member, duration in state.history:
-        if member._is_open:
+        if member.is_open:
             raise InputError("For interacting fermions, evolve the state under a bath that has a max_degree too.")
-        steps.append(function_of(member._form, lambda levels, t=duration: np.exp(-1j * t * levels)))  # type: ignore[misc]
+        steps.append(function_of(member.model.bilinear, lambda levels, t=duration: np.exp(-1j * t * levels)))  # type: ignore[misc]
     for step in [*steps, np.kron(np.eye(n), TO_MAJORANA)]:
         x = step @ x @ step.conj().T
     return x
 
 
+def _laid(state: Equilibrium, layout: Layout) -> Bilinear:
+    return _shifted(state.timeline.lead, state.level_shift, layout)
+
+
 @cached
-def _laid(state: Equilibrium, layout: Layout) -> Form:
-    form = state._system._form
-    if state._offset:
-        form = MatrixForm(form.matrices()[0] + state._offset * scipy.sparse.eye_array(layout.size, format="csr"))
-    return form.on(layout)
+def _shifted(model: Any, shift: float, layout: Layout) -> Bilinear:
+    bilinear = model.bilinear
+    if shift:
+        bilinear = MatrixBilinear(bilinear.matrices()[0] + shift * scipy.sparse.eye_array(layout.size, format="csr"))
+    return laid_on(bilinear, layout)
 
 
+@gaussian_of.register(SlaterState)
 @cached
 def _householder(state: SlaterState, layout: Layout) -> Gaussian:
     """One reflection for each orbital, which takes a single mode to it."""
-    if state._n_modes != layout.size:
+    if state.n_rows != layout.size:
         raise InputError(
-            f"SlaterState has orbitals with {state._n_modes} rows, but the system has {layout.size} modes. "
+            f"SlaterState has orbitals with {state.n_rows} rows, but the system has {layout.size} modes. "
             "Give a row for each mode and a column for each particle."
         )
-    columns = state._orbitals.copy()
-    indices = layout.index(integers(state._modes, layout.n_qubits))
+    columns = state.columns.copy()
+    indices = layout.index(integers(state.used_rows, layout.n_qubits))
     pivots: list[int] = []
     normals = []
     for k in range(columns.shape[1]):
@@ -166,4 +182,4 @@ def _householder(state: SlaterState, layout: Layout) -> Gaussian:
             normal /= np.linalg.norm(normal)
             columns[:, k + 1 :] -= 2 * np.outer(normal, normal.conj() @ columns[:, k + 1 :])
             normals.append(Amplitudes(layout.n_qubits, indices[normal != 0].tolist(), normal[normal != 0]))
-    return Gaussian(layout, listed(sorted(state._modes[pivots].tolist())), tuple(normals))
+    return Gaussian(layout, listed(sorted(state.used_rows[pivots].tolist())), tuple(normals))

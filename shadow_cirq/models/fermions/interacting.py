@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.formulas import pfaffians
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
-from shadow_cirq.core.subsets import Progression, fitted
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.fermions.gaussian import gaussian_of, majorana_correlations
-from shadow_cirq.models.fermions.operators import operator_like, require_modes_within, rounding_in, terms_of
+from shadow_cirq.models.fermions.operators import (
+    operator_like,
+    read_polynomial,
+    require_modes_within,
+    rounding_in,
+    terms_of,
+)
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
-from shadow_cirq.models.qubits.base import StringSystem, natural_set
-from shadow_cirq.models.qubits.closure import Rule
-from shadow_cirq.models.qubits.planning import plans
+from shadow_cirq.models.qubits.closure import Motion
+from shadow_cirq.models.qubits.model import StringModel
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, checked_qubits
-from shadow_cirq.models.qubits.shadows import StringOperatorInTime, shadow
 from shadow_cirq.models.qubits.states import QubitState, state_of
+from shadow_cirq.models.question import EnergyTerms
 from shadow_cirq.models.states import EvolvedState, SlaterState
-from shadow_cirq.models.timeline import Family
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import classical_step
@@ -30,19 +32,21 @@ from shadow_cirq.support.policy import classical_step
 _MOST_GAUSSIAN_MODES = 1024
 
 
-class InteractingFermions(StringSystem):
-    """What `FermionSystem.from_openfermion(op, max_degree=...)` returns. It works on Jordan-Wigner strings."""
+class InteractingModel(StringModel):
+    """It works on Jordan-Wigner strings."""
 
-    _without_classical_steps = "Use QubitSystem(of.jordan_wigner(H), operators='all'), whose circuits do all the work."
+    kind, remedies = "interacting fermions", {"fermions": "Give the free one a max_degree too."}
+    reads_states_of = ("fermions",)
+    without_classical_steps = "Use QubitSystem(of.jordan_wigner(H), operators='all'), whose circuits do all the work."
 
     def __init__(self, operator: Any, n_modes: int | None, max_degree: int) -> None:
         terms = terms_of(operator, "the Hamiltonian")
         checks.require_terms(len(terms), n_modes, "n_modes")
         named = max(terms.modes_named, terms.declared_modes)
-        self.n_modes = checks.whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
+        self.size = checks.whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
         self.max_degree = checks.whole_number(max_degree, "max_degree", minimum=1)
-        require_modes_within(terms, self.n_modes, "the Hamiltonian")
-        self._register = Register(checked_qubits(self.n_modes, (), "the Hamiltonian"))
+        require_modes_within(terms, self.size, "the Hamiltonian")
+        self.register = Register(checked_qubits(self.size, (), "the Hamiltonian"))
         self._terms, written = terms, terms.polynomial().on_ladders()
         if odd := next((word for word in written.terms if len(word) % 2), None):
             raise InputError(f"The term {spelled(odd)} of the Hamiltonian has odd parity. Remove it.")
@@ -51,24 +55,20 @@ class InteractingFermions(StringSystem):
                 f"The Hamiltonian is not Hermitian. Add the conjugate of every term. {checks.CUT_OFF_ADVICE}"
             )
         strings = self._strings(written)
-        self._rule = Rule({string: complex(c.real) for string, c in strings.items() if c.real})
-        self._admits = lambda string: sum(mask.bit_count() for mask in self._masks(string)) <= self.max_degree
+        self.motion = Motion({string: complex(c.real) for string, c in strings.items() if c.real})
+        self.admits = self._is_short
 
-    def __repr__(self) -> str:
-        return f"<Interacting fermions on {self.n_modes:,} modes, cut at degree {self.max_degree}>"
+    def _is_short(self, string: String) -> bool:
+        return sum(mask.bit_count() for mask in self._masks(string)) <= self.max_degree
 
-    @property
-    def _family(self) -> Family:
-        return Family("interacting fermions", self.n_modes, plans, shadow, StringOperatorInTime)
-
-    def _generator_(self) -> ShadowHamiltonian:
-        return natural_set([self]).drift(self).hermitian
+    def describe(self, name: str) -> str:
+        return f"<Interacting fermions on {self.size:,} modes, cut at degree {self.max_degree}>"
 
     def _string_of(self, word: Word) -> tuple[String, complex]:
         """A product of Majorana operators as a string and a phase."""
-        string, total, everything = IDENTITY, 1 + 0j, (1 << self.n_modes) - 1
+        string, total, everything = IDENTITY, 1 + 0j, (1 << self.size) - 1
         for p in word:
-            bit = 1 << (self.n_modes - 1 - p // 2)
+            bit = 1 << (self.size - 1 - p // 2)
             string, phase = multiply(string, (bit, everything ^ (2 * bit - 1) | bit * (p & 1)))
             total *= phase
         return string, total
@@ -76,14 +76,14 @@ class InteractingFermions(StringSystem):
     def _masks(self, string: String) -> tuple[int, int]:
         """The modes whose even Majorana operator is in the string, and those whose odd one is."""
         (x, z), parity, shift = string, string[0] << 1, 1
-        while shift < self.n_modes:
+        while shift < self.size:
             parity, shift = parity ^ parity << shift, 2 * shift
-        odd = (z ^ parity) & ((1 << self.n_modes) - 1)
+        odd = (z ^ parity) & ((1 << self.size) - 1)
         return x ^ odd, odd
 
-    def _word_of(self, string: String) -> tuple[Word, complex]:
+    def word_of(self, string: String) -> tuple[Word, complex]:
         """The string as a phase times a product of Majorana operators."""
-        masks, n = self._masks(string), self.n_modes
+        masks, n = self._masks(string), self.size
         word = tuple(2 * j + k for j in range(n) for k in (0, 1) if masks[k] >> (n - 1 - j) & 1)
         return word, self._string_of(word)[1].conjugate()
 
@@ -91,50 +91,46 @@ class InteractingFermions(StringSystem):
         pairs = ((c, self._string_of(word)) for word, c in polynomial.on_majoranas().terms.items())
         return combined((c * phase, {string: 1}) for c, (string, phase) in pairs)
 
-    def _read(self, operator: Any, what: str) -> tuple[PauliSum, float]:
-        terms = terms_of(operator, what)
-        require_modes_within(terms, self.n_modes, what)
-        return self._strings(terms.polynomial()), sum(abs(c) for _, c in terms)
+    def read_operator(self, operator: Any, what: str) -> tuple[PauliSum, float]:
+        polynomial, scale = read_polynomial(operator, self.size, what)
+        return self._strings(polynomial), scale
 
-    def _write(self, terms: PauliSum, model: Any) -> Any:
-        words = ((*self._word_of(string), c) for string, c in terms.items())
-        return operator_like(model, Polynomial({word: phase * c for word, phase, c in words}, majorana=True))
+    def write_operator(self, terms: PauliSum, like: Any) -> Any:
+        words = ((*self.word_of(string), c) for string, c in terms.items())
+        return operator_like(like, Polynomial({word: phase * c for word, phase, c in words}, majorana=True))
 
-    def _sites(self, string: String) -> list[Any]:
-        return sorted({p >> 1 for p in self._word_of(string)[0]})
+    def sites(self, string: String) -> list[Any]:
+        return sorted({p >> 1 for p in self.word_of(string)[0]})
 
-    def _energy(self, modes: Any, what: str) -> tuple[PauliSum, float]:
-        layout = Layout((self.n_modes,))
-        inside = set(
-            (Progression(0, self.n_modes) if modes is None else fitted(modes, layout, what)).members().tolist()
-        )
-        is_whole = len(inside) == self.n_modes
+    def read_energy(self, terms: EnergyTerms, what: str) -> tuple[PauliSum, float]:
+        inside = set(terms.modes_in(Layout((self.size,)), what).members().tolist())
+        is_whole = len(inside) == self.size
         kept = ((w, c) for w, c in self._terms if (w or is_whole) and inside.issuperset(p >> 1 for p in w))
         polynomial = Polynomial.ordered(kept, self._terms.majorana).on_ladders()
         return self._strings(polynomial), sum(map(abs, polynomial.terms.values()))
 
-    def _is_even(self, terms: PauliSum) -> bool:
+    def is_even(self, terms: PauliSum) -> bool:
         return not any(flips.bit_count() % 2 for flips, _ in terms)
 
-    def _lowering(self, site: int) -> PauliSum:
+    def lowering(self, site: int) -> PauliSum:
         return self._strings(Polynomial({(2 * site,): 1}))
 
-    def _state(self, state: Any) -> QubitState:
+    def read_state(self, state: Any) -> QubitState:
         if not isinstance(state, SlaterState | Equilibrium | EvolvedState):
-            return state_of(state, self._register, self._without_classical_steps)
+            return state_of(state, self.register, self.without_classical_steps)
         classical_step(
             "The expectations of the operators in the Gaussian state were computed classically.", "Use a FockState."
         )
-        limits.require_within(self.n_modes, _MOST_GAUSSIAN_MODES, "modes of a Gaussian state here", "Use a FockState.")
-        return _ByWick(self, majorana_correlations(gaussian_of(state, Layout((self.n_modes,)))))
+        limits.require_within(self.size, _MOST_GAUSSIAN_MODES, "modes of a Gaussian state here", "Use a FockState.")
+        return _ByWick(self, majorana_correlations(gaussian_of(state, Layout((self.size,)))))
 
 
 class _ByWick(QubitState):
-    def __init__(self, system: InteractingFermions, correlations: np.ndarray) -> None:
-        self._system, self._correlations = system, correlations
+    def __init__(self, model: InteractingModel, correlations: np.ndarray) -> None:
+        self._model, self._correlations = model, correlations
 
     def expectations(self, strings: Sequence[String]) -> np.ndarray:
-        words, values = [self._system._word_of(string) for string in strings], np.zeros(len(strings))
+        words, values = [self._model.word_of(string) for string in strings], np.zeros(len(strings))
         for degree in {len(word) for word, _ in words if not len(word) % 2}:
             chosen = [k for k, (word, _) in enumerate(words) if len(word) == degree]
             rows = np.array([words[k][0] for k in chosen], int).reshape(len(chosen), degree)

@@ -10,9 +10,10 @@ import numpy as np
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.stencil import TWIST_BITS, Stencil, Term
 from shadow_cirq.core.subsets import Subset
-from shadow_cirq.models.fermions.stencil_form import StencilForm
+from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
+from shadow_cirq.models.model import Model
 from shadow_cirq.models.potentials import modes_of, normalised, piecewise, potential_profiles
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
@@ -79,7 +80,14 @@ class FermionLattice(FermionSystem):
         terms += [Term((0,) * len(geometry.shape), size / 2 * identity, profile) for size, profile in profiles]
         onsite = checks.hermitian_matrix(geometry.block(onsite, "onsite"), "onsite").toarray() + constant * identity
         stencil = Stencil.reduced(geometry.shape, geometry.periodic, (geometry.orbitals,), onsite, terms)
-        super().__init__(StencilForm(stencil, [Term(*bond) for bond in geometry.bonds(tables["pairing"], "pairing")]))
+        super().__init__(
+            StencilBilinear(stencil, [Term(*bond) for bond in geometry.bonds(tables["pairing"], "pairing")])
+        )
+
+    @classmethod
+    def _around(cls, model: Model) -> Any:
+        # An operator has no geometry.
+        return FermionSystem._around(model)  # noqa: SLF001
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import cirq
 import numpy as np
@@ -11,10 +11,10 @@ import scipy.sparse
 
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.qubits.register import checked_qubits
-from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import Steps
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.conjugation import unitary_circuit
@@ -23,7 +23,7 @@ from shadow_cirq.support.errors import InputError
 _WIDEST_GATE = 6
 
 
-class CircuitForm(Form):
+class CircuitBilinear(Bilinear):
     """Mode j is `qubits[j]`, by Jordan-Wigner."""
 
     has_mode_energies = False
@@ -42,7 +42,7 @@ class CircuitForm(Form):
     def evolution(self, time: float, paired: bool) -> tuple[Factor, ...]:
         return propagation(self._on_register(paired, self.layout).repeated(time))
 
-    def on(self, layout: Layout) -> Form:
+    def on(self, layout: Layout) -> Bilinear | None:
         if layout.size != self.layout.size or layout.is_binary:
             return super().on(layout)
         laid = copy.copy(self)
@@ -56,13 +56,10 @@ class CircuitForm(Form):
         )
 
 
-class _Preparation:
-    """The gates of a state's circuit, as a member of its history."""
+class _Preparation(NamedTuple):
+    """The gates of a state's circuit, with as much of a model as evolving needs."""
 
-    _is_open = False
-
-    def __init__(self, form: CircuitForm) -> None:
-        self._form, self._closed = form, self
+    bilinear: CircuitBilinear
 
 
 @cached
@@ -82,7 +79,7 @@ def prepared_by(circuit: cirq.FrozenCircuit, n_modes: int) -> tuple[list[int], t
         else:
             touched.update(operation.qubits)
             rest.append(operation)
-    history = (Segment(_Preparation(CircuitForm(cirq.Circuit(rest), qubits)), 1.0),) if rest else ()
+    history = (Segment(Member(_Preparation(CircuitBilinear(cirq.Circuit(rest), qubits))), 1.0),) if rest else ()
     return [mode for mode, qubit in enumerate(qubits) if qubit in filled], history
 
 

@@ -39,6 +39,13 @@ class Terms:
         return Polynomial.ordered(self, self.majorana)
 
 
+def read_polynomial(operator: Any, n_modes: int, what: str) -> tuple[Polynomial, float]:
+    """The operator, and the sum of its absolute coefficients as it was written."""
+    terms = terms_of(operator, what)
+    require_modes_within(terms, n_modes, what)
+    return terms.polynomial(), sum(abs(coefficient) for _, coefficient in terms)
+
+
 def rounding_in(operator: Any) -> float:
     """That of its coefficients."""
     if hasattr(operator, "one_body") and hasattr(operator, "two_body"):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.models.fermions.forms import MatrixForm
+from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 from shadow_cirq.models.fermions.operators import Terms, require_modes_within, rounding_in, terms_of
 from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
@@ -13,7 +13,7 @@ from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
 
-def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:
+def bilinear_of_operator(operator: Any, n_modes: int | None) -> MatrixBilinear:
     terms = terms_of(operator, "the Hamiltonian")
     checks.require_terms(getattr(operator, "terms", None) != {}, n_modes, "n_modes")
     n = _mode_count(terms, n_modes)
@@ -45,7 +45,7 @@ def form_of_operator(operator: Any, n_modes: int | None) -> MatrixForm:
     mode_constants = mode_constants.real + _constants_of_long_terms(terms, n)
     hopping = checks.square_matrix((hopping + hopping.T.conj()) / 2, "hopping")
     pairing = checks.square_matrix(_mean_pairing(pairing, partner, noise), "pairing")
-    return MatrixForm(hopping, pairing, total.real, mode_constants)
+    return MatrixBilinear(hopping, pairing, total.real, mode_constants)
 
 
 def _mean_pairing(pairing: scipy.sparse.csr_array, partner: Any, noise: float) -> scipy.sparse.csr_array:
@@ -54,7 +54,7 @@ def _mean_pairing(pairing: scipy.sparse.csr_array, partner: Any, noise: float) -
     return scipy.sparse.csr_array(pairing.shape) if is_noise else (pairing + partner) / 2
 
 
-def form_of_matrices(hopping: Any, pairing: Any, constant: Any) -> MatrixForm:
+def bilinear_of_matrices(hopping: Any, pairing: Any, constant: Any) -> MatrixBilinear:
     noise = None
     if pairing is not None:
         rounding, pairing = checks.rounding_of(hopping, pairing), checks.square_matrix(pairing, "pairing")
@@ -70,7 +70,7 @@ def form_of_matrices(hopping: Any, pairing: Any, constant: Any) -> MatrixForm:
                 f"is {pairing[k, j]:.12g}. For g a†_j a†_k + h.c., set pairing[j, k] = g and pairing[k, j] = -g."
             )
         pairing = _mean_pairing(pairing, -pairing.T, noise)
-    return MatrixForm(hopping, pairing, checks.real_number(constant, "constant"))
+    return MatrixBilinear(hopping, pairing, checks.real_number(constant, "constant"))
 
 
 def _mode_count(terms: Terms, n_modes: int | None) -> int:

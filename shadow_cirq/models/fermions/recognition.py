@@ -9,8 +9,8 @@ import scipy.sparse
 
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.stencil import Stencil, Term
-from shadow_cirq.models.fermions.forms import Form
-from shadow_cirq.models.fermions.stencil_form import StencilForm
+from shadow_cirq.models.fermions.bilinears import Bilinear
+from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.potentials import potential_from_values
 
 _MAX_ORBITALS = 16
@@ -36,22 +36,22 @@ class _Pattern(NamedTuple):
     values: np.ndarray
 
 
-def recognised(form: Form) -> list[StencilForm]:
+def recognised(bilinear: Bilinear) -> list[StencilBilinear]:
     """The same Hamiltonian as lattices, entry for entry.
 
     The first is uniform and periodic, which the Fourier method needs. The second has the fewest kinds of bond,
     and may have open axes and a potential. Either may be missing.
     """
-    hopping, pairing = form.matrices()
+    hopping, pairing = bilinear.matrices()
     entries, diagonal = _entries(hopping, pairing), hopping.diagonal().real
     if not len(entries.rows):
         return []
     # Strides of the golden ratio sample the entries evenly without sharing a period with the lattice.
     picks = (np.arange(_SAMPLED_ENTRIES) * 0.6180339887498949 % 1 * len(entries.rows)).astype(int)
     sample = _Entries(*(part[np.unique(picks)] for part in entries))
-    layouts = list(_layouts(form.layout.size))
+    layouts = list(_layouts(bilinear.layout.size))
     repeating = {size for size in range(1, _MAX_ORBITALS + 1) if np.array_equal(diagonal[size:], diagonal[:-size])}
-    found: dict[tuple[Layout, tuple[bool, ...]], StencilForm] = {}
+    found: dict[tuple[Layout, tuple[bool, ...]], StencilBilinear] = {}
     for wrap_all in (True, False):
         tried = [layout for layout in layouts if not wrap_all or layout.shape[-1] in repeating]
         patterns = [_pattern(sample, layout, wrap_all) for layout in tried]
@@ -59,7 +59,7 @@ def recognised(form: Form) -> list[StencilForm]:
         for size, k in sorted(fits)[:_LAYOUTS_CHECKED]:
             pattern = _pattern(entries, tried[k], wrap_all) if size < len(sample.rows) else None
             if pattern and _count(pattern, tried[k]) == len(entries.rows):
-                found[tried[k], pattern.periodic] = _form(pattern, tried[k], diagonal, form)
+                found[tried[k], pattern.periodic] = _bilinear(pattern, tried[k], diagonal, bilinear)
                 break
     return list(found.values())
 
@@ -112,7 +112,7 @@ def _count(pattern: _Pattern, layout: Layout) -> int:
     return int(fitting.prod(axis=1).sum())
 
 
-def _form(pattern: _Pattern, layout: Layout, diagonal: np.ndarray, original: Form) -> StencilForm:
+def _bilinear(pattern: _Pattern, layout: Layout, diagonal: np.ndarray, original: Bilinear) -> StencilBilinear:
     *cells, orbitals = layout.shape
     terms: tuple[list[Term], list[Term]] = [], []
     for (is_pairing, row, column, *offset), value in zip(pattern.keys.tolist(), pattern.values):
@@ -126,4 +126,4 @@ def _form(pattern: _Pattern, layout: Layout, diagonal: np.ndarray, original: For
         constant, profiles = potential_from_values(diagonal, layout)
         onsite = constant * np.eye(orbitals)
         terms[0].extend(Term((0,) * len(cells), size / 2 * np.eye(orbitals), profile) for size, profile in profiles)
-    return StencilForm(Stencil.reduced(cells, pattern.periodic, (orbitals,), onsite, terms[0]), terms[1], original)
+    return StencilBilinear(Stencil.reduced(cells, pattern.periodic, (orbitals,), onsite, terms[0]), terms[1], original)

@@ -15,12 +15,14 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Box, Points, Progression
 from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, Wedge
-from shadow_cirq.models.expressions import length
-from shadow_cirq.models.fermions.dynamics import Dynamics
+from shadow_cirq.models.expressions import given_ket, length
+from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian, gaussian_of
+from shadow_cirq.models.fermions.matrix_bilinear import laid_on
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
-from shadow_cirq.models.fermions.operators import operator_like, require_modes_within, terms_of
+from shadow_cirq.models.fermions.operators import operator_like
 from shadow_cirq.models.fermions.polynomials import Polynomial, sorting_sign
+from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Timeline, members_of
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
@@ -31,20 +33,20 @@ Start = tuple[float, tuple[Factor, ...], Vector]
 """A scale, and factors on a vector."""
 
 
-def _paired_dynamics(systems: Sequence[Timeline], state: Any) -> Dynamics:
+def _paired_dynamics(systems: Sequence[Timeline], state: Any) -> FermionDynamics:
     members = members_of(systems)
-    form = members[0]._closed._form
-    gaussian = Gaussian(form.layout, Points(())) if state is None else gaussian_of(state, form.layout)
-    return Dynamics(members, form.on(form.layout), gaussian, force_pairs=True)
+    bilinear = members[0].model.bilinear
+    gaussian = Gaussian(bilinear.layout, Points(())) if state is None else gaussian_of(state, bilinear.layout)
+    return FermionDynamics(members, laid_on(bilinear, bilinear.layout), gaussian, force_pairs=True)
 
 
-def all_pairs(dynamics: Dynamics) -> Start:
+def all_pairs(dynamics: FermionDynamics) -> Start:
     """The sum over p of |p>|p ^ 1>. X on its first register makes the pair shadow."""
     flip = Local(_FLIP, at=2 * dynamics.register.n_qubits - 1)
     return math.sqrt(dynamics.register.size), (flip,), Paired(Box.whole(dynamics.register))
 
 
-def pair_shadow(dynamics: Dynamics, copies: int = 1) -> Start:
+def pair_shadow(dynamics: FermionDynamics, copies: int = 1) -> Start:
     """The shadow on ladder operators, before the state's change of basis."""
     state, width = dynamics.state, dynamics.register.n_qubits
     if state.is_product:
@@ -53,21 +55,20 @@ def pair_shadow(dynamics: Dynamics, copies: int = 1) -> Start:
     if copies > 1:
         raise InputError("This state has only a shadow of degree 2. An Experiment gives products of any degree.")
     if state.given is not None:
-        state.given._require_qubits(2 * width)
-        back = (Local(TO_MAJORANA, at=width - 1).adjoint(),)
-        return state.given.norm, on_registers([back, back], width), state.given._vector
+        ket, back = given_ket(state.given, 2 * width), (Local(TO_MAJORANA, at=width - 1).adjoint(),)
+        return ket.weight, on_registers([back, back], width), ket.vector
     middle, (scale, flip, vector) = state.middle(paired=True), all_pairs(dynamics)
     if middle is None:
         raise InputError("At beta = 0 the shadow is zero, so it is not a state.")
     return scale, middle + flip, vector
 
 
-def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
+def fermion_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     degree = request.degree or 2
     if request.basis not in (None, "majorana") or request.keep is not None:
         raise InputError("A fermionic shadow is always on the Majorana operators, so it takes no other basis or keep.")
-    systems = [*request.systems] or [system] * degree
-    dynamics = _paired_dynamics(systems, request.state)  # type: ignore[arg-type]
+    systems = register_timelines(system, request, 2)
+    dynamics = _paired_dynamics(systems, request.state)
     n = dynamics.modes.size
     if degree % 2 or (degree > 2 * n and not request.systems):
         raise InputError(
@@ -82,13 +83,13 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     def factors(times: Sequence[float]) -> tuple[Factor, ...]:
         if len(set(times)) > 1 and not request.systems:
             raise InputError("Registers at different times need repeated indices too. Use Shadow.correlator.")
-        products = [(change, *dynamics.from_start(each._segments(t))) for each, t in zip(systems, times)]  # type: ignore[attr-defined]
+        products = [(change, *dynamics.from_start(each.segments(t))) for each, t in zip(systems, times)]
         return on_registers(products, dynamics.register.n_qubits) + first
 
     return ShadowState((dynamics.register,) * degree, scale, start, factors, dynamics.state.shadow_length)
 
 
-def _with_repeats(dynamics: Dynamics, degree: int) -> Start:
+def _with_repeats(dynamics: FermionDynamics, degree: int) -> Start:
     """2^(degree/2) <Ψ_p Ψ_q ...> in the product state, for every p, q, ..."""
     state, register, width = dynamics.state, dynamics.register, dynamics.register.n_qubits
     if not state.is_product:
@@ -124,12 +125,11 @@ class FermionOperatorInTime(HeisenbergOperator):
 
     def __init__(self, system: Timeline, operator: Any) -> None:
         self._system, self._given, self._dynamics = system, operator, _paired_dynamics([system], None)
-        terms = terms_of(operator, "the operator")
-        require_modes_within(terms, self._dynamics.modes.size, "the operator")
+        polynomial, _ = system.lead.read_operator(operator, "the operator")
         if self._dynamics.is_open:
             raise InputError("Under a bath, build the system with from_openfermion(op, max_degree=...) for operators.")
         self._by_degree: dict[int, dict[tuple[int, ...], complex]] = defaultdict(dict)
-        for word, coefficient in terms.polynomial().on_majoranas().terms.items():
+        for word, coefficient in polynomial.on_majoranas().terms.items():
             self._by_degree[len(word)][word] = coefficient
         self._constant = self._by_degree.pop(0, {})
 
@@ -149,7 +149,7 @@ class FermionOperatorInTime(HeisenbergOperator):
 
         def factors(times: Sequence[float]) -> tuple[Factor, ...]:
             # On Majorana operators R is real, so its transpose is its adjoint.
-            evolutions = (adjoint(self._dynamics.evolution(self._system._segments(time))) for time in times)
+            evolutions = (adjoint(self._dynamics.evolution(self._system.segments(time))) for time in times)
             return on_registers([(change, *each, change.adjoint()) for each in evolutions], register.n_qubits)
 
         start = Amplitudes.normalised(registers.n_qubits, amplitudes)

@@ -21,7 +21,7 @@ class Element(NamedTuple):
     imaginary: bool
 
 
-Affine = dict[Element | None, complex]
+Elements = dict[Element | None, complex]
 """A weighted sum of elements, with its constant under None."""
 
 
@@ -29,13 +29,13 @@ Affine = dict[Element | None, complex]
 class Expansion:
     """`linear`, plus a coefficient times a Pfaffian for each product, given by its upper triangle."""
 
-    linear: Affine
-    products: list[tuple[complex, dict[tuple[int, int], Affine]]]
+    linear: Elements
+    products: list[tuple[complex, dict[tuple[int, int], Elements]]]
 
 
 def expand(polynomial: Polynomial, paired: bool) -> Expansion:
     """Unless `paired`, the state has a fixed particle number and <a a> vanishes."""
-    linear: Affine = defaultdict(complex)
+    linear: Elements = defaultdict(complex)
     sizes: dict[Element | None, float] = defaultdict(float)
     products = []
     for word, coefficient in polynomial.terms.items():
@@ -56,10 +56,10 @@ def expand(polynomial: Polynomial, paired: bool) -> Expansion:
     return Expansion({key: value for key, value in linear.items() if abs(value) > 4e-15 * sizes[key]}, products)
 
 
-def _two_point(p: int, q: int, majorana: bool, paired: bool) -> Affine:
+def _two_point(p: int, q: int, majorana: bool, paired: bool) -> Elements:
     if not majorana:
         return _ladder_two_point(p, q, paired)
-    total: Affine = defaultdict(complex)
+    total: Elements = defaultdict(complex)
     for a, b in itertools.product((0, 1), repeat=2):
         factor = complex(MAJORANA_FROM_LADDER[p & 1, a] * MAJORANA_FROM_LADDER[q & 1, b])
         for element, weight in _ladder_two_point(p & ~1 | a, q & ~1 | b, paired).items():
@@ -67,7 +67,7 @@ def _two_point(p: int, q: int, majorana: bool, paired: bool) -> Affine:
     return {element: weight for element, weight in total.items() if weight}
 
 
-def _ladder_two_point(p: int, q: int, paired: bool) -> Affine:
+def _ladder_two_point(p: int, q: int, paired: bool) -> Elements:
     """<Ψ_p Ψ_q>."""
     r = q ^ 1
     if p == q or (not paired and (p ^ r) & 1):

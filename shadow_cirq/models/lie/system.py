@@ -8,23 +8,21 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.drift import Drift
-from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.lie import examples
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
-from shadow_cirq.models.lie.planning import LieOperatorInTime, is_orthonormal, plans, shadow, vector_of
-from shadow_cirq.models.observables import Energy
-from shadow_cirq.models.staircase import compact
+from shadow_cirq.models.lie.model import LieModel
+from shadow_cirq.models.linear import is_orthonormal
 from shadow_cirq.models.states import EvolvedState
-from shadow_cirq.models.timeline import Family, Rates, Timeline
+from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.recipes import recorded
 
 
-class LieSystem(Timeline):
+class LieSystem(ModelSystem[LieModel]):
     """H = sum_k coefficients[k] O_k, where [O_j, O_k] = sum_l f[j, k, l] O_l.
 
     `structure_constants` is a dense or sparse array f, or `{(j, k, l): value}`, in which (k, j, l) is implied. A state
@@ -32,7 +30,6 @@ class LieSystem(Timeline):
     written as `{k: value}`.
     """
 
-    _algebra: Algebra | None
     _lowest: np.ndarray | None = None
 
     @recorded
@@ -43,21 +40,12 @@ class LieSystem(Timeline):
             if not size:
                 raise InputError("coefficients must be a list with a number for each operator of the algebra.")
             structure_constants = from_constants(structure_constants, size)
-        self._algebra, self.n_operators = structure_constants, structure_constants.size
-        self._coefficients: Sparse | None = vector_of(coefficients, self.n_operators, "coefficients")
-        if self._algebra.matrices is not None and not self._is_hermitian(self._coefficients):
-            raise InputError(
-                "The Hamiltonian is not Hermitian: these coefficients do not sum the matrices to one that is."
-            )
-        if (
-            self._algebra.has_hermitian_basis
-            and self._algebra.constants.nnz
-            and not self._is_hermitian(self._coefficients)
-        ):
-            raise InputError("The Hamiltonian is not Hermitian: its operators are, so coefficients must be real.")
-        matrix = -self._algebra.adjoint_of(self._dense(self._coefficients))
-        matrix.resize((max(self.n_operators, 2),) * 2)
-        self._drift = Drift.of(matrix)
+        super().__init__(LieModel(structure_constants, coefficients))
+
+    @cached_property
+    def n_operators(self) -> int:
+        """The dimension of the algebra."""
+        return self._model.size
 
     @staticmethod
     @recorded
@@ -90,11 +78,8 @@ class LieSystem(Timeline):
             raise InputError(
                 f"Every one of encodings must have the {bits_for(size)} system qubits of {size} operators."
             )
-        system = LieSystem.__new__(LieSystem)
-        system._algebra, system._coefficients, system.n_operators = None, None, size
         total = encodings[0]._sum_with_(encodings[1:], (-weights).tolist())
-        system._drift = Drift(OracleHamiltonian(total, Layout((size,))))
-        return system
+        return LieSystem._around(LieModel(None, None, Drift(OracleHamiltonian(total, Layout((size,))))))
 
     @staticmethod
     @recorded
@@ -117,9 +102,7 @@ class LieSystem(Timeline):
     @recorded
     def with_coefficients(self, coefficients: Any) -> "LieSystem":
         """Another Hamiltonian in the same algebra."""
-        system = LieSystem(self._listed_algebra, coefficients)
-        system._lowest = self._lowest
-        return system
+        return _example((self._listed_algebra, self._lowest), coefficients)
 
     def expectations(self, state: Any) -> np.ndarray:
         """The state for a vector or a density matrix in the space that the matrices act on."""
@@ -161,7 +144,8 @@ class LieSystem(Timeline):
 
     def shadow_hamiltonian(self, *, basis: str | None = None) -> scipy.sparse.csr_array:
         """H_S[m, l] = -sum_k coefficients[k] f[k, m, l]. `basis="orthonormal"` makes it Hermitian, if a basis can."""
-        drift = self._drift if not is_orthonormal(basis) or self._drift.is_hermitian else self._hermitised
+        model = self._model
+        drift = model.drift if not is_orthonormal(basis) or model.drift.is_hermitian else model.hermitised
         if drift is None:
             raise InputError("No basis was found in which this H_S is Hermitian. The algebra may not be compact.")
         return drift.matrix()[: self.n_operators, : self.n_operators]
@@ -170,67 +154,14 @@ class LieSystem(Timeline):
         """The name of the generator in each row of H_S."""
         return Labels(self.n_operators, "o{}".format)
 
-    def __repr__(self) -> str:
-        return f"<LieSystem with {self.n_operators:,} operators>"
-
     @property
     def _listed_algebra(self) -> Algebra:
-        if self._algebra is None:
+        if self._model.algebra is None:
             raise InputError("This needs the structure constants, and a system given by oracles has no list of them.")
-        return self._algebra
-
-    def _dense(self, weights: Sparse) -> np.ndarray:
-        vector = np.zeros(self.n_operators, complex)
-        vector[list(weights)] = list(weights.values())
-        return vector
-
-    @cached_property
-    def _hermitised(self) -> Drift | None:
-        if self._algebra is None or self._algebra.hermitising is None:
-            return None
-        forwards, back = self._algebra.hermitising
-        matrix = forwards @ self._drift.matrix()[: self.n_operators, : self.n_operators] @ back
-        size = np.abs(matrix).max()
-        if np.abs(matrix - matrix.conj().T).max() > 1e-12 * size:
-            return None
-        matrix = (matrix + matrix.conj().T) / 2
-        return Drift.of(scipy.sparse.csr_array(matrix * (np.abs(matrix) > 1e-15 * size)))
-
-    @property
-    def _is_real(self) -> bool:
-        """Whether the operators are Hermitian, so that R is real."""
-        return self._algebra is None or self._algebra.has_hermitian_basis
-
-    def _is_hermitian(self, weights: Sparse) -> bool:
-        size = max(map(abs, weights.values()), default=0)
-        if self._algebra is None or self._algebra.matrices is None:
-            return self._is_real and all(abs(x.imag) <= checks.RELATIVE_TOLERANCE * size for x in weights.values())
-        row = scipy.sparse.csr_array(self._dense(weights)[None])
-        total, mirrored = row @ self._algebra.matrices, row.conj() @ self._algebra.adjoint_matrices
-        return abs(total - mirrored).max() <= checks.RELATIVE_TOLERANCE * abs(total).max()
-
-    def _energy(self, energy: Energy) -> Sparse:
-        energy._require_plain()
-        if self._coefficients is None or energy._modes is not None:
-            raise InputError(
-                "A LieSystem has no modes, so it takes only Energy(), and only if it is not given by oracles."
-            )
-        return self._coefficients
-
-    @property
-    def _family(self) -> Family:
-        return Family("Lie algebra", self.n_operators, plans, shadow, LieOperatorInTime)
-
-    def _rates(self) -> Rates:
-        return {"H": compact(self._drift.matrix())}
-
-    def _generator_(self) -> ShadowHamiltonian:
-        if not self._drift.is_hermitian:
-            raise InputError("This H_S is not Hermitian. Encode shadow_hamiltonian(basis='orthonormal') instead.")
-        return self._drift.hermitian
+        return self._model.algebra
 
 
-def _example(example: tuple[Algebra, np.ndarray], coefficients: Any) -> LieSystem:
+def _example(example: tuple[Algebra, np.ndarray | None], coefficients: Any) -> LieSystem:
     system = LieSystem(example[0], coefficients)
-    system._lowest = example[1]
+    system._lowest = example[1]  # noqa: SLF001
     return system

@@ -27,7 +27,7 @@ _MOST_BYTES = 2**28
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Rule:
+class Motion:
     """What one system does to strings: its Hamiltonian `terms` and `jumps`, or else its `gates` in order."""
 
     terms: PauliSum
@@ -44,21 +44,21 @@ class Closure:
     def __init__(
         self,
         seeds: Iterable[String],
-        rules: Sequence[Rule],
+        motions: Sequence[Motion],
         register: Register,
         admits: Callable[[String], bool] | None = None,
     ) -> None:
         self.strings: list[String] = []
         self.outside: list[String] = []
-        self._admits, self._register = admits, register
+        self.admits, self.register = admits, register
         self._bytes = (2 * len(register.qubits) + 7) // 8
         self._most = min(limits.CLOSURE_OPERATORS, _MOST_BYTES // self._bytes)
         self._numbers: dict[bytes, int] = {}
         for seed in seeds:
             self._number(seed, is_seed=True)
-        self._terms = list(dict.fromkeys(string for rule in rules for string in rule.terms if string != IDENTITY))
-        self._actions: dict[Any, Action] = {rule: _dissipator(rule.jumps) for rule in rules if rule.jumps}
-        self._actions |= {op: conjugation(op, register) for rule in rules for op in rule.gates or () if op.qubits}
+        self._terms = list(dict.fromkeys(string for motion in motions for string in motion.terms if string != IDENTITY))
+        self._actions: dict[Any, Action] = {motion: _dissipator(motion.jumps) for motion in motions if motion.jumps}
+        self._actions |= {op: conjugation(op, register) for motion in motions for op in motion.gates or () if op.qubits}
         self._images: dict[Any, tuple[array, array, array]] = {
             key: (array("i"), array("i"), array("d")) for key in self._actions
         }
@@ -67,7 +67,7 @@ class Closure:
 
     def _key(self, string: String) -> bytes:
         # Python hashes integers modulo 2^61 - 1, under which long strings would collide.
-        return (string[0] << len(self._register.qubits) | string[1]).to_bytes(self._bytes)
+        return (string[0] << len(self.register.qubits) | string[1]).to_bytes(self._bytes)
 
     def row_of(self, string: String) -> int | None:
         number = self._numbers.get(self._key(string), -1)
@@ -77,7 +77,7 @@ class Closure:
         """Strings outside count down from -1."""
         key = self._key(string)
         if (number := self._numbers.get(key)) is None:
-            is_inside = is_seed or self._admits is None or self._admits(string)
+            is_inside = is_seed or self.admits is None or self.admits(string)
             home = self.strings if is_inside else self.outside
             number = self._numbers[key] = len(home) if is_inside else ~len(home)
             home.append(string)
@@ -88,7 +88,7 @@ class Closure:
     def _refuse(self, size: str) -> None:
         remedy = (
             "Use a smaller max_weight or max_degree."
-            if self._admits
+            if self.admits
             else "Pass max_weight=3 or so for a truncated set with a bound on its error; or operators='all' for "
             "circuits on twice the qubits; or, if it is free after Jordan-Wigner, use FermionSystem.from_openfermion."
         )
@@ -109,7 +109,7 @@ class Closure:
         for row, string in enumerate(strings):
             if (
                 row == _COUNT_AFTER
-                and self._admits is None
+                and self.admits is None
                 and _exceeds(self._most, terms, of_term, clashes(strings[0]))
             ):
                 self._refuse(f"{self._most:,} Pauli strings")
@@ -138,17 +138,17 @@ class Closure:
         matrix.eliminate_zeros()
         return matrix
 
-    def rates(self, rule: Rule) -> scipy.sparse.csr_array:
+    def rates(self, motion: Motion) -> scipy.sparse.csr_array:
         """L, with dP/dt = L P for the strings P."""
         rows, columns, which, signs = np.asarray(self._edges).reshape(-1, 4).T
-        weights = np.array([rule.terms.get(term, 0j).real for term in self._terms])
+        weights = np.array([motion.terms.get(term, 0j).real for term in self._terms])
         matrix = self._matrix(rows, columns, signs * weights[which])
-        return matrix + self._matrix(*self._images[rule]) if rule.jumps else matrix
+        return matrix + self._matrix(*self._images[motion]) if motion.jumps else matrix
 
-    def steps(self, rule: Rule) -> list[scipy.sparse.csr_array]:
+    def steps(self, motion: Motion) -> list[scipy.sparse.csr_array]:
         """For each gate G, the matrix that gives G† P G."""
         matrix = functools.cache(lambda op: self._matrix(*self._images[op]))
-        return [matrix(op) for op in rule.gates or () if op.qubits]
+        return [matrix(op) for op in motion.gates or () if op.qubits]
 
 
 def _exceeds(most: int, terms: Sequence[String], clashes_of: Callable[[int], int], start: int) -> bool:

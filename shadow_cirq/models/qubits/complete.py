@@ -13,11 +13,11 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian, String
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.vectors import Amplitudes
-from shadow_cirq.models.expressions import Ket, Sparse, listed_kets
+from shadow_cirq.models.expressions import Ket, Sparse, given_ket, listed_kets
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.qubits.states import as_circuit, checked_array, checked_circuit, simulated
 from shadow_cirq.models.states import FockState
-from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import repetitions
 from shadow_cirq.support import limits
 from shadow_cirq.support.conjugation import conjugate_circuit
@@ -74,8 +74,8 @@ class Complete:
         # One operation to a moment keeps their order, and with it the small support of the state.
         return CircuitFactor(cirq.FrozenCircuit.from_moments(*operations), 2 * self.n)
 
-    def _find_hamiltonians(self, member: Any) -> tuple[PauliHamiltonian, ...]:
-        terms = {string: c.real for string, c in member._rule.terms.items() if string != IDENTITY}
+    def _find_hamiltonians(self, member: Member) -> tuple[PauliHamiltonian, ...]:
+        terms = {string: c.real for string, c in member.model.motion.terms.items() if string != IDENTITY}
         flips, signs = (tuple(string[k] for string in terms) for k in (0, 1))
         weights, turned = np.array(list(terms.values())), np.array([(-1) ** (x & z).bit_count() for x, z in terms])
         return tuple(PauliHamiltonian(self.n, flips, signs, w) for w in (weights, weights * turned)) if terms else ()
@@ -84,22 +84,24 @@ class Complete:
         """U ⊗ conj(U)."""
         applied: list[Factor] = []
         waiting: tuple[list[Factor], list[Factor]] = [], []
-        for member, duration in [*segments, Segment(None, 0.0)]:
-            if member is not None and member._is_open:
+        for member, duration in [*segments, (None, 0.0)]:
+            if member is not None and member.is_open:
                 raise InputError("Under a bath, rho does not evolve by U ⊗ conj(U), so this needs a closed system.")
-            if member is not None and member._circuit is None:
+            if member is not None and member.model.circuit is None:
                 for own, hamiltonian, sign in zip(waiting, self._hamiltonians(member), (1, -1)):
                     own.append(Evolution(hamiltonian, sign * duration))
                 continue
             applied += [f.moved(k * self.n) for k in (1, 0) for f in simplified(waiting[k][::-1])]
             waiting = [], []
-            applied += _repeated(self._doubled(member._circuit), duration) if member else ()
+            applied += _repeated(self._doubled(member.model.circuit), duration) if member else ()
         return tuple(applied[::-1])
 
     def on_labels(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         """The same between the Pauli labels."""
-        if self.n > _DENSE_OPERATOR_QUBITS and all(not m._is_open and m._circuit is not None for m, _ in segments):
-            return tuple(f for m, duration in segments[::-1] for f in _repeated(self._on_labels(m._circuit), duration))
+        if self.n > _DENSE_OPERATOR_QUBITS and all(not m.is_open and m.model.circuit is not None for m, _ in segments):
+            return tuple(
+                f for m, duration in segments[::-1] for f in _repeated(self._on_labels(m.model.circuit), duration)
+            )
         product = self.evolution(segments)
         return (self.to_paulis, *product, self.to_paulis.adjoint()) if product else ()
 
@@ -107,8 +109,8 @@ class Complete:
         """vec(rho), whose length is the root of the purity."""
         zero = Amplitudes(2 * self.n, (0,), np.ones(1, complex))
         if isinstance(state, GivenShadow):
-            state._require_qubits(2 * self.n)
-            return Ket(state.norm / math.sqrt(2**self.n), adjoint([self.to_paulis]), state._vector)
+            given = given_ket(state, 2 * self.n)
+            return Ket(given.weight / math.sqrt(2**self.n), adjoint([self.to_paulis]), given.vector)
         state = as_circuit(state, self.register) if isinstance(state, FockState) else state
         if isinstance(state, cirq.AbstractCircuit):
             circuit = checked_circuit(state, self.register, f"{what}'s circuit")

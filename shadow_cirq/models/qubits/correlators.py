@@ -14,12 +14,12 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.models.expressions import Affine, Expression, Ket, combined, complex_sum, listed_kets
-from shadow_cirq.models.observables import Correlator, Insertion
 from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum
 from shadow_cirq.models.qubits.regression import Regression
 from shadow_cirq.models.qubits.states import QubitState
-from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.models.question import Insertion, Products, Question
+from shadow_cirq.models.timeline import Segments, any_open, members_of
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
@@ -50,34 +50,33 @@ def kets_of(values: np.ndarray, sets: Sequence[StringSet]) -> list[Ket]:
     return listed_kets(dict(zip(registers.index_at(rows).tolist(), values[rows].tolist())), Layout((registers.size,)))
 
 
-class Correlations:
+class StringCorrelations:
     """Each factor evolves in its own closure. One that stays at time 0 is folded into the state, and needs none."""
 
-    def __init__(
-        self, system: Timeline, origin: Any, history: list[Segment], correlator: Correlator, what: str
-    ) -> None:
-        if isinstance(origin, GivenShadow):
+    def __init__(self, question: Question, initial: Any, history: Segments, products: Products, what: str) -> None:
+        if isinstance(initial, GivenShadow):
             raise InputError("An OracleState holds no products of operators, so it gives no Correlator.")
-        self._system, self._history, self._correlator = system, history, correlator
-        lead, items = system._members[0]._closed, correlator._insertions
-        read = [lead._read(item.operator, what) for item in items]
-        self._state, self._scale = lead._state(origin), math.prod(scale for _, scale in read)
+        self._question, self._history, self._products = question, history, products
+        lead, items = question.timeline.lead, products.insertions
+        read = [lead.read_operator(item.operator, what) for item in items]
+        self._state, self._scale = lead.read_state(initial), math.prod(scale for _, scale in read)
         self._terms = {id(item): terms for item, (terms, _) in zip(items, read)}
-        moving = {id(item): members_of([item.system or system], history) for item in items if item.time != 0 or history}
+        evolving = [item for item in items if item.time != 0 or history]
+        moving = {id(item): members_of([question.timeline_of(item)], history) for item in evolving}
         members = [member for group in moving.values() for member in group]
-        is_open = any(member._is_open for member in members)
-        if len(moving) > 1 and any(member._closed._admits for member in members):
+        is_open = any_open(members)
+        if len(moving) > 1 and any(member.model.admits for member in members):
             raise InputError(
                 "The error of a cut set is bounded only if one factor of a Correlator evolves. Put the others at time "
                 "0, from a state that is not an EvolvedState, or leave out max_weight and max_degree."
             )
-        if is_open and not all(lead._is_even(self._terms[key]) for key in moving):
+        if is_open and not all(lead.is_even(self._terms[key]) for key in moving):
             raise InputError("Under a bath, interacting fermions evolve only operators of even degree.")
         self._regression = None
         if is_open and len(moving) > 1:
-            self._regression, moving = Regression(system, history, self._state, items, self._terms), {}
+            self._regression, moving = Regression(question, history, self._state, items, self._terms), {}
         self._sets = {
-            key: StringSet(self._terms[key], group, lead._register, group[0]._closed._admits)
+            key: StringSet(self._terms[key], group, lead.register, group[0].model.admits)
             for key, group in moving.items()
         }
         self._tensor = functools.cache(self._find_tensor)
@@ -100,18 +99,18 @@ class Correlations:
         # The seeds of a closure are its first rows.
         picks = itertools.product(*(enumerate(self._terms[id(item)].values()) for item, _ in moving))
         weights = {registers.index_at([row for row, _ in pick]): math.prod(c for _, c in pick) for pick in picks}
-        products = [each.evolution([*self._history, *item.segments(self._system, time)]) for item, each in moving]
+        products = [each.evolution([*self._history, *self._question.segments(item, time)]) for item, each in moving]
         return complex_sum(weights, Layout((registers.size,)), on_registers(products, widths), kets, real=False)
 
     def expression(self, time: float) -> Expression:
-        terms = [(c, self._product(items, time)) for c, items in self._correlator._at(time) if self._scale]
+        terms = [(c, self._product(items, time)) for c, items in self._products.at(time) if self._scale]
         return Expression(combined(terms), self._scale, False, leak=self._leak(time))
 
     def _leak(self, time: float) -> Leak | None:
         """That of the one factor that evolves, times the norms of the others."""
-        for item in (item for item in self._correlator._insertions if id(item) in self._sets):
-            size = sum(abs(c) for c, _ in self._correlator._at(time))
+        for item in (item for item in self._products.insertions if id(item) in self._sets):
+            size = sum(abs(c) for c, _ in self._products.at(time))
             size *= math.prod(sum(map(abs, terms.values())) for key, terms in self._terms.items() if key != id(item))
             weights = {row: size * c for row, c in enumerate(self._terms[id(item)].values())}
-            return self._sets[id(item)].leak(weights, [*self._history, *item.segments(self._system, time)])
+            return self._sets[id(item)].leak(weights, [*self._history, *self._question.segments(item, time)])
         return None

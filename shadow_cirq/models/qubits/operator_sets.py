@@ -13,9 +13,9 @@ from shadow_cirq.core.formulas import Leak, Spill
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String
 from shadow_cirq.models.expressions import Sparse
-from shadow_cirq.models.qubits.closure import Closure, Rule
+from shadow_cirq.models.qubits.closure import Closure, Motion
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
-from shadow_cirq.models.timeline import Segment
+from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import Steps
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
@@ -26,8 +26,8 @@ _LARGEST_HERMITISED = 4096
 _ROUNDING = 1e-10
 
 
-def rule_of(member: Any) -> Rule:
-    return member._coupling if member._is_open else member._rule
+def motion_of(member: Member) -> Motion:
+    return member.coupling if member.is_open else member.model.motion
 
 
 class StringSet:
@@ -38,13 +38,13 @@ class StringSet:
     def __init__(
         self,
         seeds: Iterable[String],
-        members: Sequence[Any],
+        members: Sequence[Member],
         register: Register,
         admits: Callable[[String], bool] | None,
     ) -> None:
         self.register, self.is_cut = register, admits is not None
-        self._alternative = members[0]._closed._without_classical_steps
-        self.closure = Closure(seeds, list(map(rule_of, members)), register, admits)
+        self._alternative = members[0].model.without_classical_steps
+        self.closure = Closure(seeds, list(map(motion_of, members)), register, admits)
         self.drift = functools.cache(self._find_drift)
         self._gates, self._spill = functools.cache(self._find_gates), functools.cache(self._find_spill)
         self._starts: dict[tuple[tuple[int, complex], ...], np.ndarray] = {}
@@ -79,32 +79,32 @@ class StringSet:
         extra = padding * scipy.sparse.eye_array(self.layout.size - self.size)
         return scipy.sparse.csr_array(scipy.sparse.block_diag([self._on_operators(matrix, action), extra]))
 
-    def _find_drift(self, member: Any) -> Drift:
-        if rule_of(member).gates is not None:
+    def _find_drift(self, member: Member) -> Drift:
+        if motion_of(member).gates is not None:
             raise InputError("A circuit has no Hamiltonian, so it has no H_S.")
-        return Drift.of(1j * self._square(self.closure.rates(rule_of(member)), "its rate of change"))
+        return Drift.of(1j * self._square(self.closure.rates(motion_of(member)), "its rate of change"))
 
-    def _find_gates(self, member: Any) -> Steps:
-        steps = (self._square(step, "its image under a gate", 1) for step in self.closure.steps(rule_of(member)))
+    def _find_gates(self, member: Member) -> Steps:
+        steps = (self._square(step, "its image under a gate", 1) for step in self.closure.steps(motion_of(member)))
         return Steps(list(steps), self.layout)
 
     def evolution(self, segments: Sequence[Segment]) -> tuple[Factor, ...]:
         stretches = []
         for member, duration in segments:
-            is_circuit = rule_of(member).gates is not None
+            is_circuit = motion_of(member).gates is not None
             stretches += (
                 self._gates(member).repeated(duration) if is_circuit else [self.drift(member).stretch(duration)]
             )
         return propagation(stretches)
 
-    def require_invariant(self, members: Sequence[Any]) -> None:
+    def require_invariant(self, members: Sequence[Member]) -> None:
         for member in members:
-            self.drift(member) if rule_of(member).gates is None else self._gates(member)
+            self.drift(member) if motion_of(member).gates is None else self._gates(member)
 
-    def _find_spill(self, member: Any) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-        if rule_of(member).gates is not None:
+    def _find_spill(self, member: Member) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+        if motion_of(member).gates is not None:
             raise InputError("max_weight needs a Hamiltonian. For a circuit leave it out, or use operators='all'.")
-        transposed = scipy.sparse.csr_array(self.closure.rates(rule_of(member)).T)
+        transposed = scipy.sparse.csr_array(self.closure.rates(motion_of(member)).T)
         return transposed[: self.size], transposed[self.size :]
 
     def leak(self, weights: Sparse, segments: Sequence[Segment]) -> Leak | None:
@@ -126,7 +126,7 @@ class StringSet:
 class OwnSet(StringSet):
     """A user's operators, made orthonormal. `basis` has a row for each, and a column for each string."""
 
-    def __init__(self, operators: Sequence[PauliSum], members: Sequence[Any], register: Register) -> None:
+    def __init__(self, operators: Sequence[PauliSum], members: Sequence[Member], register: Register) -> None:
         super().__init__((string for operator in operators for string in operator), members, register, lambda _: False)
         self.is_cut, self._given = False, operators
         entries = [(k, self.closure.row_of(s), c) for k, operator in enumerate(operators) for s, c in operator.items()]

@@ -16,11 +16,11 @@ from shadow_cirq.core.factors import Factor, Hermitian
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.paulis import String, multiply
 from shadow_cirq.models.expressions import Affine, Ket, combined, complex_sum, listed_kets
-from shadow_cirq.models.observables import Insertion
 from shadow_cirq.models.qubits.operator_sets import StringSet
 from shadow_cirq.models.qubits.register import PauliSum
 from shadow_cirq.models.qubits.states import QubitState
-from shadow_cirq.models.timeline import Segment, Timeline, between, members_of
+from shadow_cirq.models.question import Insertion, Question
+from shadow_cirq.models.timeline import Segments, between, members_of
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
@@ -40,13 +40,14 @@ class Regression:
 
     def __init__(
         self,
-        system: Timeline,
-        history: list[Segment],
+        question: Question,
+        history: Segments,
         state: QubitState,
         items: Sequence[Insertion],
         terms: Mapping[int, PauliSum],
     ) -> None:
-        if any(item.system not in (None, system) for item in items):
+        system = question.timeline
+        if any(question.timeline_of(item) is not system for item in items):
             raise InputError(
                 "An open system cannot be run backwards, so all of a correlator must evolve under it alone."
             )
@@ -58,7 +59,7 @@ class Regression:
     def product(self, items: Sequence[Insertion], time: float) -> Affine:
         order = _outwards([item.when(time) for item in items])
         strings, products, kets = self._chain(tuple((id(items[k]), k < order[0]) for k in order))
-        paths = [[*self._history, *self._system._segments(items[k].when(time))] for k in order]
+        paths = [[*self._history, *self._system.segments(items[k].when(time))] for k in order]
         first, *later = (strings.evolution(between(earlier, path)) for path, earlier in zip(paths, [*paths[1:], []]))
         weights = {strings.closure.row_of(string) or 0: c for string, c in self._terms[id(items[order[0]])].items()}
         terms = []
@@ -73,7 +74,7 @@ class Regression:
         """Each link is an insertion, and whether it stands to the left of the latest."""
 
         def closed(seeds: Sequence[String]) -> StringSet:
-            return StringSet(seeds, self._members, self._members[0]._closed._register, None)
+            return StringSet(seeds, self._members, self._members[0].model.register, None)
 
         strings, tables = closed(list(self._terms[links[0][0]])), []
         for key, is_left in links[1:]:

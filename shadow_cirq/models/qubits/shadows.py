@@ -10,26 +10,27 @@ from shadow_cirq.core.paulis import String
 from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Points
 from shadow_cirq.models.expressions import listed_kets
-from shadow_cirq.models.qubits.base import StringSystem, natural_set
+from shadow_cirq.models.qubits.base import StringAlgebra, natural_set
 from shadow_cirq.models.qubits.complete import Complete
 from shadow_cirq.models.qubits.correlators import kets_of, moments
 from shadow_cirq.models.qubits.operator_sets import StringSet
-from shadow_cirq.models.qubits.planning import shadow_kets
+from shadow_cirq.models.qubits.physics import shadow_kets
 from shadow_cirq.models.qubits.register import IDENTITY
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.timeline import Segment, Timeline, members_of
+from shadow_cirq.models.system import register_timelines
+from shadow_cirq.models.timeline import Segments, Timeline, any_open, members_of
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 
 
-def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
-    origin, history = unwound(request.state, system)
-    lead: StringSystem = system._members[0]._closed
-    systems: list[Any] = [*request.systems] or [system] * (request.degree or 1)
+def string_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
+    initial, history = unwound(request.state, system)
+    lead: StringAlgebra = system.lead
+    systems = register_timelines(system, request)
     members = {each: members_of([each], history) for each in systems}
-    is_open = any(member._is_open for group in members.values() for member in group)
-    if lead._operators == "all" and len(systems) == 1 and not is_open:
-        return _complete_shadow(system, lead, origin, history, request)
+    is_open = any(member.is_open for group in members.values() for member in group)
+    if lead.operators == "all" and len(systems) == 1 and not is_open:
+        return _complete_shadow(system, lead, initial, history, request)
     if request.basis not in (None, "pauli") or request.keep is not None:
         raise InputError("basis and keep need a closed system with operators='all', and a degree of 1.")
     if is_open and len(systems) > 1:
@@ -37,14 +38,14 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     by_system = {each: natural_set(group) for each, group in members.items()}
     sets = [by_system[each] for each in systems]
     if len(sets) == 1:
-        kets = shadow_kets(origin, lead, sets[0])
+        kets = shadow_kets(initial, lead, sets[0])
     else:
-        kets = kets_of(moments(lead._state(origin), [each.operators() for each in sets]), sets)
+        kets = kets_of(moments(lead.read_state(initial), [each.operators() for each in sets]), sets)
     if not kets:
         raise InputError("Every expectation in this shadow is zero, so it is not a state. Take other operators.")
 
     def factors(times: Sequence[float]) -> tuple[Factor, ...]:
-        products = [each.evolution([*history, *s._segments(t)]) for each, s, t in zip(sets, systems, times)]
+        products = [each.evolution([*history, *s.segments(t)]) for each, s, t in zip(sets, systems, times)]
         return on_registers(products, [each.layout.n_qubits for each in sets])
 
     def name(rows: tuple[int, ...]) -> Any:
@@ -55,22 +56,24 @@ def shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
 
 
 def _complete_shadow(
-    system: Timeline, lead: StringSystem, origin: Any, history: list[Segment], request: ShadowRequest
+    system: Timeline, lead: StringAlgebra, initial: Any, history: Segments, request: ShadowRequest
 ) -> ShadowState:
-    complete = Complete(lead._register)
-    basis, ket = checks.one_of(request.basis or "pauli", ("pauli", "standard", "weyl"), "basis"), complete.ket(origin)
+    complete = Complete(lead.register)
+    basis, ket = checks.one_of(request.basis or "pauli", ("pauli", "standard", "weyl"), "basis"), complete.ket(initial)
     last: tuple[Factor, ...] = {"pauli": (complete.to_paulis,), "standard": (), "weyl": (Weyl(complete.n),)}[basis]
     if request.keep is not None:
         if basis != "pauli" or not isinstance(request.keep, list | tuple):
             raise InputError("keep must be a list of Pauli strings, and needs basis='pauli'.")
-        strings = {string for k, item in enumerate(request.keep) for string in lead._read(item, f"keep[{k}]")[0]}
+        strings = {
+            string for k, item in enumerate(request.keep) for string in lead.read_operator(item, f"keep[{k}]")[0]
+        }
         last = (Projector(complete.layout, Points(tuple(sorted(map(complete.label, strings))))), *last)
 
     def factors(times: Sequence[float]) -> tuple[Factor, ...]:
-        return (*last, *complete.evolution([*history, *system._segments(times[0])]), *ket.factors)
+        return (*last, *complete.evolution([*history, *system.segments(times[0])]), *ket.factors)
 
     def name(rows: tuple[int, ...]) -> Any:
-        return lead._register.name(complete.string(rows[0])) if basis == "pauli" else complete.string(rows[0])
+        return lead.register.name(complete.string(rows[0])) if basis == "pauli" else complete.string(rows[0])
 
     scale = ket.weight * (1 if basis == "standard" else math.sqrt(2**complete.n))
     return ShadowState((complete.layout,), scale, ket.vector, factors, name=name)
@@ -80,15 +83,15 @@ class StringOperatorInTime(HeisenbergOperator):
     """On Pauli strings R is real, so the coefficients evolve by its adjoint, which takes the last step first."""
 
     def __init__(self, system: Timeline, operator: Any) -> None:
-        self._system, self._given, members = system, operator, system._members
-        self._lead: StringSystem = members[0]._closed
-        terms, register = self._lead._read(operator, "the operator")[0], self._lead._register
+        self._system, self._given, members = system, operator, system.members
+        self._lead: StringAlgebra = members[0].model
+        terms, register = self._lead.read_operator(operator, "the operator")[0], self._lead.register
         self._constant = terms.pop(IDENTITY, 0j)
         if not terms:
             raise InputError("The operator is a multiple of the identity, which does not evolve.")
         self._set: StringSet | None = None
         self._string: Callable[[int], String]
-        if self._lead._operators == "all" and not any(member._is_open for member in members):
+        if self._lead.operators == "all" and not any_open(members):
             complete = Complete(register)
             layout, self._weights, evolution, self._string = (
                 complete.layout,
@@ -97,7 +100,7 @@ class StringOperatorInTime(HeisenbergOperator):
                 complete.string,
             )
         else:
-            self._set = operators = StringSet(terms, members, register, self._lead._admits)
+            self._set = operators = StringSet(terms, members, register, self._lead.admits)
             layout, self._weights, evolution = operators.layout, operators.weights(terms, "")[0], operators.evolution
             self._string = operators.closure.strings.__getitem__
         (ket,) = listed_kets(self._weights, layout)
@@ -105,7 +108,7 @@ class StringOperatorInTime(HeisenbergOperator):
             (layout,),
             ket.weight,
             ket.vector,
-            lambda times: adjoint(evolution(system._segments(times[0]))),
+            lambda times: adjoint(evolution(system.segments(times[0]))),
             name=self._name,
         )
 
@@ -114,10 +117,10 @@ class StringOperatorInTime(HeisenbergOperator):
 
     def _name(self, rows: tuple[int, ...]) -> Any:
         string = self._string_at(rows[0])
-        return None if string is None else self._lead._register.name(string)
+        return None if string is None else self._lead.register.name(string)
 
     def state(self) -> OperatorState:
-        return OperatorState(self._shadow, lambda rows: self._lead._sites(self._string_at(rows[0]) or IDENTITY))
+        return OperatorState(self._shadow, lambda rows: self._lead.sites(self._string_at(rows[0]) or IDENTITY))
 
     def at(self, time: float, evolve: Evolver) -> Any:
         terms = {
@@ -125,7 +128,7 @@ class StringOperatorInTime(HeisenbergOperator):
         }
         if constant := terms.pop(IDENTITY, 0) + self._constant:
             terms[IDENTITY] = constant
-        return self._lead._write(terms, self._given)
+        return self._lead.write_operator(terms, self._given)
 
     def leak(self, time: float) -> Leak | None:
-        return None if self._set is None else self._set.leak(self._weights, self._system._segments(time))
+        return None if self._set is None else self._set.leak(self._weights, self._system.segments(time))

@@ -11,7 +11,6 @@ import numpy as np
 
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import POWERS_OF_I, String
-from shadow_cirq.core.subsets import fitted
 from shadow_cirq.models.qubits.register import Register
 from shadow_cirq.models.qubits.stabilizers import tableau_of
 from shadow_cirq.models.states import FockState
@@ -65,7 +64,7 @@ def checked_array(state: Any, n_qubits: int, what: str) -> np.ndarray:
 
 
 def as_circuit(state: FockState, register: Register) -> cirq.FrozenCircuit:
-    ones = fitted(state._occupied, Layout((len(register.qubits),)), "FockState").members().tolist()
+    ones = state.filled_in(Layout((len(register.qubits),))).members().tolist()
     return cirq.FrozenCircuit(cirq.X(register.qubits[k]) for k in ones)
 
 
@@ -88,14 +87,14 @@ def state_of(state: Any, register: Register, alternative: str) -> QubitState:
     """`alternative` says how to do without reading the state classically."""
     n = len(register.qubits)
     if isinstance(state, FockState):
-        ones = fitted(state._occupied, Layout((n,)), "FockState").members().tolist()
+        ones = state.filled_in(Layout((n,))).members().tolist()
         return _BasisState(sum(1 << n - 1 - k for k in ones))
     if not isinstance(state, cirq.AbstractCircuit):
         array = checked_array(state, n, "The state")
         classical_step(
             "The expectations of the operators at time 0 were computed classically from the state.", alternative
         )
-        return Product(n, [(list(range(n)), array)])
+        return _Groups(n, [(list(range(n)), array)])
     circuit = checked_circuit(state, register, "The state's circuit")
     if not circuit.all_qubits():
         return _BasisState(0)
@@ -119,7 +118,7 @@ def state_of(state: Any, register: Register, alternative: str) -> QubitState:
         tableau = tableau_of(part, group) if len(group) > 12 else None
         places = [len(register.qubits) - 1 - register.bit_of[qubit] for qubit in group]
         factors.append((places, simulated(part, group) if tableau is None else tableau))
-    return Product(len(register.qubits), factors)
+    return _Groups(len(register.qubits), factors)
 
 
 class _BasisState(QubitState):
@@ -130,7 +129,7 @@ class _BasisState(QubitState):
         return np.array([0.0 if x else (-1.0) ** (z & self._ones).bit_count() for x, z in strings])
 
 
-class Product(QubitState):
+class _Groups(QubitState):
     """A state for each group of qubits, which are given by their places in the register."""
 
     def __init__(self, n_qubits: int, factors: Sequence[tuple[list[int], Any]]) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.models.bosons.coordinates import interleaved
 from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, semidefinite_within, square_factor
-from shadow_cirq.models.bosons.forms import interleaved
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined

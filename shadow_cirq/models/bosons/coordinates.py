@@ -43,8 +43,8 @@ def column_sum(matrix: scipy.sparse.csc_array, vector: Sparse) -> dict[int, comp
     )
 
 
-class Form(abc.ABC):
-    """dO/dt = -i H_S O + push. Every form of a system gives the same values."""
+class Coordinates(abc.ABC):
+    """dO/dt = -i H_S O + push. All the coordinates of a system give the same values."""
 
     drift: Drift
     push: Sparse = {}
@@ -77,8 +77,8 @@ class Form(abc.ABC):
     def spread(self, variance: float, levels: Levels) -> list[Weighted]:
         """T V T†, where V is `variance` on every letter, plus the value of each level on its modes."""
 
-    def ratios_to(self, other: "Form") -> tuple[Factor, ...] | None:
-        """A product that takes this form's operators to the other's, if a diagonal one does."""
+    def ratios_to(self, other: "Coordinates") -> tuple[Factor, ...] | None:
+        """A product that takes these operators to the other's, if a diagonal one does."""
         return () if other is self else None
 
     def split(self, y: Sparse, horizon: float) -> tuple[Sparse, Sparse]:
@@ -107,7 +107,7 @@ class Form(abc.ABC):
         return listed_kets(self.image(combined(terms)), self.layout)
 
 
-class MatrixForm(Form):
+class MatrixCoordinates(Coordinates):
     """dY/dt = Re(`velocity` O) + `force`."""
 
     def __init__(
@@ -180,8 +180,8 @@ class MatrixForm(Form):
             return [(level, ())] if level else []
         return [(1.0, (Hermitian(BalancedHamiltonian(matrix)),))]
 
-    def ratios_to(self, other: Form) -> tuple[Factor, ...] | None:
-        if other is self or not isinstance(other, MatrixForm) or other._transform.shape != self._transform.shape:
+    def ratios_to(self, other: Coordinates) -> tuple[Factor, ...] | None:
+        if other is self or not isinstance(other, MatrixCoordinates) or other._transform.shape != self._transform.shape:
             return super().ratios_to(other)
         old, new = self._transform, other._transform
         sizes = abs(old).power(2).sum(axis=1)
@@ -192,7 +192,7 @@ class MatrixForm(Form):
         return () if np.abs(ratios - 1).max() < 1e-15 else (Hermitian(BalancedHamiltonian(diagonal)),)
 
 
-class QuadratureForm(MatrixForm):
+class QuadratureCoordinates(MatrixCoordinates):
     """O is Y itself, each letter times a scale, with all the momenta first. Its H_S need not be Hermitian."""
 
     def __init__(self, rate: scipy.sparse.sparray, force: np.ndarray, scales: np.ndarray) -> None:
@@ -204,7 +204,7 @@ class QuadratureForm(MatrixForm):
         return True
 
 
-class ModeForm(MatrixForm):
+class ModeCoordinates(MatrixCoordinates):
     """O_j = (Q_j + i P_j)/sqrt 2, for H = b† h b and a state whose spread has no preferred phase."""
 
     sides = 2

@@ -10,18 +10,18 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Levels, Profile, Table
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Subset
-from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.fermions.bilinears import Bilinear
 
 _PARTICLE, _HOLE, _CREATES = np.diag([1, 0]), np.diag([0, 1]), np.array([[0, 1], [0, 0]])
 
 
-class StencilForm(Form):
+class StencilBilinear(Bilinear):
     """h is `hopping`. Each of `pairing` is the term sum_x a†_x matrix a†_(x + offset) + h.c.
 
-    A form recognised in a matrix takes its constants from that `original`.
+    One recognised in a matrix takes its constants from that `original`.
     """
 
-    def __init__(self, hopping: Stencil, pairing: Sequence[Term] = (), original: Form | None = None) -> None:
+    def __init__(self, hopping: Stencil, pairing: Sequence[Term] = (), original: Bilinear | None = None) -> None:
         self._hopping, self._pairing, self._original = hopping, pairing, original
         self.layout = hopping.layout
         self.conserves_number = not any(term.matrix.any() for term in pairing)

@@ -1,4 +1,4 @@
-"""Sums of entries of X (see `wick`) as overlaps, one class for each route."""
+"""Sums of entries of X (see `wick`) as overlaps, one class for each strategy."""
 
 import abc
 import functools
@@ -17,8 +17,8 @@ from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.subsets import Box, Progression, Subset, listed
 from shadow_cirq.core.vectors import Amplitudes, Paired, Vector, even_cover
 from shadow_cirq.models.expressions import Affine, combined, length
-from shadow_cirq.models.fermions.dynamics import Dynamics
-from shadow_cirq.models.fermions.forms import Form
+from shadow_cirq.models.fermions.bilinears import Bilinear
+from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.shadows import all_pairs, pair_shadow
 from shadow_cirq.models.timeline import Segment
 from shadow_cirq.support import limits
@@ -34,8 +34,8 @@ _MOST_DRAWN = 2**12
 _WEIGHT_BITS = 50
 
 
-class FermionRoute(abc.ABC):
-    def __init__(self, dynamics: Dynamics) -> None:
+class Prober(abc.ABC):
+    def __init__(self, dynamics: FermionDynamics) -> None:
         self.dynamics, self.paired = dynamics, dynamics.paired
         self.modes, self.register = dynamics.modes, dynamics.register
         self._x_terms = functools.lru_cache(maxsize=1)(self._find_x_terms)
@@ -44,7 +44,7 @@ class FermionRoute(abc.ABC):
     def sum_probe(self, weights: Sum) -> Probe: ...
 
     @abc.abstractmethod
-    def energy_probe(self, form: Form, modes: Subset) -> Probe:
+    def energy_probe(self, bilinear: Bilinear, modes: Subset) -> Probe:
         """tr(Π H_S Π X), where Π projects on `modes`."""
 
     def shares_densities(self) -> bool:
@@ -55,13 +55,13 @@ class FermionRoute(abc.ABC):
         """Whether that circuit gives a sum of them with the shots of one."""
         return False
 
-    def energy_range(self, form: Form) -> float:
+    def energy_range(self, bilinear: Bilinear) -> float:
         """A bound on how far any energy moves, if the state gives one."""
         return math.inf
 
-    def trace(self, form: Form, modes: Subset) -> Affine:
+    def trace(self, bilinear: Bilinear, modes: Subset) -> Affine:
         """tr(Π h Π), which needs no evolution."""
-        mixture, restricted = self._restricted_generator(form, modes, holes=False)
+        mixture, restricted = self._restricted_generator(bilinear, modes, holes=False)
         return {Overlap(mixture, restricted, mixture): mixture.support}
 
     def _find_x_terms(self, segments: tuple[Segment, ...]) -> list[tuple[float, tuple[Factor, ...]]]:
@@ -83,11 +83,13 @@ class FermionRoute(abc.ABC):
     def _index(self, ladder: int) -> int:
         return self.register.index(ladder if self.paired else ladder >> 1)
 
-    def _restricted_generator(self, form: Form, modes: Subset, holes: bool = True) -> tuple[Paired, tuple[Factor, ...]]:
+    def _restricted_generator(
+        self, bilinear: Bilinear, modes: Subset, holes: bool = True
+    ) -> tuple[Paired, tuple[Factor, ...]]:
         """A mixture that covers `modes`, and Π H_S Π for it without the projectors that would do nothing."""
         axes = even_cover(modes, self.modes).axes
         projector = (Projector(self.modes, modes),)
-        product = form.in_ladder_basis(Hermitian(form.generator(self.paired)), self.paired)
+        product = bilinear.in_ladder_basis(Hermitian(bilinear.generator(self.paired)), self.paired)
         if modes.size < self.modes.size:
             product = projector + product
         if modes.size < math.prod(axis.count for axis in axes):
@@ -96,7 +98,7 @@ class FermionRoute(abc.ABC):
         return Paired(Box(self.register, axes + kinds)), product
 
 
-class HeisenbergRoute(FermionRoute):
+class HeisenbergProber(Prober):
     """X is measured between two vectors on one register, so the shots do not grow with the modes."""
 
     def sum_probe(self, weights: Sum) -> Probe:
@@ -114,18 +116,18 @@ class HeisenbergRoute(FermionRoute):
             ket = bra
         return self._around_x(sum(map(length, rows.values())), bra, (), (), ket)
 
-    def energy_probe(self, form: Form, modes: Subset) -> Probe:
-        mixture, restricted = self._restricted_generator(form, modes)
+    def energy_probe(self, bilinear: Bilinear, modes: Subset) -> Probe:
+        mixture, restricted = self._restricted_generator(bilinear, modes)
         return self._around_x(mixture.support, mixture, (), restricted, mixture)
 
 
-class SamplingRoute(HeisenbergRoute):
+class SamplingProber(HeisenbergProber):
     """An occupied mode, drawn at random, evolves forwards. Where it lands gives every density at once.
 
     In a band that is nearly full, an empty mode is drawn instead.
     """
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: FermionDynamics) -> None:
         super().__init__(dynamics)
         occupied, self._is_first_edition = dynamics.state.occupied, policy().edition == FIRST_EDITION
         if self.paired or dynamics.is_open or not occupied.size:
@@ -146,8 +148,8 @@ class SamplingRoute(HeisenbergRoute):
     def sums_densities(self) -> bool:
         return not self._is_first_edition
 
-    def energy_range(self, form: Form) -> float:
-        return math.inf if self._is_first_edition else self._count * form.generator(False).norm_bound
+    def energy_range(self, bilinear: Bilinear) -> float:
+        return math.inf if self._is_first_edition else self._count * bilinear.generator(False).norm_bound
 
     def sum_probe(self, weights: Sum) -> Probe:
         if any(row != column for row, column in weights):
@@ -168,13 +170,13 @@ class SamplingRoute(HeisenbergRoute):
 
         return probe
 
-    def energy_probe(self, form: Form, modes: Subset) -> Probe:
+    def energy_probe(self, bilinear: Bilinear, modes: Subset) -> Probe:
         """X is ±(1 - 2 D), so only the energy of the few that were drawn depends on the time."""
         if self._is_first_edition:
-            return super().energy_probe(form, modes)
+            return super().energy_probe(bilinear, modes)
         inside = (Projector(self.modes, modes),) * (modes.size < self.modes.size)
-        restricted = (*inside, Hermitian(form.generator(False)), *inside)
-        trace = self.trace(form, modes) if form.has_mode_energies else {}
+        restricted = (*inside, Hermitian(bilinear.generator(False)), *inside)
+        trace = self.trace(bilinear, modes) if bilinear.has_mode_energies else {}
 
         def probe(segments: Sequence[Segment]) -> Affine:
             forward = self.dynamics.from_start(segments)
@@ -200,7 +202,7 @@ def _layers(weights: Mapping[int, float]) -> Iterator[tuple[float, list[int]]]:
             yield sign * unit * 2**bit, [mode for mode, digits in whole.items() if digits >> bit & 1]
 
 
-class ShadowRoute(FermionRoute):
+class ShadowProber(Prober):
     """Overlaps with the pair shadow, whose amplitude on |p>|q> is X[p, q ^ 1]/sqrt(2n)."""
 
     @cached_property
@@ -233,8 +235,8 @@ class ShadowRoute(FermionRoute):
             target[second << width | first] -= weight.conjugate() / 2
         return self._with_shadow(Amplitudes.normalised(2 * width, target), (), length(target))
 
-    def energy_probe(self, form: Form, modes: Subset) -> Probe:
-        mixture, restricted = self._restricted_generator(form, modes)
+    def energy_probe(self, bilinear: Bilinear, modes: Subset) -> Probe:
+        mixture, restricted = self._restricted_generator(bilinear, modes)
         flip = Local(np.array([[0.0, 1], [1, 0]]), at=2 * self.register.n_qubits - 1)
         return self._with_shadow(mixture, (*adjoint(restricted), flip), math.sqrt(mixture.support))
 

@@ -1,0 +1,107 @@
+"""The model of free bosons."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+from shadow_cirq.core.curves import Curve, OscillatorEnergy
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
+from shadow_cirq.models.bosons.bath import BosonBath
+from shadow_cirq.models.bosons.grid import Grid
+from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments
+from shadow_cirq.models.bosons.networks import Oracles
+from shadow_cirq.models.bosons.physics import boson_physics
+from shadow_cirq.models.bosons.quadratic import Quadratic
+from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, boson_shadow
+from shadow_cirq.models.bosons.weyl import Symbol, symbol_of
+from shadow_cirq.models.gaps import is_diagonalised
+from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
+from shadow_cirq.models.physics import Physics
+from shadow_cirq.models.question import EnergyTerms, Question
+from shadow_cirq.models.staircase import compact, rates_of
+from shadow_cirq.models.timeline import Timeline
+from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.policy import classical_step, policy
+
+
+class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEquilibrium):
+    kind = "bosons"
+    remedies = {
+        kind: "They need the same n_modes and hbar, and massless coordinates that follow the others in the same way."
+    }
+
+    def __init__(self, bosons: Quadratic | Grid | Oracles) -> None:
+        self.bosons = bosons
+        self.layout = bosons.cells if isinstance(bosons, Grid) else Layout((bosons.n_modes,))
+        rules = [(p, {k: float(f"{x.real:.11e}") for k, x in row.items()}) for p, row in bosons.followers.items()]
+        self.size = bosons.n_modes, bosons.hbar, rules
+
+    @property
+    def explicit(self) -> Quadratic:
+        return self.bosons if isinstance(self.bosons, Quadratic) else self.bosons.explicit
+
+    def describe(self, name: str) -> str:
+        return f"<{name} on {self.bosons.n_modes:,} modes{', unstable' * (not self.bosons.is_stable)}>"
+
+    def read_operator(self, operator: Any, what: str) -> tuple[Symbol, float]:
+        return symbol_of(operator, self.bosons, what)
+
+    def read_state(self, state: Any) -> InitialMoments:
+        return initial_moments(state, self.bosons, self.layout)
+
+    def read_energy(self, terms: EnergyTerms, what: str) -> tuple[Symbol, float]:
+        """Without the constant."""
+        symbol = self.explicit.energy_symbol(terms.modes_in(self.layout, what), terms.part)
+        return symbol, sum(map(abs, symbol.values()))
+
+    def physics(self, question: Question) -> Iterator[Physics]:
+        return boson_physics(question)
+
+    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState:
+        return boson_shadow(timeline, request)
+
+    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
+        return BosonOperatorInTime(timeline, operator)
+
+    def generator(self) -> ShadowHamiltonian:
+        drift = self.bosons.default_coords.drift
+        if not drift.is_hermitian:
+            raise InputError("The H_S of this system is not Hermitian, so it has no block encoding of this kind.")
+        return drift.hermitian
+
+    def rates(self) -> Rates:
+        if not isinstance(bosons := self.bosons, Quadratic):
+            return rates_of(bosons.default_coords.drift.hermitian)
+        scales = 1 / bosons.natural_scales
+        return {
+            "H": compact(bosons.gamma) * scales * scales[:, None],
+            "drive": bosons.drive * scales / self.bosons.hbar**0.5,
+        }
+
+    def coupling(self, jumps: list[Any], loss: float, gain: float) -> BosonBath:
+        return BosonBath.of(jumps, loss, gain, self.bosons)
+
+    def thermal_curve(self, beta: float) -> Curve:
+        if not beta:
+            raise InputError("Bosons have no thermal state at beta = 0. Give a positive beta.")
+        return OscillatorEnergy(beta * self.bosons.hbar, self.bosons.lowest_frequency())
+
+    def planned_curve(self, curve: OscillatorEnergy) -> Curve:
+        bosons = self.bosons
+        if not isinstance(bosons, Quadratic) or not is_diagonalised(bosons.equilibrium_coords.drift.hermitian):
+            return curve
+        if not policy().allow_classical and bosons.frequency_floor:
+            return dataclasses.replace(curve, gap=bosons.frequency_floor)
+        classical_step(
+            "H_S was diagonalised classically, to find the lowest frequency of the equilibrium state.",
+            "Tie every mass to a wall, which proves a bound on it.",
+        )
+        return curve
+
+    def ground_curve(self, zero_modes: str | None, resolution: float | None) -> tuple[Curve, float, float]:
+        if zero_modes is not None or resolution is not None:
+            raise InputError("zero_modes and resolution are for fermions.")
+        lowest = self.bosons.lowest_frequency()
+        return OscillatorEnergy(None, lowest), 0.0, self.bosons.hbar * lowest
