@@ -6,12 +6,8 @@ import shadow_cirq as sc
 from shadow_cirq.gates.base import Composite, steps_of
 from shadow_cirq.gates.logic import UNDO_AND
 from tests import truth
-from tests.models.test_lattice import CHERN
+from tests.lattices import CHERN, cost_of, ring
 from tests.truth import F, number
-
-
-def ring(side, **options):
-    return sc.FermionLattice((side,), {(1,): -1}, **options)
 
 
 def undone_ands(gate):
@@ -53,11 +49,6 @@ def test_counts_are_those_of_the_flat_circuit(system, observable, options):
     assert (totals.toffoli, totals.rotations, totals.two_qubit) == (cost.toffoli, cost.rotations, cost.two_qubit)
 
 
-def cost_of(system, t=10, state=None, observable=None, **options):
-    state, observable = state or sc.FockState(range(system.n_modes // 2)), observable or number(system.n_modes // 2)
-    return sc.Experiment(system, state, [observable], [t], **options).resources()
-
-
 def test_the_ring_of_a_billion_sites():
     cost = cost_of(ring(2**30), method="qsp")
     assert cost.toffoli <= 1200 and cost.walk_calls <= 40 and cost.qubits <= 64
@@ -81,22 +72,6 @@ def test_counts_grow_as_a_power_of_log_n():
         return cost_of(lattice, 1, sc.FockState(range(1, plain.n_modes, 5)), sc.Energy(box)).toffoli
 
     assert toffolis(40) < 4 * toffolis(20) < 16 * toffolis(10)
-
-
-def test_auto_takes_the_cheapest_method():
-    for system, t, expected in [
-        (sc.FermionSystem.from_matrices(truth.random_matrices(8, 0)[0]), 3, "direct"),
-        (ring(256), 30, "fourier"),
-        (ring(3000), 3, "qsp"),
-    ]:
-        chosen = cost_of(system, t, epsilon=1e-3)
-        assert chosen.method == expected
-        assert all(chosen.two_qubit <= cost_of(system, t, epsilon=1e-3, method=m).two_qubit for m in ("qsp", "trotter"))
-
-
-def test_auto_keeps_the_sparse_simulator_sparse():
-    experiment = sc.Experiment(ring(2**30), sc.FockState([0]), [number(1)], [100], epsilon=1e-3)
-    assert (experiment.resources().method, experiment.resources(cirq.ZerosSampler()).method) == ("qsp", "fourier")
 
 
 def test_long_times_are_counted_without_building():

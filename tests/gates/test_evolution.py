@@ -13,7 +13,7 @@ from shadow_cirq.gates.trotter.bound import stages, steps_needed
 from shadow_cirq.gates.trotter.evolution import trotter_evolution
 from shadow_cirq.gates.trotter.pieces import pieces_of
 from tests import truth
-from tests.models.test_lattice import CHERN, lattices
+from tests.lattices import CHERN, lattices
 from tests.truth import gate_block
 
 SPARSE = np.array([[-0.7, 0.5j, 0, -0.4, 0], [0, 0.2, 0.3 + 0.6j, 0, 0], [0] * 5, [0, 0, 0, -0.9, 1], [0] * 5])

@@ -1,68 +1,26 @@
-"""Problem files, saved results and the commands."""
+"""Problem files, and the problems that saved results hold."""
 
 import fractions
-import json
 import math
-import pathlib
-import re
-import sys
 import tomllib
 
 import cirq
 import cirq_google
-import matplotlib.pyplot as plt
 import numpy as np
 import openfermion as of
-import pandas
 import pytest
 import scipy.sparse
 import scipy.special
 import sympy
-from cirq.contrib.qasm_import import circuit_from_qasm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
-from shadow_cirq.cli import main
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.problem import Problem
 from tests.boson_truth import B, newton, p, q, stiffness_of
+from tests.problem_files import DIMER, EXAMPLES, FIXTURES, written
 from tests.truth import F, P, hop, number, random_matrices
-
-ROOT = pathlib.Path(__file__).parents[2]
-EXAMPLES, FIXTURES = ROOT / "experiments" / "problems", ROOT / "tests" / "fixtures"
-DIMER = """
-version = 1
-times = [0.7]
-system = {type="FermionSystem.from_matrices", hopping = [[0.3, "0.5j"], ["-0.5j", 0]], pairing = [[0, 0.2], [-0.2, 0]]}
-state = { type = "FockState", occupied = [0] }
-observables = { n = "1^ 1", hop = "0^ 1" }
-"""
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("warnings.formatwarning", None)
-    monkeypatch.setattr("sys.unraisablehook", sys.unraisablehook)
-
-    def call(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["shadow-cirq", *map(str, arguments)])
-        if status:
-            with pytest.raises(SystemExit, match=str(status)):
-                main()
-        else:
-            main()
-        output = capsys.readouterr()
-        assert not status or (not output.out and output.err.count("\n") == 1)
-        return output.err if status else output.out
-
-    return call
-
-
-def written(folder, text, name="problem.toml"):
-    (folder / name).write_text(text)
-    return folder / name
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
@@ -176,26 +134,6 @@ def test_a_problem_with_no_description_still_saves_its_values(tmp_path):
         sc.load_problem(tmp_path / "r.json")
 
 
-def test_names_stay_text_and_a_failed_save_loses_nothing(tmp_path, monkeypatch):
-    names = ["=1+1", "'quoted", 'a,"b"\nc', "@x"]
-    result = sc.Experiment(sc.QubitSystem(P("X0")), [1, 0], dict.fromkeys(names, P("Z0")), [1]).reference()
-    result.save(path := tmp_path / "r.csv")
-    assert pandas.read_csv(path)["observable"][0] == "'=1+1" and sc.Result.load(path).names == names
-    before = path.read_bytes()
-    monkeypatch.setattr("os.replace", lambda *_: (_ for _ in ()).throw(OSError(28, "No space left on device")))
-    with pytest.raises(sc.InputError, match="No space"):
-        result.save(path)
-    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
-
-
-def test_a_table_opens_after_a_spreadsheet_saved_it(tmp_path):
-    header, rows = (FIXTURES / "result_v1.csv").read_text().replace(",", ";").replace(".", ",").split("\n", 1)
-    saved = written(tmp_path, f"My run\n\n{header.upper()}\n{rows};;;\n", "r.csv")
-    assert sc.Result.load(saved).to_dataframe().equals(sc.Result.load(FIXTURES / "result_v1.csv").to_dataframe())
-    with pytest.raises(sc.InputError, match="line 5"):
-        sc.Result.load(written(tmp_path, saved.read_text().replace("-0,3", "about 0,3"), "r.csv"))
-
-
 def test_files_of_the_first_formats_open():
     for name in ("result_v1.json", "result_v1.csv"):
         result = sc.Result.load(FIXTURES / name)
@@ -203,35 +141,6 @@ def test_files_of_the_first_formats_open():
     expected = sc.Result.load(FIXTURES / "result_v1.json").values
     np.testing.assert_allclose(sc.load_problem(FIXTURES / "result_v1.json").run().values, expected, atol=1e-6)
     np.testing.assert_allclose(sc.load_problem(FIXTURES / "problem_v1.toml").run().values, expected, atol=1e-6)
-
-
-@pytest.mark.parametrize("name", ["result_v1.json", "result_v1.csv"])
-def test_a_cut_or_newer_result_is_refused(name, tmp_path):
-    text = (FIXTURES / name).read_text().rstrip()
-    newer = text.replace('"version": 1', '"version": 2', 1) if name.endswith("json") else re.sub(r",1$", ",2", text)
-    for damaged, message in ((text[:-9], "Cannot read"), (newer, "Upgrade"), ("", "Cannot read")):
-        with pytest.raises(sc.InputError, match=message):
-            sc.Result.load(written(tmp_path, damaged, name))
-
-
-def test_run_prints_saves_plots_and_repeats(command, tmp_path):
-    printed = json.loads(
-        command("run", EXAMPLES / "ring.toml", "--json", "--out", "r.json", "--plot", "r.png", "--seed", 5)
-    )
-    exact = (1 - scipy.special.j0(2 * np.arange(3)) ** 2) / 2
-    assert (np.abs(np.ravel(printed["values"]["real"]) - exact) < 4 * np.ravel(printed["stderr"]["real"])).all()
-    assert (
-        json.loads(command("run", "r.json", "--json"))["values"] == printed["values"] and (tmp_path / "r.png").exists()
-    )
-    assert f"{exact[1]:.6f}" in command("run", EXAMPLES / "ring.toml", "--reference")
-    assert "overwrite" in command("run", "r.json", "--out", "r.json", status=2)
-
-
-def test_a_sweep_from_the_command_line_resumes_and_repeats(command, tmp_path):
-    text = DIMER.replace("0.3", '"W"') + "shots = 100\n[parameters]\nW = [0.1, 2]"
-    first = command("run", written(tmp_path, text), "--store", "work", "--out", "sweep.json")
-    assert command("run", "problem.toml", "--store", "work") == command("run", "sweep.json") == first
-    assert [point["W"] for point in sc.SweepResult.load(tmp_path / "sweep.json").points] == [0.1, 2]
 
 
 def test_a_negative_parameter_keeps_its_meaning_in_braces(tmp_path):
@@ -246,65 +155,11 @@ def test_a_negative_parameter_keeps_its_meaning_in_braces(tmp_path):
     assert sc.load_problem(written(tmp_path, text)).run().values.item() == pytest.approx(-np.sin(0.25 + 0.8), abs=1e-6)
 
 
-def test_a_spectrum_and_averaged_maps_from_the_command_line(command, tmp_path):
-    text = """
-        version = 1
-        times = "0:20"
-        reference = true
-        system = { type = "FermionLattice", shape = 13, hopping = {}, onsite = 0.7 }
-        state = { type = "FockState", occupied = [0] }
-        observables = { g = { type = "Correlator.retarded", a = "[0]", b = "0^" } }
-    """
-    found = json.loads(command("run", written(tmp_path, text), "--spectrum", "--json", "--plot", "s.png"))
-    assert found["energy"][np.argmax(found["value"])] == pytest.approx(0.7, abs=0.04)
-    text = text.replace('"Correlator.retarded", a = "[0]", b = "0^"', '"each", j = "0:13", observable = "{j}^ {j}"')
-    command("run", written(tmp_path, text.replace("0.7", '"W"') + "parameters = { W = [1, 2] }"), "--plot", "m.png")
-    assert [ax.get_title() for ax in plt.gcf().axes if ax.get_title()] == ["W=1", "W=2"]
-
-
-def test_an_export_replaces_only_an_earlier_one(command, tmp_path):
-    path = written(tmp_path, DIMER)
-    command("export", path, "--format", "qasm")
-    names = command("export", path).split()
-    assert len(list((tmp_path / "circuits").iterdir())) == len(names) + 1
-    written(tmp_path, "{}", "index.json")
-    assert "not from an export" in command("export", path, "--out", ".", status=2)
-
-
 def test_a_drawn_seed_repeats_a_sweep_on_another_sampler(tmp_path):
     text = DIMER.replace("[0.7]", '["T"]') + 'shots = 99\nparameters = { T = [1, 2] }\nbackend = { type = "Simulator" }'
     swept = sc.load_problem(written(tmp_path, text)).run()
     swept.save(tmp_path / "r.json")
     assert sc.load_problem(tmp_path / "r.json").run().to_dataframe().equals(swept.to_dataframe())
-
-
-def test_resources_against_size(command, tmp_path):
-    rows = json.loads(command("resources", EXAMPLES / "sizes.toml", "--json", "--plot", "costs.png"))["costs"]
-    assert [row["n"] for row in rows] == [2**k for k in range(10, 61, 10)] and (tmp_path / "costs.png").exists()
-    assert len(set(np.diff([row["qubits"] for row in rows]))) == 1 and {row["shots"] for row in rows} == {2500}
-    problem = sc.load_problem(EXAMPLES / "sizes.toml")
-    table = sc.CostTable({n: problem.experiment(n=n) for n in (2**10, 2**60)})
-    assert (
-        table.to_dataframe()["toffoli"].tolist() == [rows[0]["toffoli"], rows[-1]["toffoli"]]
-        and "<table" in table._repr_html_()
-    )
-
-
-@pytest.mark.parametrize("method", ["direct", "qsp"])
-@pytest.mark.parametrize("kind", ["json", "qasm"])
-def test_exported_circuits_give_the_same_values_in_plain_cirq(kind, method, command, tmp_path):
-    path = written(tmp_path, f'{DIMER}method = "{method}"\nepsilon = 1e-2')
-    texts = [pathlib.Path(name).read_text() for name in command("export", path, "--format", kind).split()]
-    circuits = [circuit_from_qasm(text) if kind == "qasm" else cirq.read_json(json_text=text) for text in texts]
-    experiment = sc.load_problem(path).experiment()
-    for circuit, original in zip(circuits, map(sc.flatten, experiment.circuits()), strict=True):
-        states = [cirq.drop_terminal_measurements(c).final_state_vector() for c in (circuit, original)]
-        assert abs(np.vdot(*states)) == pytest.approx(1, abs=1e-12)
-    result, exact = (
-        experiment.estimate([cirq.Simulator(seed=1).run(c, repetitions=4000) for c in circuits]),
-        experiment.run(),
-    )
-    assert (np.abs(result.values - exact.values) < 4 * np.abs(result.stderr)).all()
 
 
 @pytest.mark.parametrize(
@@ -382,48 +237,6 @@ def test_model_files_regions_and_lie_states_in_a_problem(tmp_path):
     for system, state, observable, expected in cases:
         text = f"version = 1\ntimes = [1]\nsystem = {system}\nstate = {state}\nobservables = {{ x = {observable} }}"
         assert sc.load_problem(written(tmp_path, text)).run().values[0, 0] == pytest.approx(expected, abs=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("times", "time", "'time' is unknown. Did you mean 'times'"),
-        ("pairing =", "paring =", "In system: the key 'paring' is unknown. Did you mean 'pairing'"),
-        ("FockState", "FokState", "In state: .*Did you mean 'FockState'"),
-        ("version = 1", "", "needs the key 'version'"),
-        ('type = "FockState", ', "", "state needs the key type"),
-        ("[0.7]", '["2J"]\nparameters = { J = 1 }', "2J is ambiguous"),
-        ('"1^ 1"', '"2J [1^ 1]"', "2J is ambiguous"),
-        ('"1^ 1"', '{ type = "each", j = [0], observable = "{2j} [0^ 0]" }', "2j is ambiguous"),
-        ('"1^ 1"', '"2{0.5} [1^ 1]"', "joins a number to braces"),
-        ('"1^ 1"', '"{1} 1^ 1"', "a coefficient or a mode"),
-        ('"1^ 1"', '"1^ 1 + 0^ 0"', "in brackets"),
-        ('"0^ 1" }', '"J [0^ 1]" }\nparameters = { J = 1 }', "in braces"),
-        ('"0^ 1" }', '"0^ 1", shots = 5 }', "above the first"),
-        ("[0] }", "[0], seed = 5 }", "above the first"),
-        ("[0.7]", "[0.7]\nparameters = { shots = 5 }", "above the first"),
-        ("[0.7]", "[0.7]\nparameters = { W = [1, 2] }", "nothing uses it"),
-        ("[0.7]", "[0.7]\nsamples = 3", "nothing changes"),
-        ("[0.7]", "[0.7]\nshots = 0", "at least 1,"),
-        ("[0.7]", "[1e300]", "too large for double precision"),
-        ("[0.7]", "{ start = 0, stop = 1, count = 3 }", "needs the key type"),
-        ("[0] }", '["sample"] }', "Add samples"),
-        (".from_matrices", "", "Did you mean 'FermionSystem.from_openfermion' or"),
-        ("version = 1", "version = 2", "version 2"),
-        ("[0.7]", '["0.7 s"]', r"In times\[0\]: .*not a number"),
-        ("[0.7]", '["__import__(1)"]', "not a number"),
-        ("[0.7]", '["9^9^9^9"]', "too large"),
-        ("[0.7]", '"0:2^70"', "Too many times"),
-        ("[0.7]", "[0.7", "not valid TOML.*line"),
-        ("[[0, 0.2], [-0.2, 0]]", '["0:10^12"]', "Too many numbers to list in pairing"),
-        ('"1^ 1"', '"Z0"', "In observables.n"),
-        ('"-0.5j"', '"0.5j"', "In system: hopping is not Hermitian"),
-        ("hopping = [[0.3", 'hopping = [["system"', "refer to itself"),
-        ("version = 1", 'version = 1\nbackend = { type = "Simulator", nois = 1 }', "In backend: the key 'nois'"),
-    ],
-)
-def test_bad_problems_exit_2_with_one_line(old, new, message, command, tmp_path):
-    assert re.search(message, command("run", written(tmp_path, DIMER.replace(old, new)), status=2))
 
 
 @given(st.text("0123456789+-*/^%() .,ejWpisqrt_'[]", max_size=20))

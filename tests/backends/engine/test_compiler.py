@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import shadow_cirq as sc
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
 from shadow_cirq.backends.engine.placement import Chip
-from tests.backends.test_sparse_simulator import QUBITS, operations
+from tests.operations import QUBITS, operations
 
 ENGINE = cirq_google.engine
 virtual = functools.cache(sc.EngineBackend.virtual)

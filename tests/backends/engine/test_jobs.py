@@ -34,7 +34,7 @@ from tests.backends.engine_fake import (
     takes,
 )
 
-ROOT = pathlib.Path(__file__).parents[2]
+ROOT = pathlib.Path(__file__).parents[3]
 # Not in sorted order, so that a reader that sorts the columns is caught.
 QUBITS = [cirq.GridQubit(5, 6), cirq.GridQubit(4, 5), cirq.GridQubit(5, 5), cirq.GridQubit(4, 6)]
 MEASURE = cirq.Moment(cirq.measure(*QUBITS, key="out"))

@@ -5,14 +5,11 @@ import openfermion as of
 import pytest
 import scipy.special
 from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import shadow_cirq as sc
 from tests import truth
+from tests.lattices import CHERN, lattices
 from tests.truth import F, number
-
-X, Y, Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
-CHERN = {"hopping": {(1, 0): (Z - 1j * X) / 2, (0, 1): (Z - 1j * Y) / 2}, "onsite": 1.2 * Z}
 
 
 def assert_matches(lattice, h, delta, occupied, pairs, t, methods, atol=1e-5, place=lambda j: j, state=None):
@@ -27,25 +24,6 @@ def assert_matches(lattice, h, delta, occupied, pairs, t, methods, atol=1e-5, pl
         np.testing.assert_allclose(experiment.run().values[0], expected, atol=atol, rtol=0)
     np.testing.assert_allclose(experiment.reference().values[0], expected, atol=1e-10, rtol=0)
     return np.array(expected)
-
-
-@st.composite
-def lattices(draw):
-    shape = draw(st.sampled_from([(1,), (2,), (5,), (8,), (13,), (3, 2), (4, 4), (3, 5), (1, 6), (2, 3, 2)]))
-    orbitals = draw(st.integers(1, 3 if len(shape) == 1 else 2))
-    rng = np.random.default_rng(draw(st.integers(0, 999)))
-    offsets = st.lists(st.tuples(*[st.integers(-side // 2 - 1, side // 2 + 1) for side in shape]), max_size=3)
-
-    def value():
-        return truth.random_complex(rng, orbitals, orbitals) / (3 * orbitals)
-
-    onsite = value()
-    return shape, {
-        "hopping": {offset: value() for offset in draw(offsets)},
-        "pairing": {offset: value() for offset in draw(offsets)[: orbitals < 3]},
-        "onsite": onsite + onsite.conj().T,
-        "periodic": draw(st.tuples(*[st.booleans()] * len(shape))),
-    }
 
 
 @settings(max_examples=30)
