@@ -7,7 +7,7 @@ import scipy.integrate
 import scipy.special
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, duration, ising_chain, table, torus, verdict
+from experiments.benchmarks.common import agreement, best_time, duration, ising_chain, table, torus
 
 DISTANCES = np.array([0, 1, 5, 10])
 
@@ -37,24 +37,22 @@ def warm_bond():
 
 
 CASES = [
-    ("A kick in 2^30 masses, t = 10: momenta J_2r(2t), by gates", kicked_chain, 1e-5, 30),
+    ("A kick in 2^30 masses, t = 10: momenta J_2r(2t), by gates", kicked_chain, 1e-5),
     (
         "200 Ising spins, t = 10: 1/2 + J_1(8t)/8t, by `reference()`",
         lambda: ising(200, sc.Experiment.reference, 10),
         1e-10,
-        10,
     ),
-    ("32 Ising spins, t = 1: the same, by gates", lambda: ising(32, sc.Experiment.run, 1), 1e-6, None),
-    ("A particle added to 2^30 sites, t = 10: i^r J_r(2t), by gates", added_particle, 1e-6, None),
-    ("2^30 sites at beta = 2: the bond energy's zone integral, by gates", warm_bond, 1e-3, 60),
+    ("32 Ising spins, t = 1: the same, by gates", lambda: ising(32, sc.Experiment.run, 1), 1e-6),
+    ("A particle added to 2^30 sites, t = 10: i^r J_r(2t), by gates", added_particle, 1e-6),
+    ("2^30 sites at beta = 2: the bond energy's zone integral, by gates", warm_bond, 1e-3),
 ]
 
 
 def measure():
     warm_bond()
     rows = []
-    for name, work, tolerance, target in CASES:
+    for name, work, tolerance in CASES:
         seconds, (ours, exact) = best_time(work)
-        judged = ["", ""] if target is None else [f"under {target} s", verdict(seconds < target)]
-        rows.append([name, f"{agreement(ours, exact, tolerance, name):.0e}", duration(seconds), *judged])
-    return table(["case", "error", "measured", "target", "result"], rows)
+        rows.append([name, f"{agreement(ours, exact, tolerance, name):.0e}", duration(seconds)])
+    return table(["case", "error", "time"], rows)

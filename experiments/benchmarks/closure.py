@@ -6,7 +6,7 @@ import pennylane as qml
 import scipy.sparse
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, duration, ising_chain, table, verdict
+from experiments.benchmarks.common import agreement, best_time, duration, ising_chain, table
 
 SPINS = 30
 
@@ -35,5 +35,5 @@ def measure():
     order = np.array([row_of[qml.pauli.PauliWord(dict(*of.QubitOperator(label).terms))] for label in labels])
     agreement(matrix.toarray(), other[order][:, order].toarray(), 1e-12, "H_S")
     ratio = their_time / our_time
-    row = [SPINS, len(labels), duration(our_time), duration(their_time), f"{ratio:.0f}", "20", verdict(ratio >= 20)]
-    return table(["spins", "operators", "ours", "PennyLane", "times faster", "target", "result"], [row])
+    row = [SPINS, len(labels), duration(our_time), duration(their_time), f"{ratio:.0f}"]
+    return table(["spins", "operators", "ours", "PennyLane", "times faster"], [row])

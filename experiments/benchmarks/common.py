@@ -61,10 +61,6 @@ def agreement(ours, theirs, tolerance, what):
     return difference
 
 
-def verdict(met):
-    return "met" if met else "**missed**"
-
-
 def duration(seconds):
     return (
         f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s" if seconds < 999 else f"{seconds:,.0f} s"

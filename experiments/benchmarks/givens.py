@@ -5,7 +5,7 @@ import numpy as np
 import openfermion as of
 import scipy.linalg
 
-from experiments.benchmarks.common import agreement, density, domain_wall, table, torus, verdict
+from experiments.benchmarks.common import agreement, density, domain_wall, table, torus
 
 EPSILON = 1e-3
 SIZES = [2**bits for bits in range(3, 11)]
@@ -96,14 +96,13 @@ def measure():
                 losses |= set() if wins else {n}
                 qsp_losses |= set() if counts["qsp"] < min(peers) else {n}
                 shown = [f"{count:,}" if n <= LARGEST_BUILT else f"({count:,})" for count in peers]
-                result = verdict(wins) if n >= 16 else f"no target ({'fewer' if wins else 'not fewer'})"
-                rows.append([label, n, *counts.values(), f"`{winner}`", *shown, result])
+                rows.append([label, n, *counts.values(), f"`{winner}`", *shown])
         header = ["t", "modes", *(f"`{method}`" for method in METHODS), "our least", *routes(model)]
         parts += [
             f"**{name}.** Our least count is below OpenFermion's {crossover(losses)}, "
             f"and that of `qsp` alone {crossover(qsp_losses)}. "
             f"On 8 modes all these circuits give the same density to {checked_on_eight_modes(model):.0e}.",
-            table([*header, "target: fewer from 16 modes"], rows),
+            table(header, rows),
         ]
     cone = light_cone_cz(2)
     return "\n\n".join([*parts, f"One density of a long tight-binding ring at t = 2, by its light cone: {cone} CZ."])

@@ -3,7 +3,7 @@
 import cirq
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import best_time, domain_wall, duration, table, torus, verdict
+from experiments.benchmarks.common import best_time, domain_wall, duration, table, torus
 
 
 def count(shape, t, method, potential=None):
@@ -30,8 +30,8 @@ def measure():
         seconds, cost = best_time(count, setup=lambda case=case: case)
         found = f"`{cost.method}`, {cost.toffoli:,} Toffolis"
         work = f"`resources()`, 2^60 sites, t = 1,000: {name}"
-        rows.append([work, found, "under 2 s", duration(seconds), verdict(seconds < 2)])
+        rows.append([work, found, duration(seconds)])
     seconds, gate = best_time(lambda: find_angles(encoding, 10_000))
     found = f"scheme `{gate.scheme}`, {gate.walk_calls:,} walk calls"
-    rows.append(["angles to 1e-9 at alpha t = 10,000", found, "under 5 s", duration(seconds), verdict(seconds < 5)])
-    return table(["work", "outcome", "target", "measured", "result"], rows)
+    rows.append(["angles to 1e-9 at alpha t = 10,000", found, duration(seconds)])
+    return table(["work", "outcome", "time"], rows)

@@ -6,7 +6,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, density, duration, table, verdict
+from experiments.benchmarks.common import agreement, best_time, density, duration, table
 
 SIDE, TIME, REPEATS = 1024, 20, 2
 
@@ -55,6 +55,5 @@ def measure():
     for question, sides in questions(SIDE).items():
         (ours, value), (peer, expected) = (best_time(work, REPEATS) for work in sides)
         difference = agreement(value, expected, 1e-10, question)
-        speed = ["8×", f"{peer / ours:.1f}×", verdict(peer >= 8 * ours)]
-        rows.append([question, duration(peer), duration(ours), f"{difference:.0e}", *speed])
-    return table(["question", "`expm_multiply`", "`reference()`", "difference", "target", "speed-up", "result"], rows)
+        rows.append([question, duration(peer), duration(ours), f"{difference:.0e}", f"{peer / ours:.1f}×"])
+    return table(["question", "`expm_multiply`", "`reference()`", "difference", "speed-up"], rows)

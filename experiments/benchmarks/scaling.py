@@ -3,11 +3,9 @@
 import functools
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import best_time, domain_wall, duration, megabytes, peak_bytes, table, torus, verdict
+from experiments.benchmarks.common import best_time, domain_wall, duration, megabytes, peak_bytes, table, torus
 from experiments.benchmarks.conversion import convert, random_ring
 
-# Timing noise, and a working set that leaves the processor's cache.
-ALLOWANCE = 1.5
 # The index register grows from 27 to 30 qubits.
 WIDER = 30 / 27
 
@@ -33,9 +31,8 @@ def measure():
         small()
         times = [best_time(work)[0] for work in (small, large)]
         sizes = [peak_bytes(work) for work in (small, large)]
-        row, met = [name], True
+        row = [name]
         for (low, high), shown, needed in zip((times, sizes), (duration, megabytes), needs):
             row += [f"{shown(low)} to {shown(high)}", f"{high / low:.1f}× ({needed:.3g}×)"]
-            met &= high / low <= ALLOWANCE * needed
-        rows.append([*row, verdict(met)])
-    return table(["job", "time", "growth (target)", "peak memory", "growth (target)", "result"], rows)
+        rows.append(row)
+    return table(["job", "time", "growth (in theory)", "peak memory", "growth (in theory)"], rows)

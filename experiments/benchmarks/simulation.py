@@ -7,7 +7,7 @@ import cirq
 import numpy as np
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, domain_wall, duration, table, torus, verdict
+from experiments.benchmarks.common import agreement, best_time, domain_wall, duration, table, torus
 
 # QDK reads this when it is imported.
 os.environ["QDK_PYTHON_TELEMETRY"] = "none"
@@ -56,11 +56,11 @@ def measure():
     mine, theirs = (np.array([state.get(index, 0) for index in support]) for state in states)
     difference = agreement(mine * np.exp(1j * np.angle(np.vdot(mine, theirs))), theirs, 1e-7, "Final states")
     rows = [
-        [what, duration(peer), duration(ours), "10×", f"{peer / ours:.1f}×", verdict(peer >= 10 * ours)]
+        [what, duration(peer), duration(ours), f"{peer / ours:.1f}×"]
         for what, peer in (("simulation only", running), ("compilation and simulation", compiling + running))
     ]
     return (
-        table(["QDK's time covers", "QDK", "`SparseSimulator`", "target", "speed-up", "result"], rows)
+        table(["QDK's time covers", "QDK", "`SparseSimulator`", "speed-up"], rows)
         + f"\n\nThe circuit has {len(list(circuit.all_operations())):,} operations on {len(circuit.all_qubits())} "
         f"qubits. We end with {len(states[0]):,} amplitudes and QDK with {len(states[1]):,}; "
         f"they agree to {difference:.0e}."

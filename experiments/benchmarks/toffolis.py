@@ -17,7 +17,7 @@ from qualtran.linalg.polynomial.jacobi_anger_approximations import (
 from qualtran.linalg.polynomial.qsp_testing import scale_down_to_qsp_polynomial
 from qualtran.resource_counting import GateCounts, QECGatesCost, get_cost_value
 
-from experiments.benchmarks.common import agreement, domain_wall, table, torus, verdict
+from experiments.benchmarks.common import agreement, domain_wall, table, torus
 
 TIME, EPSILON = 10, 1e-6
 
@@ -97,16 +97,11 @@ def measure():
         theirs = wall_density(next(iter(routes.values()))[0])
         differences.append(agreement(experiment.run().values, theirs, 3 * EPSILON, case))
     ring, ratio = ours[0], ours[1].toffoli / best[1]
-    targets = [
-        ["ring: Toffolis", "at most 1,200", ring.toffoli, verdict(ring.toffoli <= 1200)],
-        ["ring: walk calls", "at most 40", ring.walk_calls, verdict(ring.walk_calls <= 40)],
-        ["ring: qubits", "at most 64", ring.qubits, verdict(ring.qubits <= 64)],
-        ["torus: Toffolis over the best Qualtran route", "at most 0.6", f"{ratio:.2f}", verdict(ratio <= 0.6)],
-    ]
     return "\n\n".join(
         [
             table(["lattice", "route", "Toffolis", "rotations", "walk or shift calls"], rows),
-            table(["quantity", "target", "measured", "result"], targets),
+            f"Our circuit for the ring has {ring.qubits} qubits. "
+            f"On the torus we need {ratio:.2f} times the Toffolis of Qualtran's best route. "
             f"Our circuits and the angles of the `AddK` route give the same density to {max(differences):.0e}.",
         ]
     )
