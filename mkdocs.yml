@@ -21,9 +21,19 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
-  - tutorial.md
-  - Systems: [systems.md, lattices.md, bosons.md, qubits.md, time.md, mixed-states.md]
-  - Running: [experiments.md, sweeps.md, hardware.md, shadow.md, learning.md, gates.md]
-  - Formats: [files.md, problems.md, job-store.md]
-  - Reference: [limits.md, performance.md, paper.md, architecture.md, api.md]
+  - Home: index.md
+  - Tutorial: [tutorial.md]
+  - How-to guides:
+      - systems.md
+      - lattices.md
+      - bosons.md
+      - qubits.md
+      - time.md
+      - mixed-states.md
+      - experiments.md
+      - sweeps.md
+      - hardware.md
+      - shadow.md
+      - learning.md
+  - Explanation: [method.md, performance.md, paper.md, architecture.md]
+  - Reference: [gates.md, files.md, problems.md, job-store.md, limits.md, api.md]
