@@ -2,26 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import singledispatch
 
 from shadow_cirq.circuits.functions import realise_function
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.propagators import realise_propagator
 from shadow_cirq.circuits.realisation import Choice, Realisation, Tolerance
-from shadow_cirq.core.factors import (
-    CircuitFactor,
-    Evolution,
-    Factor,
-    Function,
-    Hermitian,
-    Local,
-    Projector,
-    Propagator,
-    Reflection,
-    Scale,
-    Signs,
-    Weyl,
-)
-from shadow_cirq.core.vectors import Loaded, Patches, Vector, Wedge
+from shadow_cirq.core import factors as kinds
+from shadow_cirq.core.factors import Factor
+from shadow_cirq.core.vectors import Amplitudes, Loaded, Paired, Patches, Vector, Wedge
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.bell import WeylRotation
 from shadow_cirq.gates.block import Block, Named, Placed
@@ -33,12 +22,24 @@ from shadow_cirq.gates.loading import Load, LoadPatches, Reflect
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
+from shadow_cirq.support.errors import unknown_kind
 
 Control = tuple[int, int] | None
 """A wire and the value it must hold."""
 
 
-Approximate = Evolution | Propagator | Function
+Approximate = kinds.Evolution | kinds.Propagator | kinds.Function
+Exact = kinds.CircuitFactor | kinds.Weyl | kinds.Local | kinds.Reflection | kinds.Signs
+
+
+@singledispatch
+def _realisation(factor: Approximate, choice: Choice, tolerance: Tolerance) -> Realisation:
+    raise unknown_kind(factor, "choose a method for")
+
+
+_realisation.register(kinds.Evolution, realise)
+_realisation.register(kinds.Propagator, realise_propagator)
+_realisation.register(kinds.Function, realise_function)
 
 
 @dataclasses.dataclass
@@ -55,12 +56,7 @@ class Realiser:
         key = factor.moved(-factor.at), tolerance
         if key not in self._done:
             choice = Choice(self.method, self.allow_dense, self.allow_classical, self.is_simulated)
-            if isinstance(factor, Function):
-                self._done[key] = realise_function(factor, choice, tolerance)
-            elif isinstance(factor, Propagator):
-                self._done[key] = realise_propagator(factor, choice, tolerance)
-            else:
-                self._done[key] = realise(factor, choice, tolerance)
+            self._done[key] = _realisation(factor, choice, tolerance)
         return self._done[key]
 
 
@@ -73,14 +69,14 @@ class Assembly:
         self.realisations: list[Realisation] = []
         self.scale = 1.0
         self.flags: list[int] = []
-        self._realiser, self._tolerance = realiser, tolerance
+        self.realiser, self.tolerance = realiser, tolerance
         self._shared: list[int] = []
 
     def wires(self, count: int) -> list[int]:
         self.width += count
         return list(range(self.width - count, self.width))
 
-    def _new_flags(self, count: int) -> list[int]:
+    def new_flags(self, count: int) -> list[int]:
         flags = self.wires(count)
         self.flags += flags
         return flags
@@ -90,7 +86,7 @@ class Assembly:
             gate, wires = Controlled(gate, control[1:]), (control[0], *wires)
         self.gates.append((gate, wires))
 
-    def _add_with_ancillas(self, gate: Composite, wires: Wires, control: Control, idle: Wires = ()) -> None:
+    def add_with_ancillas(self, gate: Composite, wires: Wires, control: Control, idle: Wires = ()) -> None:
         """Adds a gate that returns its leading ancillas to 0, within the tolerance, so they can be shared."""
         needed = gate._num_qubits_() - len(wires)
         self._shared += self.wires(max(needed - len(self._shared), 0))
@@ -98,55 +94,77 @@ class Assembly:
         self.add(gate, *idle, *self._shared[:needed], *wires, control=control)
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
-        self._add_with_ancillas(_loader(vector), wires, control)
+        self.add_with_ancillas(_loader(vector), wires, control)
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
         for factor in factors:
-            wires = register[factor.at : factor.at + factor.n_qubits]
-            if isinstance(factor, Approximate):
-                realisation = self._realiser(factor, self._tolerance)
-                self.realisations.append(realisation)
-                self.scale *= realisation.scale
-                flags, idle = self._new_flags(realisation.flags), factor.idle if isinstance(factor, Evolution) else 0
-                for gate in realisation.gates:
-                    self._add_with_ancillas(gate, [*flags, *wires[idle:]], control, wires[:idle])
-            elif isinstance(factor, Hermitian):
-                encoding = encode(factor.hamiltonian, self._tolerance.leaky / 16, centred=False)
-                self.add(encoding, *self._new_flags(encoding.n_ancilla), *wires, control=control)
-                self.scale *= encoding.alpha
-            elif isinstance(factor, Scale):
-                self.scale *= factor.value
-            elif isinstance(factor, Projector):
-                (outside,) = self._new_flags(1)
-                self.add(Named("X"), outside, control=control)
-                self.add(Membership(factor.layout, factor.subset), *wires, outside, control=control)
-            else:
-                self.add(unitary_gate(factor), *wires, control=control)
+            _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
 
     def block(self) -> Block:
         return Block(self.width, tuple(self.gates))
 
 
+@singledispatch
+def _add_factor(factor: Factor, assembly: Assembly, wires: Wires, control: Control) -> None:
+    raise unknown_kind(factor, "build a circuit for")
+
+
+@_add_factor.register
+def _add_exact(factor: Exact, assembly: Assembly, wires: Wires, control: Control) -> None:
+    assembly.add(unitary_gate(factor), *wires, control=control)
+
+
+@_add_factor.register
+def _add_approximate(factor: Approximate, assembly: Assembly, wires: Wires, control: Control) -> None:
+    realisation = assembly.realiser(factor, assembly.tolerance)
+    assembly.realisations.append(realisation)
+    assembly.scale *= realisation.scale
+    flags, idle = assembly.new_flags(realisation.flags), factor.idle if isinstance(factor, kinds.Evolution) else 0
+    for gate in realisation.gates:
+        assembly.add_with_ancillas(gate, [*flags, *wires[idle:]], control, wires[:idle])
+
+
+@_add_factor.register
+def _add_hermitian(factor: kinds.Hermitian, assembly: Assembly, wires: Wires, control: Control) -> None:
+    encoding = encode(factor.hamiltonian, assembly.tolerance.leaky / 16, centred=False)
+    assembly.add(encoding, *assembly.new_flags(encoding.n_ancilla), *wires, control=control)
+    assembly.scale *= encoding.alpha
+
+
+@_add_factor.register
+def _add_scale(factor: kinds.Scale, assembly: Assembly, wires: Wires, control: Control) -> None:
+    assembly.scale *= factor.value
+
+
+@_add_factor.register
+def _add_projector(factor: kinds.Projector, assembly: Assembly, wires: Wires, control: Control) -> None:
+    (outside,) = assembly.new_flags(1)
+    assembly.add(Named("X"), outside, control=control)
+    assembly.add(Membership(factor.layout, factor.subset), *wires, outside, control=control)
+
+
+@singledispatch
+def unitary_gate(factor: Exact) -> Composite:
+    raise unknown_kind(factor, "build one gate for")
+
+
+unitary_gate.register(kinds.CircuitFactor, lambda f: Subcircuit(f.circuit, f.width) ** (-1 if f.inverted else 1))
+unitary_gate.register(kinds.Weyl, lambda f: WeylRotation(1 << f.bits))
+unitary_gate.register(kinds.Local, lambda f: Unitary.of(f.matrix))
+unitary_gate.register(kinds.Reflection, lambda f: Reflect(f.normal))
+unitary_gate.register(kinds.Signs, lambda f: SignOracle(f.layout, f.subset))
+
+
+@singledispatch
 def _loader(vector: Vector) -> Composite:
-    if isinstance(vector, Loaded):
-        return vector.loader
-    if isinstance(vector, Patches):
-        return LoadPatches(vector)
-    return LoadWedge(vector) if isinstance(vector, Wedge) and vector.copies > 1 else Load(vector)
+    raise unknown_kind(vector, "load")
 
 
-def unitary_gate(factor: Factor) -> Composite:
-    if isinstance(factor, CircuitFactor):
-        return Subcircuit(factor.circuit, factor.width) ** (-1 if factor.inverted else 1)
-    if isinstance(factor, Weyl):
-        return WeylRotation(1 << factor.bits)
-    if isinstance(factor, Local):
-        return Unitary.of(factor.matrix)
-    if isinstance(factor, Reflection):
-        return Reflect(factor.normal)
-    assert isinstance(factor, Signs)
-    return SignOracle(factor.layout, factor.subset)
+_loader.register(Amplitudes | Paired, Load)
+_loader.register(Patches, LoadPatches)
+_loader.register(Wedge, lambda wedge: LoadWedge(wedge) if wedge.copies > 1 else Load(wedge))
+_loader.register(Loaded, lambda vector: vector.loader)
 
 
 def count_approximate(factors: Sequence[Factor]) -> int:

@@ -51,23 +51,17 @@ def _counted(qubits: int, error: float, general_count: int, gate: Callable[[], C
     return Realisation("direct", general_count, lambda: [gate()], classical_steps=(step,))
 
 
-def _padded(matrix: np.ndarray, layout: Layout) -> np.ndarray:
-    whole, rows = np.eye(1 << layout.n_qubits, dtype=complex), layout.index(np.arange(layout.size))
-    whole[rows[:, None], rows] = matrix
-    return whole
-
-
 def synthesised(layout: Layout, matrix: Callable[[], np.ndarray], error: float) -> Realisation:
     """A unitary, whose matrix is computed only when the gates are needed."""
     qubits = layout.n_qubits
     return _counted(
-        qubits, error, two_qubit_gates(qubits), lambda: Unitary.of(_padded(matrix(), layout)), EXPONENTIATED
+        qubits, error, two_qubit_gates(qubits), lambda: Unitary.of(layout.padded(matrix(), 1)), EXPONENTIATED
     )
 
 
 def dilated(layout: Layout, matrix: np.ndarray, error: float, step: str) -> Realisation:
     """Any matrix, over its own norm, within the absolute `error`."""
     qubits, norm = layout.n_qubits, float(np.linalg.norm(matrix, 2))
-    gate = Dilation(_padded(matrix / (norm or 1), layout))
+    gate = Dilation(layout.padded(matrix / (norm or 1), 1))
     counted = _counted(qubits, error / (norm or error), 2 * two_qubit_gates(qubits) + (1 << qubits), lambda: gate, step)
     return dataclasses.replace(counted, flags=1, scale=norm)

@@ -35,7 +35,7 @@ def realise(evolution: Evolution, choice: Choice, tolerance: Tolerance) -> Reali
 
 def _splittings(hamiltonian: ShadowHamiltonian) -> list[list[ShadowHamiltonian]]:
     """The Hamiltonian whole, and as commuting parts if it has them."""
-    parts = hamiltonian.commuting_parts() if isinstance(hamiltonian, Stencil) else []
+    parts = hamiltonian.commuting_parts()
     return [[hamiltonian], list(parts)] if len(parts) > 1 else [[hamiltonian]]
 
 

@@ -1,28 +1,26 @@
 """Factors on a large register, applied to one sparse vector."""
 
 import contextlib
+from functools import singledispatch
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from shadow_cirq.classical import light_cone
 from shadow_cirq.classical.chebyshev import propagate, series
-from shadow_cirq.classical.light_cone import (
-    evolved_by_blocks,
-    is_too_dense_to_hold,
-    reach_in_hops,
-    reach_in_time,
-    window,
-)
 from shadow_cirq.core.curves import chebyshev_series
 from shadow_cirq.core.dense import require_bounded
-from shadow_cirq.core.factors import Evolution, Factor, Function, Hermitian, Propagator, Reflection, Stretch
-from shadow_cirq.core.hamiltonians import MatrixHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.factors import Evolution, Function, Hermitian, Propagator, Reflection, Stretch
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
+from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support.caches import CACHE
+from shadow_cirq.support.errors import unknown_kind
 
+ByColumn = Evolution | Propagator | Function | Hermitian | Reflection
 _CURVE_ACCURACY = 2e-12
 _LARGEST_DIAGONALISED_QUBITS = 12
 
@@ -33,20 +31,27 @@ def is_too_steep(function: Function) -> bool:
     return function.n_qubits <= _LARGEST_DIAGONALISED_QUBITS and steepness > 1000
 
 
-def apply(factor: Factor, entries: Entries) -> Entries:
-    if isinstance(factor, Reflection):
-        return _reflected(factor, entries)
-    if isinstance(factor, Propagator):
-        return _propagated(factor.stretches, entries)
-    if isinstance(factor, Evolution):
-        return _stretched(Stretch(factor.hamiltonian, factor.time), entries)
-    if isinstance(factor, Function):
-        radius = factor.hamiltonian.norm_bound or 1.0
-        weights = chebyshev_series(factor.curve, radius, _CURVE_ACCURACY * factor.norm)
-        near = _Near(factor.hamiltonian, entries[0], hops=len(weights))
-        rows, even, odd = series(near.matrix, 0.0, radius, (near.rows, entries[1]), weights)
-        return near.indices_of(rows), even + odd
-    assert isinstance(factor, Hermitian)
+@singledispatch
+def apply(factor: ByColumn, entries: Entries) -> Entries:
+    raise unknown_kind(factor, "apply")
+
+
+@apply.register
+def _evolved(factor: Evolution, entries: Entries) -> Entries:
+    return _stretched(Stretch(factor.hamiltonian, factor.time), entries)
+
+
+@apply.register
+def _transformed(factor: Function, entries: Entries) -> Entries:
+    radius = factor.hamiltonian.norm_bound or 1.0
+    weights = chebyshev_series(factor.curve, radius, _CURVE_ACCURACY * factor.norm)
+    near = _Near(factor.hamiltonian, entries[0], hops=len(weights))
+    rows, even, odd = series(near.matrix, 0.0, radius, (near.rows, entries[1]), weights)
+    return near.indices_of(rows), even + odd
+
+
+@apply.register
+def _multiplied(factor: Hermitian, entries: Entries) -> Entries:
     near = _Near(factor.hamiltonian, entries[0], hops=1)
     # The operator is Hermitian, so the rows at hand stand in for its columns.
     touched = near.matrix[near.rows].tocoo()
@@ -56,8 +61,10 @@ def apply(factor: Factor, entries: Entries) -> Entries:
     return near.indices_of(rows), values
 
 
-def _propagated(stretches: tuple[Stretch, ...], entries: Entries) -> Entries:
+@apply.register
+def _propagated(factor: Propagator, entries: Entries) -> Entries:
     """Carries on from an earlier time whose stretches, but for the last, these begin with."""
+    stretches = factor.stretches
     key = _propagated, stretches[0], tuple(entries[0].tolist()), entries[1].tobytes()
     done: tuple[Stretch, ...] = ()
     with contextlib.suppress(KeyError):
@@ -71,18 +78,23 @@ def _propagated(stretches: tuple[Stretch, ...], entries: Entries) -> Entries:
     return entries[0], require_bounded(entries[1])
 
 
+@singledispatch
+def _reached(hamiltonian: ShadowHamiltonian, rows: np.ndarray, time: float, hops: int) -> tuple:
+    """The numbers of the rows that matter, or None for all of them, and the matrix on those."""
+    raise unknown_kind(hamiltonian, "apply")
+
+
+_reached.register(Stencil, light_cone.window)
+_reached.register(MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian, lambda whole, *_: (None, whole.matrix()))
+
+
 class _Near:
     """The `matrix` on what some indices can reach in a time or a number of hops, and their `rows` in it."""
 
     def __init__(self, hamiltonian: ShadowHamiltonian, indices: np.ndarray, time: float = 0, hops: int = 0) -> None:
-        self._layout, self._numbers = hamiltonian.layout, None
-        self.rows = self._layout.number(indices)
-        if isinstance(hamiltonian, Stencil):
-            radii = reach_in_hops(hamiltonian, hops) if hops else reach_in_time(hamiltonian, time)
-            self._numbers, self.matrix = window(hamiltonian, self.rows, radii)
-            self.rows = np.searchsorted(self._numbers, self.rows)
-        else:
-            self.matrix = hamiltonian.matrix()
+        self._layout, numbers = hamiltonian.layout, hamiltonian.layout.number(indices)
+        self._numbers, self.matrix = _reached(hamiltonian, numbers, time, hops)
+        self.rows = numbers if self._numbers is None else np.searchsorted(self._numbers, numbers)
 
     def restricted(self, other: ShadowHamiltonian) -> scipy.sparse.csr_array:
         return other.matrix() if self._numbers is None else other.submatrix(self._numbers)
@@ -95,8 +107,12 @@ class _Near:
 def _stretched(stretch: Stretch, entries: Entries) -> Entries:
     """A stencil's damping stays within a cell, so it does not widen the light cone."""
     hamiltonian, time, damping, growth = stretch
-    if stretch.is_unitary and isinstance(hamiltonian, Stencil) and is_too_dense_to_hold(hamiltonian, entries[0], time):
-        return evolved_by_blocks(hamiltonian, entries, time)
+    if (
+        stretch.is_unitary
+        and isinstance(hamiltonian, Stencil)
+        and light_cone.is_too_dense_to_hold(hamiltonian, entries[0], time)
+    ):
+        return light_cone.evolved_by_blocks(hamiltonian, entries, time)
     is_local = damping is None or isinstance(damping, Stencil)
     near = _Near(
         hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout), entries[0], time
@@ -111,6 +127,7 @@ def _stretched(stretch: Stretch, entries: Entries) -> Entries:
     return near.indices_of(np.flatnonzero(vector)), vector[vector != 0]
 
 
+@apply.register
 def _reflected(factor: Reflection, entries: Entries) -> Entries:
     (indices, values), (places, normal) = entries, factor.normal.entries()
     support, which = np.unique(np.concatenate([indices, places]), return_inverse=True)

@@ -51,8 +51,9 @@ def reach_in_hops(stencil: Stencil, hops: int) -> list[int]:
     return [hops * length for length in lengths]
 
 
-def window(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[np.ndarray, scipy.sparse.csr_array]:
-    """The ascending numbers of the rows within `radii` of `numbers` along each axis, and H_S on them."""
+def window(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    """The ascending numbers of the rows that `numbers` reach in `hops`, or else in `time`, and H_S on them."""
+    radii = reach_in_hops(stencil, hops) if hops else reach_in_time(stencil, time)
     return _restricted(stencil, _box(stencil, numbers, radii))
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
-from shadow_cirq.core.factors import Evolution, Factor, Propagator, Signs, adjoint, signs_at
+from shadow_cirq.core.factors import Factor, Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
 from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
@@ -55,9 +55,7 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
 def evolutions_needed(plan: Plan) -> int:
     """About how many vectors `overlap_values` has to evolve."""
     branches: set[Branch] = {side for instant in plan for overlap in instant.overlaps for side in overlap.halves()[::2]}
-    return sum(
-        side.vector.support for side in branches if any(isinstance(f, Evolution | Propagator) for f in side.factors)
-    )
+    return sum(side.vector.support for side in branches if any(factor.evolution for factor in side.factors))
 
 
 def _width(overlap: Overlap) -> int:

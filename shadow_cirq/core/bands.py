@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadow_cirq.core.factors import Evolution, Factor, Propagator, Stretch
-from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.factors import Factor, Propagator
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Instant, Overlap
 from shadow_cirq.core.subsets import Box, Progression
@@ -28,22 +28,20 @@ def band_of(instant: Instant, observable: int, time: float) -> Band | None:
     formula = instant.formulas[observable]
     used = {*formula.weights, *(k for product in formula.products for k in product.variables.tolist())}
     overlaps = [instant.overlaps[k] for k in used]
-    moving = [(o, f) for o in overlaps for f in o.factors if isinstance(f, Evolution | Propagator)]
-    stretches = [
-        s for _, f in moving for s in (f.stretches if isinstance(f, Propagator) else [Stretch(f.hamiltonian, 0)])
-    ]
+    moving = [(o, f) for o in overlaps for f in o.factors if f.evolution]
+    stretches = [stretch for _, factor in moving for stretch in factor.evolution]
     if len({stretch.hamiltonian for stretch in stretches}) != 1:
         bounds = _mean_bounds([factor for _, factor in moving], time)
         return bounds and Band(*_harmonics(bounds, formula.harmonics), 0.0)
     hamiltonian, is_damped = stretches[0].hamiltonian, any(s.damping is not None for s in stretches)
-    is_whole = hamiltonian.layout.size <= _DIAGONALISED_ROWS and not isinstance(hamiltonian, OracleHamiltonian)
+    is_whole = hamiltonian.layout.size <= _DIAGONALISED_ROWS and hamiltonian.has_entries
     inner = _inner_bounds(hamiltonian, _rows_named(moving) if is_whole and not is_damped else None)
     low, high = _harmonics(inner if is_whole else hamiltonian.spectral_bounds, formula.harmonics)
     is_plain = not is_damped and all(sum(pair) == 1 for pair in formula.harmonics)
     return Band(low, high, inner[1] - inner[0] if is_plain else 0.0)
 
 
-def _mean_bounds(evolutions: Sequence[Evolution | Propagator], time: float) -> tuple[float, float] | None:
+def _mean_bounds(evolutions: Sequence[Factor], time: float) -> tuple[float, float] | None:
     """Those of H averaged over the time, as after a quench or in a rotating frame."""
     stretches = max((f.stretches for f in evolutions if isinstance(f, Propagator)), key=len, default=())
     if not time or not stretches or len({stretch.hamiltonian for stretch in stretches}) < len(stretches):
@@ -71,7 +69,7 @@ def _rows_named(moving: Sequence[tuple[Overlap, Factor]]) -> list[int] | None:
 
 def _inner_bounds(hamiltonian: ShadowHamiltonian, indices: list[int] | None) -> tuple[float, float]:
     """The levels of a corner lie within those of the whole. With `indices`, only levels that reach them count."""
-    if isinstance(hamiltonian, OracleHamiltonian):
+    if not hamiltonian.has_entries:
         return 0.0, 0.0
     layout, sides = hamiltonian.layout, list(hamiltonian.layout.shape)
     while np.prod(sides, dtype=float) > _DIAGONALISED_ROWS:

@@ -1,6 +1,7 @@
 """Functions of shadow Hamiltonians as dense matrices on their rows, for small registers."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -13,11 +14,23 @@ from shadow_cirq.support.caches import cached
 from shadow_cirq.support.errors import LimitError
 from shadow_cirq.support.interrupts import on_matrix
 
-Step = tuple[ShadowHamiltonian, float, ShadowHamiltonian | None, float]
 # Levels are found to rounding of the largest, so those this much smaller are found again among themselves.
 _GRADED = 1e-4
 # Fewer steps than this are multiplied one by one.
 _SHARED_STEPS = 16
+
+
+class Stretch(NamedTuple):
+    """exp(-i hamiltonian time - damping |time| + growth |time|), for a `damping` with no negative eigenvalue."""
+
+    hamiltonian: ShadowHamiltonian
+    time: float
+    damping: ShadowHamiltonian | None = None
+    growth: float = 0.0
+
+    @property
+    def is_unitary(self) -> bool:
+        return self.damping is None and not self.growth
 
 
 def is_graded(matrix: scipy.sparse.csr_array) -> bool:
@@ -49,23 +62,23 @@ def function_matrix(hamiltonian: ShadowHamiltonian, curve: Curve) -> np.ndarray:
     return (matrix + matrix.conj().T) / 2
 
 
-def product_matrix(stretches: Sequence[Step]) -> np.ndarray:
+def product_matrix(stretches: Sequence[Stretch]) -> np.ndarray:
     """The product of stretches, first to last."""
     with np.errstate(over="ignore", invalid="ignore"):
         if len(stretches) > _SHARED_STEPS and stretches[0][1] < 0:
             # An adjoint shares its end with those of other times, so it is taken forwards.
-            return require_bounded(_product(tuple((h, -t, d, g) for h, t, d, g in stretches[::-1]))).conj().T
+            return require_bounded(_product(tuple(Stretch(h, -t, d, g) for h, t, d, g in stretches[::-1]))).conj().T
         return require_bounded(_product(tuple(stretches)))
 
 
-def unitary_product(stretches: Sequence[Step]) -> np.ndarray:
+def unitary_product(stretches: Sequence[Stretch]) -> np.ndarray:
     """Rounding takes a long product away from the unitaries, and synthesis needs one of them."""
     product = product_matrix(stretches)
     excess = product.conj().T @ product - np.eye(len(product))
     return product if np.abs(excess).max() < 1e-13 else product - product @ excess / 2
 
 
-def _product(steps: tuple[Step, ...]) -> np.ndarray:
+def _product(steps: tuple[Stretch, ...]) -> np.ndarray:
     """Runs are cut at powers of two, so that later times and later periods find them computed."""
     if len(steps) > _SHARED_STEPS:
         cut = 1 << (len(steps) - 1).bit_length() - 1

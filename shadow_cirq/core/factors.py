@@ -6,13 +6,13 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import cirq
 import numpy as np
 
 from shadow_cirq.core.curves import Curve
-from shadow_cirq.core.dense import product_matrix, require_bounded
+from shadow_cirq.core.dense import Stretch, product_matrix, require_bounded
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Subset
@@ -47,10 +47,25 @@ class Factor(Record, abc.ABC):
     def adjoint(self) -> Self:
         return self
 
-    @cached_property
-    def leading_stretches(self) -> tuple["Stretch", ...]:
-        """The factor as evolution of the leading register, if it is one. Long products share these objects."""
+    @property
+    def evolution(self) -> tuple[Stretch, ...]:
+        """The factor as stretches of evolution, if it is one. Long products share these objects."""
         return ()
+
+    @property
+    def leading_stretches(self) -> tuple[Stretch, ...]:
+        """Its `evolution`, if that is of the leading register."""
+        return () if self.at else self.evolution
+
+    def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
+        """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
+        phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.evolution)
+        if not 4 * phase * np.finfo(float).eps <= error:
+            time = sum(abs(stretch.time) for stretch in self.evolution)
+            raise LimitError(
+                f"At t = {time:g} the phases reach {phase:.3g} radians, which double precision cannot hold to "
+                f"{error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1), or {remedy}."
+            )
 
     def moved(self, qubits: int) -> Self:
         return dataclasses.replace(self, at=self.at + qubits)
@@ -80,33 +95,12 @@ class Evolution(OfHamiltonian):
         return dataclasses.replace(self, time=-self.time)
 
     @cached_property
-    def leading_stretches(self) -> tuple["Stretch", ...]:
-        return () if self.at or self.idle else (Stretch(self.hamiltonian, self.time),)
-
-    def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
-        require_resolved(self.hamiltonian.norm_bound * abs(self.time), abs(self.time), error, remedy)
-
-
-def require_resolved(phase: float, time: float, error: float, remedy: str) -> None:
-    """Refuses a time so long that rounding H_S alone would shift a phase by more than `error`."""
-    if not 4 * phase * np.finfo(float).eps <= error:
-        raise LimitError(
-            f"At t = {time:g} the phases reach {phase:.3g} radians, which double precision cannot hold to "
-            f"{error:.1g}. Check the units of the time and the Hamiltonian (hbar = 1), or {remedy}."
-        )
-
-
-class Stretch(NamedTuple):
-    """exp(-i hamiltonian time - damping |time| + growth |time|), for a `damping` with no negative eigenvalue."""
-
-    hamiltonian: ShadowHamiltonian
-    time: float
-    damping: ShadowHamiltonian | None = None
-    growth: float = 0.0
+    def evolution(self) -> tuple[Stretch, ...]:
+        return (Stretch(self.hamiltonian, self.time),)
 
     @property
-    def is_unitary(self) -> bool:
-        return self.damping is None and not self.growth
+    def leading_stretches(self) -> tuple[Stretch, ...]:
+        return () if self.idle else super().leading_stretches
 
 
 class Propagator(Factor):
@@ -114,6 +108,10 @@ class Propagator(Factor):
 
     stretches: tuple[Stretch, ...]
     may_measure: bool = True
+
+    @property
+    def evolution(self) -> tuple[Stretch, ...]:
+        return self.stretches
 
     @property
     def layout(self) -> Layout:
@@ -159,14 +157,6 @@ class Propagator(Factor):
         distinct = {id(stretch): stretch for stretch in self.stretches}
         undone = {key: stretch._replace(time=-stretch.time) for key, stretch in distinct.items()}
         return dataclasses.replace(self, stretches=tuple(undone[id(stretch)] for stretch in self.stretches[::-1]))
-
-    @cached_property
-    def leading_stretches(self) -> tuple[Stretch, ...]:
-        return () if self.at else self.stretches
-
-    def require_resolved(self, error: float, remedy: str = "use a larger epsilon") -> None:
-        phase = sum(stretch.hamiltonian.norm_bound * abs(stretch.time) for stretch in self.stretches)
-        require_resolved(phase, sum(abs(stretch.time) for stretch in self.stretches), error, remedy)
 
 
 def propagation(stretches: Iterable[Stretch]) -> tuple[Factor, ...]:
@@ -233,10 +223,7 @@ class Scale(Factor):
 
     value: float
     keeps_length = False
-
-    @property
-    def n_qubits(self) -> int:
-        return 0
+    n_qubits = 0
 
     @property
     def norm(self) -> float:
@@ -248,9 +235,7 @@ class Local(Factor):
 
     matrix: np.ndarray
 
-    @property
-    def n_qubits(self) -> int:
-        return 1
+    n_qubits = 1
 
     def adjoint(self) -> Self:
         return dataclasses.replace(self, matrix=self.matrix.conj().T)

@@ -1,8 +1,9 @@
 """The shadow Hamiltonian H_S: an explicit matrix, or a rule that is never expanded."""
 
 import abc
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse
@@ -14,7 +15,9 @@ _BALANCING_STEPS = 12
 
 
 class ShadowHamiltonian(abc.ABC):
-    """A Hermitian operator on the rows of `layout`."""
+    """A Hermitian operator on the rows of `layout`. Unless it `has_entries`, no part of it can be read."""
+
+    has_entries: ClassVar[bool] = True
 
     @property
     @abc.abstractmethod
@@ -32,6 +35,10 @@ class ShadowHamiltonian(abc.ABC):
     def submatrix(self, numbers: np.ndarray) -> scipy.sparse.csr_array:
         """The rows and columns with these ascending numbers."""
         return self.matrix()[numbers][:, numbers]
+
+    def commuting_parts(self) -> Sequence[Self]:
+        """Parts that add up to it and commute. Itself, if it knows of no others."""
+        return [self]
 
     @cached_property
     def norm_bound(self) -> float:
@@ -52,8 +59,13 @@ class MatrixHamiltonian(ShadowHamiltonian):
     @cached_property
     def spectral_bounds(self) -> tuple[float, float]:
         centres = self._matrix.diagonal().real
-        radii = np.maximum(abs(self._matrix) @ np.ones(len(centres)) - np.abs(centres), 0)
+        weights = np.ones(len(centres)) if self.balance is None else self.balance
+        radii = np.maximum(abs(self._matrix) @ weights / weights - np.abs(centres), 0)
         return float((centres - radii).min()), float((centres + radii).max())
+
+    @property
+    def balance(self) -> np.ndarray | None:
+        return None
 
     def matrix(self) -> scipy.sparse.csr_array:
         return self._matrix
@@ -78,15 +90,11 @@ class BalancedHamiltonian(MatrixHamiltonian):
         is_worth_it = (sizes @ weights / weights).max() < 0.97 * sizes.sum(axis=1).max()
         return weights if is_worth_it else np.ones(len(weights))
 
-    @cached_property
-    def spectral_bounds(self) -> tuple[float, float]:
-        centres = self._matrix.diagonal().real
-        radii = np.maximum(abs(self._matrix) @ self.balance / self.balance - np.abs(centres), 0)
-        return float((centres - radii).min()), float((centres + radii).max())
-
 
 class OracleHamiltonian(ShadowHamiltonian):
     """H_S known only through a user's block encoding, which this layer carries without opening."""
+
+    has_entries = False
 
     def __init__(self, encoding: Any, layout: Layout) -> None:
         self.encoding = encoding

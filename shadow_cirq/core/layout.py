@@ -47,7 +47,7 @@ class Layout(Record):
         return math.prod(self.shape)
 
     @cached_property
-    def _padded(self) -> tuple[int, ...]:
+    def _radices(self) -> tuple[int, ...]:
         return tuple(1 << width for width in self.widths)
 
     @cached_property
@@ -63,10 +63,10 @@ class Layout(Record):
         return _from_digits(coordinates, self.shape)
 
     def index_at(self, coordinates: Sequence[Any]) -> Any:
-        return _from_digits(coordinates, self._padded)
+        return _from_digits(coordinates, self._radices)
 
     def fields_of(self, index: Any) -> list[Any]:
-        return _digits(index, self._padded)
+        return _digits(index, self._radices)
 
     def index(self, number: Any) -> Any:
         return number if self.is_binary else self.index_at(self.coordinates(number))
@@ -77,6 +77,16 @@ class Layout(Record):
     def holds(self, index: Any) -> Any:
         """Whether an index belongs to a row."""
         return np.logical_and.reduce([x < side for x, side in zip(self.fields_of(index), self.shape)])
+
+    def indices(self) -> np.ndarray:
+        """The index of every row."""
+        return self.index(np.arange(self.size))
+
+    def padded(self, matrix: np.ndarray, elsewhere: float = 0) -> np.ndarray:
+        """A matrix on the rows as one on the register, with `elsewhere` on the diagonal of the padding."""
+        whole, rows = elsewhere * np.eye(1 << self.n_qubits, dtype=complex), self.indices()
+        whole[rows[:, None], rows] = matrix
+        return whole
 
     def split(self, wires: Sequence[_T]) -> list[Sequence[_T]]:
         """The wires of each field."""

@@ -1,6 +1,8 @@
 """Functions of position that multiply a term of a stencil."""
 
 import abc
+import dataclasses
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +25,9 @@ class Profile(Record, abc.ABC):
     @abc.abstractmethod
     def at(self, numbers: np.ndarray) -> np.ndarray: ...
 
+    @abc.abstractmethod
+    def conjugate(self) -> Self: ...
+
 
 class Levels(Profile):
     """`values[k]` on the first of `subsets` that holds the number, and `background` on none.
@@ -44,6 +49,9 @@ class Levels(Profile):
             result[subset.contains(numbers)] = value
         return result
 
+    def conjugate(self) -> Self:
+        return dataclasses.replace(self, values=self.values.conj(), background=self.background.conjugate())
+
 
 class Noise(Profile):
     """White noise, uniform on 2^bits levels from -1 to 1."""
@@ -57,6 +65,9 @@ class Noise(Profile):
 
     def at(self, numbers: np.ndarray) -> np.ndarray:
         return self.levels[scramble(numbers, self.seed, self.bits)]
+
+    def conjugate(self) -> Self:
+        return self
 
 
 class Medium(Profile):
@@ -81,6 +92,9 @@ class Medium(Profile):
             levels.append(scramble(there, noise.seed, noise.bits))
         return self.values[tuple(levels)] * (True if self.inside is None else self.inside.contains(numbers))
 
+    def conjugate(self) -> Self:
+        return dataclasses.replace(self, values=self.values.conj())
+
 
 class Table(Profile):
     """One value for every number."""
@@ -93,3 +107,6 @@ class Table(Profile):
 
     def at(self, numbers: np.ndarray) -> np.ndarray:
         return self.values[numbers.astype(np.int64)]
+
+    def conjugate(self) -> Self:
+        return dataclasses.replace(self, values=self.values.conj())

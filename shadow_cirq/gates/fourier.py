@@ -84,7 +84,7 @@ class FourierEvolution(Composite):
 
         def over_inner(matrix: np.ndarray) -> Iterator[tuple[int, complex]]:
             table = np.zeros(1 << len(inner), complex)
-            table[layout.index(np.arange(layout.size))] = -self.time * matrix.diagonal()
+            table[layout.indices()] = -self.time * matrix.diagonal()
             weights = walsh(table.real) + 1j * walsh(table.imag)
             for mask in np.flatnonzero(weights).tolist():
                 yield sum(1 << wire for k, wire in enumerate(inner[::-1]) if mask >> k & 1), complex(weights[mask])
@@ -131,7 +131,7 @@ class FourierEvolution(Composite):
             bands += waves[:, None, None] * term.matrix + waves.conj()[:, None, None] * term.matrix.conj().T
         levels, bases = np.linalg.eigh(bands)
         table = np.tile(np.eye(1 << len(inner), dtype=complex), (len(bands), 1, 1))
-        rows = layout.index(np.arange(layout.size))
+        rows = layout.indices()
         table[:, rows[:, None], rows] = (bases * np.exp(-1j * self.time * levels)[:, None, :]) @ bases.conj().mT
         synthesise(b, table, kept, inner)
 

@@ -1,6 +1,7 @@
 """Gates that take |0> to a vector of a plan, phase included."""
 
 import math
+from functools import singledispatch
 
 import cirq
 import numpy as np
@@ -16,6 +17,7 @@ from shadow_cirq.gates.logic import negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.multiplexers import multiplexed_preparation
 from shadow_cirq.support import limits
+from shadow_cirq.support.errors import unknown_kind
 
 
 class Uniform(Composite):
@@ -57,18 +59,7 @@ class Load(Composite):
         return {"x": self.vector.n_qubits}
 
     def _build(self, b: Builder, *registers: Wires) -> None:
-        (x,) = registers
-        if isinstance(self.vector, Amplitudes):
-            _load_amplitudes(b, self.vector, x)
-        elif isinstance(self.vector, Paired):
-            _load_paired(b, self.vector, x[: len(x) // 2], x[len(x) // 2 :])
-        else:
-            assert isinstance(self.vector, Wedge) and self.vector.copies == 1, "LoadWedge takes higher degrees"
-            (*first, first_last), (*second, second_last) = x[: len(x) // 2], x[len(x) // 2 :]
-            _load_paired(b, self.vector.pairs, first, second)
-            b.rotate("y", -math.pi / 2, first_last)
-            b.add(cirq.X, second_last)
-            b.add(cirq.CNOT, first_last, second_last)
+        _load(self.vector, b, *registers)  # type: ignore[arg-type]
 
 
 class Reflect(Composite):
@@ -141,8 +132,24 @@ def _load_box(b: Builder, box: Box, x: Wires) -> None:
             b.flip(axis.start, field)
 
 
-def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> None:
-    layout = vector.box.layout
+@singledispatch
+def _load(vector: Amplitudes | Paired | Wedge, b: Builder, x: Wires) -> None:
+    raise unknown_kind(vector, "load without ancillas")
+
+
+@_load.register
+def _load_wedge(vector: Wedge, b: Builder, x: Wires) -> None:
+    assert vector.copies == 1, "LoadWedge takes higher degrees"
+    (*first, first_last), (*second, second_last) = x[: len(x) // 2], x[len(x) // 2 :]
+    _load_paired(vector.pairs, b, [*first, *second])
+    b.rotate("y", -math.pi / 2, first_last)
+    b.add(cirq.X, second_last)
+    b.add(cirq.CNOT, first_last, second_last)
+
+
+@_load.register
+def _load_paired(vector: Paired, b: Builder, x: Wires) -> None:
+    layout, first, second = vector.box.layout, x[: len(x) // 2], x[len(x) // 2 :]
     _load_box(b, vector.box, first)
     if vector.negated is not None and vector.negated.size:
         if first:
@@ -153,7 +160,8 @@ def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> Non
         b.add(cirq.CNOT, original, copy)
 
 
-def _load_amplitudes(b: Builder, vector: Amplitudes, x: Wires) -> None:
+@_load.register
+def _load_amplitudes(vector: Amplitudes, b: Builder, x: Wires) -> None:
     """Loads on as few qubits as span the indices over GF(2); CNOTs then fill in the others."""
     limits.require_within(
         vector.support, limits.LOADED_AMPLITUDES, "amplitudes to load", "Use fewer terms, or an Energy."

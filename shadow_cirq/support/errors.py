@@ -14,6 +14,11 @@ class LimitError(InputError):
     """Valid input that is past a size limit, so another method may still take it."""
 
 
+def unknown_kind(value: object, purpose: str) -> TypeError:
+    """For the base case of a `functools.singledispatch` reader, which must never guess."""
+    return TypeError(f"No way to {purpose} a {type(value).__name__} is registered.")
+
+
 def those_within_limits(attempts: Iterable[Callable[[], _T]]) -> list[_T]:
     """The results of the attempts that no limit stops. If that is none, the first refusal is raised."""
     results, refusals = [], []

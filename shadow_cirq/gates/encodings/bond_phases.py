@@ -1,5 +1,7 @@
 """Phases that depend on position, which give a stencil its potentials, regions and magnetic field."""
 
+from functools import singledispatch
+
 import cirq
 import numpy as np
 
@@ -15,6 +17,7 @@ from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.logic import AND
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.membership import Membership
+from shadow_cirq.support.errors import unknown_kind
 
 
 class BondPhase(Composite):
@@ -35,7 +38,7 @@ class BondPhase(Composite):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits, "target": 1}
 
-    def _angles(self, values: np.ndarray) -> np.ndarray:
+    def angles(self, values: np.ndarray) -> np.ndarray:
         if self.rate is not None:
             return 2 * (self.rate * values).real
         if not self.branch:
@@ -48,55 +51,63 @@ class BondPhase(Composite):
             for place, wire in enumerate(field[::-1]):
                 if abs(angle := 4 * np.pi * turns(twist << place)) > 1e-30:
                     add_controlled(b, cirq.rz(angle), wire, target)
-        profile = self.profile
-        if profile is None:
-            return
-        row = row[: profile.layout.n_qubits]
-        if isinstance(profile, Table):
-            angles = np.zeros(1 << len(row))
-            angles[profile.layout.index(np.arange(profile.layout.size))] = self._angles(profile.values)
-            b.add(TableRotation("z", angles, self.bits), *row, target)
-        elif isinstance(profile, Noise):
-            mark = b.mark()
-            level = _scramble(b, _row_number(b, profile.layout, row), profile.seed, profile.bits)
-            with b.undoing(mark):
-                b.add(TableRotation("z", self._angles(profile.levels), self.bits), *level, target)
-        elif isinstance(profile, Medium):
-            self._add_medium(b, profile, row, target)
-        else:
-            assert isinstance(profile, Levels)
-            self._add_levels(b, profile, row, target)
+        if self.profile is not None:
+            _add_profile(self.profile, self, b, row[: self.profile.layout.n_qubits], target)
 
-    def _add_medium(self, b: Builder, profile: Medium, row: Wires, target: int) -> None:
+
+@singledispatch
+def _add_profile(profile: Profile, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    raise unknown_kind(profile, "build a circuit for")
+
+
+@_add_profile.register
+def _add_table(profile: Table, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    angles = np.zeros(1 << len(row))
+    angles[profile.layout.indices()] = phase.angles(profile.values)
+    b.add(TableRotation("z", angles, phase.bits), *row, target)
+
+
+@_add_profile.register
+def _add_noise(profile: Noise, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    mark = b.mark()
+    level = _scramble(b, _row_number(b, profile.layout, row), profile.seed, profile.bits)
+    with b.undoing(mark):
+        b.add(TableRotation("z", phase.angles(profile.levels), phase.bits), *level, target)
+
+
+@_add_profile.register
+def _add_medium(profile: Medium, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    mark = b.mark()
+    key, values = [], profile.values.ravel()
+    if profile.inside is not None:
+        key, values = b.work(1), np.r_[0 * values, values]
+        b.add(Membership(profile.layout, profile.inside), *row, *key)
+    for noise, offset in zip(profile.noises, profile.offsets):
+        for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
+            if d % side:
+                b.add(_rotation_of(side, d % side), *field)
+        key += _scramble(b, _row_number(b, profile.layout, row), noise.seed, noise.bits)
+        for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
+            if d % side:
+                b.add(_rotation_of(side, d % side) ** -1, *field)
+    with b.undoing(mark):
+        b.add(TableRotation("z", phase.angles(values), phase.bits), *key, target)
+
+
+@_add_profile.register
+def _add_levels(profile: Levels, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    angles = phase.angles(profile.levels)
+    b.rotate("z", angles[-1], target)
+    for k, subset in enumerate(profile.subsets):
+        beneath = angles[-1]
+        if isinstance(subset, Points):
+            later = Levels(profile.layout, profile.subsets[k + 1 :], angles[k + 1 : -1], beneath)
+            (beneath,) = later.at(subset.members()[:1])
         mark = b.mark()
-        key, values = [], profile.values.ravel()
-        if profile.inside is not None:
-            key, values = b.work(1), np.r_[0 * values, values]
-            b.add(Membership(profile.layout, profile.inside), *row, *key)
-        for noise, offset in zip(profile.noises, profile.offsets):
-            for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
-                if d % side:
-                    b.add(_rotation_of(side, d % side), *field)
-            key += _scramble(b, _row_number(b, profile.layout, row), noise.seed, noise.bits)
-            for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
-                if d % side:
-                    b.add(_rotation_of(side, d % side) ** -1, *field)
+        (inside,) = b.work(1)
+        b.add(Membership(profile.layout, subset), *row, inside)
         with b.undoing(mark):
-            b.add(TableRotation("z", self._angles(values), self.bits), *key, target)
-
-    def _add_levels(self, b: Builder, profile: Levels, row: Wires, target: int) -> None:
-        angles = self._angles(profile.levels)
-        b.rotate("z", angles[-1], target)
-        for k, subset in enumerate(profile.subsets):
-            beneath = angles[-1]
-            if isinstance(subset, Points):
-                later = Levels(profile.layout, profile.subsets[k + 1 :], angles[k + 1 : -1], beneath)
-                (beneath,) = later.at(subset.members()[:1])
-            mark = b.mark()
-            (inside,) = b.work(1)
-            b.add(Membership(profile.layout, subset), *row, inside)
-            with b.undoing(mark):
-                add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
+            add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
 
 
 def _rotation_of(side: int, step: int) -> Composite:

@@ -1,5 +1,6 @@
 """The block encoding that suits a Hamiltonian."""
 
+from functools import singledispatch
 from typing import Any
 
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
@@ -13,36 +14,46 @@ from shadow_cirq.gates.encodings.sums import PauliEncoding
 from shadow_cirq.gates.encodings.table import TableEncoding
 from shadow_cirq.gates.lookup import angle_bits
 from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.errors import InputError, unknown_kind
 
 
+@singledispatch
 def encode(hamiltonian: ShadowHamiltonian, error: float, centred: bool) -> BlockEncoding:
     """`error` is the tolerated error of the block, as a fraction of alpha.
 
     If `centred`, the middle of the spectrum is split off as `shift`, which lowers alpha.
     """
-    if isinstance(hamiltonian, OracleHamiltonian):
-        if hamiltonian.encoding.shift and not centred:
-            raise InputError(
-                "An Energy or an equilibrium state needs a block encoding with shift 0. Build it with centred=False."
-            )
-        return hamiltonian.encoding
-    if isinstance(hamiltonian, PauliHamiltonian):
-        return PauliEncoding(hamiltonian)
-    centre = _centre(hamiltonian) if centred else 0.0
-    if isinstance(hamiltonian, Stencil):
-        return LatticeEncoding(hamiltonian, centre, angle_bits(error / 2))
-    return TableEncoding.of(hamiltonian, centre, error)
+    raise unknown_kind(hamiltonian, "block-encode")
 
 
-def _centre(hamiltonian: ShadowHamiltonian) -> float:
-    """The middle of the spectral bounds. It is exact for a constant on-site energy, which then costs no gates."""
-    mean, (low, high) = 0.0, hamiltonian.spectral_bounds
-    if isinstance(hamiltonian, Stencil):
-        energies = hamiltonian.onsite.diagonal().real
-        mean = float(energies.min() + energies.max()) / 2
-        low, high = hamiltonian.bounds_about(mean)
-    return mean + (low + high) / 2 if abs(low + high) > 1e-14 * (high - low) else mean
+encode.register(PauliHamiltonian, lambda terms, error, centred: PauliEncoding(terms))
+
+
+@encode.register
+def _encode_oracles(hamiltonian: OracleHamiltonian, error: float, centred: bool) -> BlockEncoding:
+    if hamiltonian.encoding.shift and not centred:
+        raise InputError(
+            "An Energy or an equilibrium state needs a block encoding with shift 0. Build it with centred=False."
+        )
+    return hamiltonian.encoding
+
+
+@encode.register
+def _encode_stencil(stencil: Stencil, error: float, centred: bool) -> BlockEncoding:
+    # Measured from this mean, the centre is exact for a constant on-site energy, which then costs no gates.
+    energies = stencil.onsite.diagonal().real
+    mean = float(energies.min() + energies.max()) / 2
+    centre = _middle(*stencil.bounds_about(mean), mean) if centred else 0.0
+    return LatticeEncoding(stencil, centre, angle_bits(error / 2))
+
+
+@encode.register
+def _encode_matrix(hamiltonian: MatrixHamiltonian, error: float, centred: bool) -> BlockEncoding:
+    return TableEncoding.of(hamiltonian, _middle(*hamiltonian.spectral_bounds) if centred else 0.0, error)
+
+
+def _middle(low: float, high: float, origin: float = 0.0) -> float:
+    return origin + (low + high) / 2 if abs(low + high) > 1e-14 * (high - low) else origin
 
 
 def block_encoding(

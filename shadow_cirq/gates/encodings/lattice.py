@@ -91,11 +91,11 @@ class LatticeEncoding(BlockEncoding):
         width = bits_for(len(self._slots))
         slot, end, edges = ancilla[:width], ancilla[width], dict(zip(self._open_axes, ancilla[width + 1 :]))
         inner = Layout(self.stencil.inner)
-        rows = inner.index(np.arange(inner.size))
+        rows = inner.indices()
         blocks = np.zeros((2 << width, 1 << inner.n_qubits, 1 << inner.n_qubits), complex)
         blocks[0] = np.eye(1 << inner.n_qubits)
         ends = [matrix for bond in self._slots for matrix in (bond.tail, bond.head)]
-        blocks[np.ix_(range(len(ends)), rows, rows)] = ends
+        blocks[np.ix_(np.arange(len(ends)), rows, rows)] = ends
         mark = b.mark()
         isometry(b, blocks, [*slot, end], system[len(system) - inner.n_qubits :])
         with b.undoing(mark):

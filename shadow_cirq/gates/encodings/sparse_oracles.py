@@ -1,10 +1,13 @@
 """Entry and location oracles: tables for an explicit matrix, and arithmetic for a uniform lattice."""
 
+from functools import singledispatch
+
 import cirq
 import numpy as np
 
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.gates.arithmetic import add_into
@@ -15,7 +18,7 @@ from shadow_cirq.gates.logic import equals, toggle_if_equal, transpose
 from shadow_cirq.gates.lookup import Lookup
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.errors import InputError, unknown_kind
 
 
 class LocationOracle(Composite):
@@ -95,9 +98,13 @@ class BandEntry(Composite):
             b.add(Membership(Layout((1 << len(field),)), Progression(0, side)), *field, flag)
 
 
+@singledispatch
 def sparse_access_encoding(hamiltonian: ShadowHamiltonian) -> SparseBlockEncoding:
-    if isinstance(hamiltonian, Stencil) and all(term.is_uniform for term in hamiltonian.terms):
-        return _from_stencil(hamiltonian)
+    raise unknown_kind(hamiltonian, "build oracles for")
+
+
+@sparse_access_encoding.register(MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian)
+def _from_matrix(hamiltonian: ShadowHamiltonian) -> SparseBlockEncoding:
     layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     bits = max(layout.n_qubits, 1)
     rows, columns = (layout.index(part.astype(np.int64)) for part in (entries.row, entries.col))
@@ -115,7 +122,10 @@ def sparse_access_encoding(hamiltonian: ShadowHamiltonian) -> SparseBlockEncodin
     return SparseBlockEncoding(entry, TableLocation(bits, np.array(filled)), [0, *values], sparsity)
 
 
+@sparse_access_encoding.register
 def _from_stencil(stencil: Stencil) -> SparseBlockEncoding:
+    if not all(term.is_uniform for term in stencil.terms):
+        return _from_matrix(stencil)
     layout, inner = stencil.layout, Layout(stencil.inner)
     blocks = [((0,) * len(stencil.cells), stencil.onsite)]
     for term in stencil.terms:

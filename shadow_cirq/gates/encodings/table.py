@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
@@ -38,19 +38,19 @@ class TableEncoding(BlockEncoding):
     balance: np.ndarray | None = None
 
     @classmethod
-    def of(cls, hamiltonian: ShadowHamiltonian, centre: float, error: float) -> "TableEncoding":
+    def of(cls, hamiltonian: MatrixHamiltonian, centre: float, error: float) -> "TableEncoding":
         """`error` is the tolerated error of the block, as a fraction of alpha."""
         matrix, layout, balance = hamiltonian.matrix(), hamiltonian.layout, None
         _require_small(max(matrix.nnz, 2 << layout.n_qubits))
         upper = scipy.sparse.triu(matrix, 1, "csr").tocoo()
         on_diagonal = np.zeros(1 << layout.n_qubits)
-        on_diagonal[layout.index(np.arange(layout.size))] = matrix.diagonal().real - centre
+        on_diagonal[layout.indices()] = matrix.diagonal().real - centre
         rows, columns = (layout.index(part.astype(np.int64)) for part in (upper.row, upper.col))
         # Up to 2 log2(slots) + 1 rounded angles stand in each call.
         bits = angle_bits(error / (2 * layout.n_qubits + 3))
-        if isinstance(hamiltonian, BalancedHamiltonian):
+        if hamiltonian.balance is not None:
             balance = np.ones(len(on_diagonal))
-            balance[layout.index(np.arange(layout.size))] = hamiltonian.balance
+            balance[layout.indices()] = hamiltonian.balance
         return cls(layout.n_qubits, on_diagonal, rows, columns, upper.data.astype(complex), centre, bits, balance)
 
     @property

@@ -2,12 +2,13 @@
 
 import abc
 import dataclasses
+from functools import singledispatch
 from typing import Self
 
 import cirq
 import numpy as np
 
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil, Term
@@ -22,6 +23,7 @@ from shadow_cirq.gates.membership import Membership
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, multiplexed_rotation, walsh
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.support import limits
+from shadow_cirq.support.errors import unknown_kind
 
 _EXACT_BITS = 52
 
@@ -55,7 +57,7 @@ class XorPiece(Piece):
     def norm(self) -> float:
         if self.mask:
             return float(np.abs(self.values).max())
-        return float(np.ptp(self.values.real[self.layout.index(np.arange(self.layout.size))])) / 2
+        return float(np.ptp(self.values.real[self.layout.indices()])) / 2
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (system,) = registers
@@ -88,10 +90,7 @@ class BondPiece(Piece):
     @property
     def _block(self) -> np.ndarray:
         """The Hamiltonian of one bond, on the colour bit and the rows within a cell."""
-        inner = Layout(self.layout.shape[len(self.term.offset) :])
-        rows = inner.index(np.arange(inner.size))
-        matrix = np.zeros((1 << inner.n_qubits,) * 2, complex)
-        matrix[rows[:, None], rows] = self.term.matrix / self.unit
+        matrix = Layout(self.layout.shape[len(self.term.offset) :]).padded(self.term.matrix / self.unit)
         if any(self.term.offset):
             matrix = np.kron(np.eye(2, k=1 - 2 * self.colour), matrix)
         return matrix + matrix.conj().T
@@ -186,13 +185,19 @@ class PauliPiece(Piece):
                 b.rotate("z", 2 * self.time * weight, last)
 
 
+@singledispatch
 def pieces_of(hamiltonian: ShadowHamiltonian) -> list[Piece]:
-    layout = hamiltonian.layout
-    if isinstance(hamiltonian, PauliHamiltonian):
-        return [PauliPiece(layout, 0.0, group) for group in hamiltonian.commuting_groups()]
-    if isinstance(hamiltonian, Stencil):
-        return _stencil_pieces(hamiltonian)
-    entries = hamiltonian.matrix().tocoo()
+    raise unknown_kind(hamiltonian, "make a product formula for")
+
+
+@pieces_of.register
+def _pauli_pieces(hamiltonian: PauliHamiltonian) -> list[Piece]:
+    return [PauliPiece(hamiltonian.layout, 0.0, group) for group in hamiltonian.commuting_groups()]
+
+
+@pieces_of.register
+def _matrix_pieces(hamiltonian: MatrixHamiltonian | OracleHamiltonian) -> list[Piece]:
+    layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     rows, columns = (layout.index(part.astype(np.int64)) for part in (entries.row, entries.col))
     masks, which = np.unique(rows ^ columns, return_inverse=True)
     limits.require_within(len(masks) << layout.n_qubits, 2**16, "table entries for method='trotter'", "Use 'qsp'.")
@@ -201,6 +206,7 @@ def pieces_of(hamiltonian: ShadowHamiltonian) -> list[Piece]:
     return [XorPiece(layout, 0.0, mask, values) for mask, values in zip(masks.tolist(), table) if values.any()]
 
 
+@pieces_of.register
 def _stencil_pieces(stencil: Stencil) -> list[Piece]:
     pieces: list[Piece] = []
     for term in (Term((0,) * len(stencil.cells), stencil.onsite / 2), *stencil.terms):
