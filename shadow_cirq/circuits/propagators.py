@@ -17,9 +17,9 @@ from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.vectors import Amplitudes
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.block import Block
-from shadow_cirq.gates.encodings.base import BlockEncoding
+from shadow_cirq.gates.encodings.base import BlockEncoding, SumEncoding
 from shadow_cirq.gates.encodings.choice import encode
-from shadow_cirq.gates.encodings.sums import PauliEncoding, SumEncoding, TensorEncoding, WidenedEncoding
+from shadow_cirq.gates.encodings.sums import PauliEncoding, TensorEncoding, WidenedEncoding
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.support import limits

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import cirq
@@ -30,6 +30,8 @@ class Composite(Record, cirq.Gate):
     """
 
     self_inverse: ClassVar[bool] = False
+    # A controlled gate is itself built from composite gates, so control.py, a layer above, supplies it.
+    under_controls: ClassVar[Callable[["Composite", tuple[int, ...]], "Composite"]]
 
     @property
     @abc.abstractmethod
@@ -112,11 +114,11 @@ class Composite(Record, cirq.Gate):
     def controlled(
         self, num_controls: int | None = None, control_values: Any = None, control_qid_shape: Any = None
     ) -> cirq.Gate:
-        from shadow_cirq.gates.control import Controlled, plain_control_values
-
         generic = super().controlled(num_controls, control_values, control_qid_shape)
-        values = plain_control_values(generic)
-        return Controlled(self, values) if values else generic
+        if not isinstance(generic, cirq.ControlledGate) or set(generic.control_qid_shape) != {2}:
+            return generic
+        options = list(generic.control_values.expand())
+        return Composite.under_controls(self, tuple(options[0])) if len(options) == 1 else generic
 
     def _conjugate_(self) -> "Composite":
         return Conjugate(self)

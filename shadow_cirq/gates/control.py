@@ -54,12 +54,7 @@ class Controlled(Composite):
         return ["@" if value else "(0)" for value in self.values] + self.gate._wire_names()
 
 
-def plain_control_values(gate: cirq.Gate) -> tuple[int, ...]:
-    """The one bit that each control of a `cirq.ControlledGate` must hold; empty if it is not that simple."""
-    if not isinstance(gate, cirq.ControlledGate) or set(gate.control_qid_shape) != {2}:
-        return ()
-    options = list(gate.control_values.expand())
-    return tuple(options[0]) if len(options) == 1 else ()
+Composite.under_controls = Controlled
 
 
 def add_controlled(b: Builder, gate: cirq.Gate, control: int, *wires: int) -> None:

@@ -15,7 +15,7 @@ from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.logic import negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
-from shadow_cirq.gates.multiplexers import multiplexed_preparation
+from shadow_cirq.gates.multiplexers import prepare
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import unknown_kind
 
@@ -103,9 +103,7 @@ class LoadPatches(Composite):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         label, x = registers
-        weights = np.zeros((1, 1 << len(label)), complex)
-        weights[0, : len(self.vector.values)] = self.vector.values
-        multiplexed_preparation(b, weights, [], label)
+        prepare(b, self.vector.values, label)
         for k, box in enumerate(self.vector.boxes):
             bits = tuple(cirq.big_endian_int_to_bits(k, bit_count=len(label)))
             b.add(Controlled(LoadBox(box), bits) if label else LoadBox(box), *label, *x)
@@ -173,13 +171,11 @@ def _load_amplitudes(vector: Amplitudes, b: Builder, x: Wires) -> None:
         for index in vector.indices
     ]
     if 1 << len(basis) <= 8 * len(basis) * len(places) or not basis:
-        dense = np.zeros((1, 1 << len(basis)), complex)
-        dense[0, places] = vector.values
-        multiplexed_preparation(b, dense, [], pivots)
+        dense = np.zeros(1 << len(basis), complex)
+        dense[places] = vector.values
+        prepare(b, dense, pivots)
     else:
-        dense = np.zeros((1, 1 << bits_for(len(places))), complex)
-        dense[0, : len(places)] = vector.values[np.argsort(np.array(places, object))]
-        multiplexed_preparation(b, dense, [], pivots[len(pivots) - bits_for(len(places)) :])
+        prepare(b, vector.values[np.argsort(np.array(places, object))], pivots[len(pivots) - bits_for(len(places)) :])
         for k, place in reversed(list(enumerate(sorted(places)))):
             transpose(b, pivots, k, place)
     for pivot, word in zip(pivots, basis):

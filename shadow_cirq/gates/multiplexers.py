@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import cirq
 import numpy as np
+import numpy.typing as npt
 
 from shadow_cirq.gates.builder import Builder, Wires
 
@@ -81,3 +82,13 @@ def multiplexed_preparation(b: Builder, amplitudes: np.ndarray, controls: Wires,
         multiplexed_rotation(b, "y", angles, [*controls, *targets[:k]], targets[k])
     if not signed:
         diagonal(b, filled_in(np.angle(amplitudes).ravel(), amplitudes.ravel() != 0), [*controls, *targets])
+
+
+def padded(values: npt.ArrayLike, bits: int) -> np.ndarray:
+    """The values, then zeros, as a table on this many bits."""
+    return np.pad(values, (0, (1 << bits) - np.size(values)))
+
+
+def prepare(b: Builder, amplitudes: np.ndarray, targets: Wires) -> None:
+    """Takes `targets` from |0> to the vector that starts with these amplitudes."""
+    multiplexed_preparation(b, padded(amplitudes, len(targets))[None], [], targets)

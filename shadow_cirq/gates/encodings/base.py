@@ -1,14 +1,18 @@
-"""Hermitian block encodings and the qubitization walk."""
+"""Hermitian block encodings, their sums and the qubitization walk."""
 
 import abc
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import cirq
+import numpy as np
 
+from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.logic import negate_zero
+from shadow_cirq.gates.multiplexers import diagonal, prepare
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 
@@ -47,9 +51,44 @@ class BlockEncoding(Composite):
 
     def _sum_with_(self, others: Sequence["BlockEncoding"], weights: Sequence[float]) -> "BlockEncoding":
         """For layers that hold encodings without importing them."""
-        from shadow_cirq.gates.encodings.sums import SumEncoding
-
         return SumEncoding((self, *others), tuple(weights))
+
+
+class SumEncoding(BlockEncoding):
+    """The sum of real `weights` times `parts`. A part with a smaller system acts on the last qubits."""
+
+    parts: tuple[BlockEncoding, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def alpha(self) -> float:
+        return sum(abs(weight) * part.alpha for weight, part in zip(self.weights, self.parts))
+
+    @property
+    def shift(self) -> float:
+        return sum(weight * part.shift for weight, part in zip(self.weights, self.parts))
+
+    @property
+    def n_system(self) -> int:
+        return max(part.n_system for part in self.parts)
+
+    @property
+    def n_ancilla(self) -> int:
+        return bits_for(len(self.parts)) + max(part.n_ancilla for part in self.parts)
+
+    def _build(self, b: Builder, *registers: Wires) -> None:
+        (ancilla, system), width = registers, bits_for(len(self.parts))
+        label, signs = ancilla[:width], np.zeros(1 << width)
+        signs[: len(self.parts)] = np.less(self.weights, 0)
+        mark = b.mark()
+        prepare(b, np.sqrt(np.abs(self.weights) * [part.alpha for part in self.parts]), label)
+        with b.undoing(mark):
+            diagonal(b, np.pi * signs, label)
+            for k, part in enumerate(self.parts):
+                wires = [*label, *ancilla[width : width + part.n_ancilla], *system[len(system) - part.n_system :]]
+                b.add(
+                    Controlled(part, tuple(cirq.big_endian_int_to_bits(k, bit_count=width))) if label else part, *wires
+                )
 
 
 def require_encoding(encoding: object) -> None:

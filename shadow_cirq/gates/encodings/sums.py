@@ -1,4 +1,4 @@
-"""Block encodings of sums and tensor products."""
+"""Block encodings of sums of Pauli strings, and of tensor products."""
 
 import cirq
 import numpy as np
@@ -6,16 +6,9 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.lookup import Lookup
-from shadow_cirq.gates.multiplexers import diagonal, multiplexed_preparation
-
-
-def _prepare(b: Builder, sizes: np.ndarray, label: Wires) -> None:
-    amplitudes = np.zeros((1, 1 << len(label)))
-    amplitudes[0, : len(sizes)] = np.sqrt(sizes)
-    multiplexed_preparation(b, amplitudes, [], label)
+from shadow_cirq.gates.multiplexers import diagonal, prepare
 
 
 class PauliEncoding(BlockEncoding):
@@ -41,7 +34,7 @@ class PauliEncoding(BlockEncoding):
         turns = [(x & z).bit_count() % 4 for x, z in zip(terms.flips, terms.signs)]
         phases[: len(turns)] = np.pi / 2 * (turns + 2 * (terms.weights < 0))
         outer = b.mark()
-        _prepare(b, np.abs(terms.weights), label)
+        prepare(b, np.sqrt(np.abs(terms.weights)), label)
         with b.undoing(outer):
             diagonal(b, phases, label)
             inner = b.mark()
@@ -75,43 +68,6 @@ class TensorEncoding(BlockEncoding):
         ancilla, system = registers
         b.add(self.first, *ancilla[: self.first.n_ancilla], *system[: self.first.n_system])
         b.add(self.second, *ancilla[self.first.n_ancilla :], *system[self.first.n_system :])
-
-
-class SumEncoding(BlockEncoding):
-    """The sum of real `weights` times `parts`. A part with a smaller system acts on the last qubits."""
-
-    parts: tuple[BlockEncoding, ...]
-    weights: tuple[float, ...]
-
-    @property
-    def alpha(self) -> float:
-        return sum(abs(weight) * part.alpha for weight, part in zip(self.weights, self.parts))
-
-    @property
-    def shift(self) -> float:
-        return sum(weight * part.shift for weight, part in zip(self.weights, self.parts))
-
-    @property
-    def n_system(self) -> int:
-        return max(part.n_system for part in self.parts)
-
-    @property
-    def n_ancilla(self) -> int:
-        return bits_for(len(self.parts)) + max(part.n_ancilla for part in self.parts)
-
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (ancilla, system), width = registers, bits_for(len(self.parts))
-        label, signs = ancilla[:width], np.zeros(1 << width)
-        signs[: len(self.parts)] = np.less(self.weights, 0)
-        mark = b.mark()
-        _prepare(b, np.abs(self.weights) * [part.alpha for part in self.parts], label)
-        with b.undoing(mark):
-            diagonal(b, np.pi * signs, label)
-            for k, part in enumerate(self.parts):
-                wires = [*label, *ancilla[width : width + part.n_ancilla], *system[len(system) - part.n_system :]]
-                b.add(
-                    Controlled(part, tuple(cirq.big_endian_int_to_bits(k, bit_count=width))) if label else part, *wires
-                )
 
 
 class WidenedEncoding(BlockEncoding):
