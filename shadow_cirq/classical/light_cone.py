@@ -46,14 +46,10 @@ def reach_in_time(stencil: Stencil, time: float) -> list[int]:
     return [reach(stencil, axis, time) for axis in range(len(stencil.cells))]
 
 
-def reach_in_hops(stencil: Stencil, hops: int) -> list[int]:
-    lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
-    return [hops * length for length in lengths]
-
-
 def window(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     """The ascending numbers of the rows that `numbers` reach in `hops`, or else in `time`, and H_S on them."""
-    radii = reach_in_hops(stencil, hops) if hops else reach_in_time(stencil, time)
+    lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
+    radii = [hops * length for length in lengths] if hops else reach_in_time(stencil, time)
     return _restricted(stencil, _box(stencil, numbers, radii))
 
 

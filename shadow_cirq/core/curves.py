@@ -48,13 +48,11 @@ class OfTime(Bounded):
 
     time: float
 
+    purpose = "an integral over time", "the time"
+
     @property
     def finest_scale(self) -> float:
         return 1 / abs(self.time)
-
-    @property
-    def purpose(self) -> tuple[str, str]:
-        return "an integral over time", "the time"
 
 
 class Sinc(OfTime):

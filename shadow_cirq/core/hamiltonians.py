@@ -17,11 +17,8 @@ _BALANCING_STEPS = 12
 class ShadowHamiltonian(abc.ABC):
     """A Hermitian operator on the rows of `layout`. Unless it `has_entries`, no part of it can be read."""
 
+    layout: Layout
     has_entries: ClassVar[bool] = True
-
-    @property
-    @abc.abstractmethod
-    def layout(self) -> Layout: ...
 
     @property
     @abc.abstractmethod
@@ -50,11 +47,7 @@ class MatrixHamiltonian(ShadowHamiltonian):
 
     def __init__(self, matrix: scipy.sparse.csr_array, layout: Layout | None = None) -> None:
         self._matrix = matrix
-        self._layout = layout or Layout((matrix.shape[0],))
-
-    @property
-    def layout(self) -> Layout:
-        return self._layout
+        self.layout = layout or Layout((matrix.shape[0],))
 
     @cached_property
     def spectral_bounds(self) -> tuple[float, float]:
@@ -98,11 +91,7 @@ class OracleHamiltonian(ShadowHamiltonian):
 
     def __init__(self, encoding: Any, layout: Layout) -> None:
         self.encoding = encoding
-        self._layout = layout
-
-    @property
-    def layout(self) -> Layout:
-        return self._layout
+        self.layout = layout
 
     @property
     def spectral_bounds(self) -> tuple[float, float]:

@@ -47,7 +47,7 @@ class PauliHamiltonian(Record, ShadowHamiltonian):
     weights: np.ndarray
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> Layout:  # type: ignore[override]
         return Layout((1 << self.width,))
 
     @property

@@ -88,7 +88,7 @@ class Stencil(Record, ShadowHamiltonian):
         return cls(tuple(cells), tuple(periodic), tuple(inner), onsite, tuple(kept))
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> Layout:  # type: ignore[override]
         return Layout(self.cells + self.inner)
 
     @cached_property

@@ -15,9 +15,7 @@ def rounds_and_tilt(amplitude: float) -> tuple[int, float]:
 
 def _add_round(b: Builder, attempt: Composite, ancilla: Wires, x: Wires) -> None:
     negate_zero(b, ancilla)
-    mark = b.mark()
-    b.add(attempt**-1, *ancilla, *x)
-    with b.undoing(mark):
+    with b.within(attempt**-1, *ancilla, *x):
         negate_zero(b, [*ancilla, *x])
 
 
@@ -65,8 +63,8 @@ class Amplified(OnAttempt):
     def rounds(self) -> int:
         return rounds_and_tilt(self.amplitude)[0]
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (rounds, tilt), (ancilla, x) = rounds_and_tilt(self.amplitude), registers
+    def _build(self, b: Builder, ancilla: Wires, x: Wires) -> None:
+        rounds, tilt = rounds_and_tilt(self.amplitude)
         b.add(DampedAttempt(self.attempt, self.width, tilt), *ancilla, *x)
         b.add(Repeat(AmplifyingRound(self.attempt, self.width, tilt), rounds), *ancilla, *x)
         b.phase(math.pi * (rounds % 2))

@@ -8,7 +8,7 @@ from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
-from shadow_cirq.gates.logic import AND, conjunction, transpose
+from shadow_cirq.gates.logic import AND, conjunction, flag_by, transpose
 
 ONE = -1
 Bit = int | None
@@ -43,9 +43,7 @@ def _ripple(b: Builder, addend: Sequence[Bit], x: Wires, carry: Bit, at_top: Cal
     if not x:
         return
     if len(x) > 1 or at_top:
-        mark = b.mark()
-        following = _carry(b, x[-1], addend[-1], carry)
-        with b.undoing(mark):
+        with b.computed(_carry, x[-1], addend[-1], carry) as following:
             _ripple(b, addend[:-1], x[:-1], following, at_top)
     if not at_top:
         _toggle(b, addend[-1], x[-1])
@@ -72,8 +70,7 @@ class AddConstant(Composite):
     def registers(self) -> dict[str, int]:
         return {"control": int(self.has_control), "x": self.bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        control, x = registers
+    def _build(self, b: Builder, control: Wires, x: Wires) -> None:
         add_into(b, _constant(self.value, self.bits, *control), x)
 
     def _controlled_form(self) -> Composite | None:
@@ -107,8 +104,7 @@ class AtLeast(Composite):
 
 def at_least(b: Builder, x: Wires, bound: int, negate: bool = False) -> int:
     """A work wire that says whether x >= bound, or the opposite. The caller must undo it."""
-    (flag,) = b.work(1)
-    b.add(AtLeast(len(x), bound), *x, flag)
+    flag = flag_by(b, AtLeast(len(x), bound), *x)
     b.flip(negate, [flag])
     return flag
 
@@ -127,8 +123,7 @@ class AddModulo(Composite):
     def registers(self) -> dict[str, int]:
         return {"wrap": int(self.reports_wrap), "x": bits_for(self.modulus)}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        wrap, x = registers
+    def _build(self, b: Builder, wrap: Wires, x: Wires) -> None:
         mark = b.mark()
         inside = at_least(b, x, self.modulus, negate=True)
         (wraps,) = b.work(1)
@@ -167,9 +162,7 @@ class Shift(Composite):
             return
         # Subtracting is adding to the complement. On a whole register the edge qubit is just a carry bit.
         counter = x if gap else [*edge, *x]
-        mark = b.mark()
-        b.flip((1 << len(counter)) - 1, counter, control=direction)
-        with b.undoing(mark):
+        with b.computed(Builder.flip, (1 << len(counter)) - 1, counter, control=direction):
             for step in [1] * self.step if gap else [self.step]:
                 b.add(AddConstant(len(counter), step, self.has_control), *control, *counter)
                 if gap:

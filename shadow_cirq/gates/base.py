@@ -39,8 +39,8 @@ class Composite(Record, cirq.Gate):
         """The name and size of each register, in the order of the qubits."""
 
     @abc.abstractmethod
-    def _build(self, b: Builder, *registers: Any) -> None:
-        """Adds the steps, given the wires of each register."""
+    def _build(self, b: Builder, *registers: Any, **never: Any) -> None:
+        """Adds the steps, given the wires of each register. This signature lets an override name them."""
 
     def _controlled_form(self) -> "Composite | None":
         """A gate with one more leading qubit that beats controlling each step."""
@@ -147,7 +147,7 @@ class Series(Composite):
         """Gates that cost what the parts do, and how often each occurs."""
 
     def _build(self, b: Builder, *registers: Any) -> None:
-        wires = [wire for register in registers for wire in register]
+        wires = range(self._num_qubits_())
         for part in self._parts():
             b.add(part, *wires)
 
@@ -155,15 +155,20 @@ class Series(Composite):
         return outline_of_calls(self._stand_ins())
 
 
-class Repeat(Series):
-    """`gate`, `times` times."""
+class OfGate(Composite):
+    """A gate on the registers of another."""
 
     gate: Composite
-    times: int
 
     @property
     def registers(self) -> dict[str, int]:
         return self.gate.registers
+
+
+class Repeat(OfGate, Series):
+    """`gate`, `times` times."""
+
+    times: int
 
     def _parts(self) -> Iterable[Composite]:
         return [self.gate] * self.times
@@ -175,14 +180,8 @@ class Repeat(Series):
         return f"{self.gate._title()}^{self.times}"
 
 
-class Adjoint(Composite):
+class Adjoint(OfGate):
     """The inverse of `gate`."""
-
-    gate: Composite
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return self.gate.registers
 
     def _build(self, b: Builder, *registers: Any) -> None:
         b.steps += [step._replace(gate=inverse(step.gate)) for step in reversed(steps_of(self.gate))]
@@ -197,14 +196,8 @@ class Adjoint(Composite):
         return f"{self.gate._title()}†"
 
 
-class Conjugate(Composite):
+class Conjugate(OfGate):
     """The entrywise conjugate of `gate`."""
-
-    gate: Composite
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return self.gate.registers
 
     def _build(self, b: Builder, *registers: Any) -> None:
         b.steps += [step._replace(gate=_conjugated(step.gate)) for step in steps_of(self.gate)]

@@ -79,14 +79,11 @@ class WeylRotation(Composite):
     def registers(self) -> dict[str, int]:
         return dict.fromkeys("xz", bits_for(self.dimension))
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        first, second = registers
+    def _build(self, b: Builder, first: Wires, second: Wires) -> None:
         size, padded = self.dimension, 1 << len(first)
         if size == padded:
             # Subtracting is adding to the complement.
-            mark = b.mark()
-            b.flip(size - 1, second)
-            with b.undoing(mark):
+            with b.computed(Builder.flip, size - 1, second):
                 add_into(b, first, second)
             _add_inverse_fourier(b, first)
         else:

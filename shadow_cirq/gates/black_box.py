@@ -13,8 +13,9 @@ from shadow_cirq.gates.amplification import Amplified
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.foreign import adopted
+from shadow_cirq.gates.logic import output_of
 from shadow_cirq.gates.lookup import TableRotation
-from shadow_cirq.gates.multiplexers import diagonal
+from shadow_cirq.gates.multiplexers import diagonal, padded
 from shadow_cirq.gates.reversible import run_classically
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError, LimitError
@@ -35,14 +36,10 @@ class OracleAttempt(Composite):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (flag,), x = registers
-        values = np.zeros(1 << bits_for(len(self.values)), complex)
-        values[: len(self.values)] = self.values
+        values = padded(np.array(self.values, complex), bits_for(len(self.values)))
         for wire in x:
             b.add(cirq.H, wire)
-        mark = b.mark()
-        code = b.work(bits_for(len(values)))
-        b.add(adopted(self.oracle), *x, *code)
-        with b.undoing(mark):
+        with b.computed(output_of, adopted(self.oracle), *x) as code:
             b.add(TableRotation("y", 2 * np.arccos(np.abs(values) / np.abs(values).max()), 52), *code, flag)
             diagonal(b, np.angle(values), code)
 
@@ -141,5 +138,5 @@ class BlackBoxLoad(Composite):
     def registers(self) -> dict[str, int]:
         return self._amplified.registers
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        b.add(self._amplified, *registers[0], *registers[1])
+    def _build(self, b: Builder, ancilla: Wires, x: Wires) -> None:
+        b.add(self._amplified, *ancilla, *x)

@@ -30,10 +30,7 @@ class Named(Composite):
 
     name: str
     self_inverse = True
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return {"q": 1}
+    registers = {"q": 1}
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         b.add({"H": cirq.H, "X": cirq.X, "Z": cirq.Z}[self.name], 0)
@@ -67,9 +64,7 @@ class GroverStep(Composite):
         return self.prepare.registers
 
     def _build(self, b: Builder, *registers: Wires) -> None:
-        wires = [wire for register in registers for wire in register]
+        wires = range(self._num_qubits_())
         b.add(self.mark, *wires)
-        start = b.mark()
-        b.add(self.prepare**-1, *wires)
-        with b.undoing(start):
+        with b.within(self.prepare**-1, *wires):
             negate_zero(b, wires)

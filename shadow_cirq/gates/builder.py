@@ -2,12 +2,14 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import cirq
 
 Wires = Sequence[int]
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 # An angle this close to a multiple of pi/4, in units of pi, differs from it only by rounding.
 _ROUNDING = 2e-15
@@ -60,6 +62,18 @@ class Builder:
         self.steps += [step._replace(gate=inverse(step.gate)) for step in reversed(frame)]
         self.free = mark.free
 
+    @contextlib.contextmanager
+    def computed(self, steps: Callable[Concatenate["Builder", _P], _T], *a: _P.args, **k: _P.kwargs) -> Iterator[_T]:
+        """Adds `steps(builder, ...)` and yields what it returns. Those steps are undone after the block."""
+        mark = self.mark()
+        result = steps(self, *a, **k)
+        with self.undoing(mark):
+            yield result
+
+    def within(self, gate: cirq.Gate, *wires: int) -> contextlib.AbstractContextManager[None]:
+        """`gate`, the block, and the inverse of `gate`."""
+        return self.computed(Builder.add, gate, *wires)
+
     def rotate(self, axis: str, angle: float, wire: int) -> None:
         """exp(-i angle P/2) for the Pauli operator P named by `axis`."""
         exponent = _half_turns(angle, period=4)
@@ -81,6 +95,10 @@ class Builder:
             wire = wires[len(wires) - lowest.bit_length()]
             self.add(cirq.X, wire) if control is None else self.add(cirq.CNOT, control, wire)
             word ^= lowest
+
+    def xor(self, sources: Wires, targets: Wires) -> None:
+        for source, target in zip(sources, targets):
+            self.add(cirq.CNOT, source, target)
 
     def swap(self, first: Wires, second: Wires) -> None:
         for a, b in zip(first, second):

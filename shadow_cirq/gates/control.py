@@ -7,7 +7,7 @@ import cirq
 
 from shadow_cirq.gates.base import Adjoint, Composite, Outline, Series, outline_of_calls, steps_of
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.logic import And, conjunction, matching
+from shadow_cirq.gates.logic import And, conjunction, equals
 from shadow_cirq.gates.synthesis.small import euler_angles
 
 
@@ -21,14 +21,11 @@ class Controlled(Composite):
     def registers(self) -> dict[str, int]:
         return {"controls": len(self.values), "target": self.gate._num_qubits_()}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        controls, target = registers
+    def _build(self, b: Builder, controls: Wires, target: Wires) -> None:
         if isinstance(self.gate, Controlled):
             b.add(Controlled(self.gate.gate, self.values + self.gate.values), *controls, *target)
         elif self.values != (1,):
-            mark = b.mark()
-            flag = conjunction(b, matching(b, controls, cirq.big_endian_bits_to_int(self.values)))
-            with b.undoing(mark):
+            with b.computed(equals, controls, cirq.big_endian_bits_to_int(self.values)) as flag:
                 b.add(Controlled(self.gate), flag, *target)
         elif isinstance(self.gate, Adjoint):
             b.add(Adjoint(Controlled(self.gate.gate)), *controls, *target)
@@ -57,12 +54,15 @@ class Controlled(Composite):
 Composite.under_controls = Controlled
 
 
+def where_equal(gate: Composite, value: int, bits: int) -> Composite:
+    """`gate` where a leading register of `bits` qubits, which may be none, holds `value`."""
+    return Controlled(gate, tuple(cirq.big_endian_int_to_bits(value, bit_count=bits))) if bits else gate
+
+
 def add_controlled(b: Builder, gate: cirq.Gate, control: int, *wires: int) -> None:
     """Adds an elementary or composite gate under one control."""
     if len(wires) == 3 and (gate is cirq.TOFFOLI or isinstance(gate, And)):
-        mark = b.mark()
-        flag = conjunction(b, [control, wires[0]])
-        with b.undoing(mark):
+        with b.computed(conjunction, [control, wires[0]]) as flag:
             b.add(cirq.TOFFOLI, flag, *wires[1:])
     elif isinstance(gate, Composite):
         b.add(Controlled(gate), control, *wires)
@@ -72,21 +72,24 @@ def add_controlled(b: Builder, gate: cirq.Gate, control: int, *wires: int) -> No
     elif gate is cirq.CNOT:
         b.add(cirq.TOFFOLI, control, *wires)
     elif gate is cirq.CZ:
-        mark = b.mark()
-        b.add(cirq.H, wires[1])
-        with b.undoing(mark):
+        with b.within(cirq.H, wires[1]):
             b.add(cirq.TOFFOLI, control, *wires)
     else:
         _add_controlled_one_qubit(b, gate, control, wires[0])
+
+
+def add_controlled_swap(b: Builder, control: int, first: Wires, second: Wires) -> None:
+    for one, other in zip(first, second):
+        b.add(cirq.CNOT, one, other, frame=True)
+        b.add(cirq.TOFFOLI, control, other, one)
+        b.add(cirq.CNOT, one, other, frame=True)
 
 
 def _add_controlled_one_qubit(b: Builder, gate: cirq.Gate, control: int, wire: int) -> None:
     if gate is cirq.X:
         b.add(cirq.CNOT, control, wire)
     elif gate is cirq.H:
-        mark = b.mark()
-        b.rotate("y", -math.pi / 4, wire)
-        with b.undoing(mark):
+        with b.computed(Builder.rotate, "y", -math.pi / 4, wire):
             b.add(cirq.CZ, control, wire)
     elif isinstance(gate, cirq.YPowGate | cirq.ZPowGate):
         angle = math.pi * float(gate.exponent)

@@ -24,8 +24,8 @@ class Foreign(Composite):
     def registers(self) -> dict[str, int]:
         return {"q": cirq.num_qubits(self.gate)}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        gate, (wires,) = self.gate, registers
+    def _build(self, b: Builder, wires: Wires) -> None:
+        gate = self.gate
         if gate in ELEMENTARY:
             b.add(ELEMENTARY[gate], *wires)
         elif gate == cirq.SWAP:

@@ -41,8 +41,7 @@ class ToMomentum(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (x,) = registers
+    def _build(self, b: Builder, x: Wires) -> None:
         for k, wire in enumerate(x):
             # A controlled phase is a rotation of each qubit and one of their parity. That of the qubit
             # already transformed is the phase on k, which cancels against the inverse transform.
@@ -63,8 +62,8 @@ class FourierEvolution(Composite):
     def registers(self) -> dict[str, int]:
         return {"system": self.stencil.layout.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        stencil, (system,) = self.stencil, registers
+    def _build(self, b: Builder, system: Wires) -> None:
+        stencil = self.stencil
         fields = stencil.layout.split(system)
         moving = _moving_axes(stencil)
         mark = b.mark()

@@ -12,8 +12,8 @@ from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Vector, Wedge
 from shadow_cirq.gates.arithmetic import AddConstant
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled, add_controlled
-from shadow_cirq.gates.logic import negate_zero, transpose
+from shadow_cirq.gates.control import add_controlled, where_equal
+from shadow_cirq.gates.logic import flag_by, negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.multiplexers import prepare
 from shadow_cirq.support import limits
@@ -29,8 +29,8 @@ class Uniform(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": bits_for(self.count)}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        x = registers[0][::-1]
+    def _build(self, b: Builder, x: Wires) -> None:
+        x = x[::-1]
         ones = [k for k in reversed(range(len(x))) if self.count >> k & 1]
         for wire in x[: ones[-1]] if ones else x:
             b.add(cirq.H, wire)
@@ -42,9 +42,7 @@ class Uniform(Composite):
             else:
                 add_controlled(b, cirq.ry(tilt), x[above], x[k])
         for low, k in zip(ones[::-1], ones[-2::-1]):
-            mark = b.mark()
-            b.add(cirq.X, x[k])
-            with b.undoing(mark):
+            with b.within(cirq.X, x[k]):
                 for wire in x[low:k]:
                     add_controlled(b, cirq.H, x[k], wire)
 
@@ -58,8 +56,8 @@ class Load(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.vector.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        _load(self.vector, b, *registers)  # type: ignore[arg-type]
+    def _build(self, b: Builder, x: Wires) -> None:
+        _load(self.vector, b, x)  # type: ignore[arg-type]
 
 
 class Reflect(Composite):
@@ -72,11 +70,9 @@ class Reflect(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.normal.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        mark = b.mark()
-        b.add(Load(self.normal) ** -1, *registers[0])
-        with b.undoing(mark):
-            negate_zero(b, registers[0])
+    def _build(self, b: Builder, x: Wires) -> None:
+        with b.within(Load(self.normal) ** -1, *x):
+            negate_zero(b, x)
 
 
 class LoadBox(Composite):
@@ -88,8 +84,8 @@ class LoadBox(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.box.layout.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        _load_box(b, self.box, registers[0])
+    def _build(self, b: Builder, x: Wires) -> None:
+        _load_box(b, self.box, x)
 
 
 class LoadPatches(Composite):
@@ -101,17 +97,12 @@ class LoadPatches(Composite):
     def registers(self) -> dict[str, int]:
         return {"label": bits_for(len(self.vector.boxes)), "x": self.vector.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        label, x = registers
+    def _build(self, b: Builder, label: Wires, x: Wires) -> None:
         prepare(b, self.vector.values, label)
         for k, box in enumerate(self.vector.boxes):
-            bits = tuple(cirq.big_endian_int_to_bits(k, bit_count=len(label)))
-            b.add(Controlled(LoadBox(box), bits) if label else LoadBox(box), *label, *x)
+            b.add(where_equal(LoadBox(box), k, len(label)), *label, *x)
         for k, box in list(enumerate(self.vector.boxes))[1:]:
-            mark = b.mark()
-            (inside,) = b.work(1)
-            b.add(Membership(box.layout, box), *x, inside)
-            with b.undoing(mark):
+            with b.computed(flag_by, Membership(box.layout, box), *x) as inside:
                 b.flip(k, label, control=inside)
 
 
@@ -154,8 +145,7 @@ def _load_paired(vector: Paired, b: Builder, x: Wires) -> None:
             b.add(SignOracle(layout, vector.negated), *first)
         else:
             b.phase(math.pi)
-    for original, copy in zip(first, second):
-        b.add(cirq.CNOT, original, copy)
+    b.xor(first, second)
 
 
 @_load.register

@@ -17,9 +17,7 @@ class And(Composite):
 
     undo: bool = False
 
-    @property
-    def registers(self) -> dict[str, int]:
-        return {"controls": 2, "target": 1}
+    registers = {"controls": 2, "target": 1}
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         b.add(cirq.TOFFOLI, 0, 1, 2)
@@ -43,14 +41,10 @@ AND, UNDO_AND = And(), And(undo=True)
 def conjunction(b: Builder, wires: Sequence[int]) -> int:
     """A wire that holds the AND of the wires. It may be one of them."""
     if not wires:
-        (result,) = b.work(1)
-        b.add(cirq.X, result)
-        return result
+        return flag_by(b, cirq.X)
     result = wires[0]
     for wire in wires[1:]:
-        (both,) = b.work(1)
-        b.add(AND, result, wire, both)
-        result = both
+        result = flag_by(b, AND, result, wire)
     return result
 
 
@@ -60,15 +54,27 @@ def matching(b: Builder, wires: Wires, word: int) -> list[int]:
     return list(wires)
 
 
+def output_of(b: Builder, gate: cirq.Gate, *wires: int) -> list[int]:
+    """Work wires for the qubits that `gate` has after `wires`, and that it has written to."""
+    output = b.work(cirq.num_qubits(gate) - len(wires))
+    b.add(gate, *wires, *output)
+    return output
+
+
+def flag_by(b: Builder, gate: cirq.Gate, *wires: int) -> int:
+    """A work wire that `gate` has flipped or not, as its last qubit."""
+    (flag,) = b.work(1)
+    b.add(gate, *wires, flag)
+    return flag
+
+
 def equals(b: Builder, wires: Wires, word: int) -> int:
     """A wire that says whether `wires` held `word`. They are scrambled until this is undone."""
     return conjunction(b, matching(b, wires, word))
 
 
 def toggle_if_equal(b: Builder, wires: Wires, word: int, target: int) -> None:
-    mark = b.mark()
-    flag = equals(b, wires, word)
-    with b.undoing(mark):
+    with b.computed(equals, wires, word) as flag:
         b.add(cirq.CNOT, flag, target)
 
 

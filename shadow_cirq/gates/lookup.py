@@ -12,7 +12,7 @@ from shadow_cirq.core.layout import bits_for, integers
 from shadow_cirq.gates.base import Composite, Outline
 from shadow_cirq.gates.builder import ROTATIONS, Builder, Wires
 from shadow_cirq.gates.control import add_controlled
-from shadow_cirq.gates.logic import AND, UNDO_AND
+from shadow_cirq.gates.logic import AND, UNDO_AND, output_of
 from shadow_cirq.gates.multiplexers import multiplexed_rotation
 
 
@@ -40,8 +40,7 @@ class Lookup(Composite):
     def registers(self) -> dict[str, int]:
         return {"control": int(self.has_control), "key": self.key_bits, "word": self.word_bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        control, key, word = registers
+    def _build(self, b: Builder, control: Wires, key: Wires, word: Wires) -> None:
         ladder = b.work(max(len(control) + len(key) - 1, 0))[::-1]
 
         def visit(flag: int | None, depth: int, start: int, stop: int) -> None:
@@ -128,17 +127,10 @@ class TableRotation(Composite):
         words = np.round(self.angles / (4 * np.pi) * 2**self.bits).astype(np.int64) % 2**self.bits
         used = int(np.bitwise_or.reduce(words))
         width = self.bits - (used & -used).bit_length() + 1 if used else 0
-        mark = b.mark()
-        stored = b.work(width)
-        b.add(Lookup.of(len(x), width, words >> (self.bits - width)), *x, *stored)
-        with b.undoing(mark):
+        with b.computed(output_of, Lookup.of(len(x), width, words >> (self.bits - width)), *x) as stored:
             for place, wire in enumerate(stored):
-                if place:
-                    add_controlled(
-                        b, ROTATIONS[self.axis](exponent=2.0 ** (1 - place), global_shift=-0.5), wire, target
-                    )
-                else:
-                    b.add(cirq.Z, wire)
+                rotation = ROTATIONS[self.axis](exponent=2.0 ** (1 - place), global_shift=-0.5)
+                add_controlled(b, rotation, wire, target) if place else b.add(cirq.Z, wire)
 
     def _inverse(self) -> Composite:
         return TableRotation(self.axis, -self.angles, self.bits)

@@ -8,7 +8,7 @@ from shadow_cirq.gates.arithmetic import AddModulo, at_least
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
-from shadow_cirq.gates.logic import conjunction, toggle_if_equal
+from shadow_cirq.gates.logic import conjunction, flag_by, toggle_if_equal
 from shadow_cirq.gates.lookup import Lookup
 
 
@@ -49,14 +49,12 @@ class SignOracle(SubsetOracle):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (row,) = registers
+    def _build(self, b: Builder, row: Wires) -> None:
         if self.subset.size == self.layout.size:
             b.add(cirq.GlobalPhaseGate(-1))
         elif self.subset.size:
             mark = b.mark()
-            (target,) = b.work(1)
-            b.add(cirq.X, target)
+            target = flag_by(b, cirq.X)
             b.add(cirq.H, target)
             with b.undoing(mark):
                 b.add(Membership(self.layout, self.subset), *row, target)
@@ -91,9 +89,7 @@ def _progression_conditions(b: Builder, layout: Layout, progression: Progression
         conditions.append(at_least(b, row, layout.index(_roundest(last + 1, last + step)), negate=True))
     if step > 1:
         conditions += b.work(1)
-        mark = b.mark()
-        remainder = _remainder(b, layout, row, step)
-        with b.undoing(mark):
+        with b.computed(_remainder, layout, row, step) as remainder:
             toggle_if_equal(b, remainder, first % step, conditions[-1])
     return conditions
 

@@ -42,11 +42,9 @@ class Dilation(Composite):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (flag,), target = registers
-        mark = b.mark()
         if np.abs(self.matrix - self.matrix.conj().T).max() < 1e-15:
             values, basis = np.linalg.eigh(self.matrix)
-            b.add(Unitary.of(basis.conj().T), *target)
-            with b.undoing(mark):
+            with b.within(Unitary.of(basis.conj().T), *target):
                 multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(-1, 1)), target, flag)
             return
         left, values, right = np.linalg.svd(self.matrix)

@@ -9,7 +9,7 @@ from shadow_cirq.core.vectors import Wedge
 from shadow_cirq.gates.amplification import amplify, rounds_and_tilt
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import add_controlled
+from shadow_cirq.gates.control import add_controlled_swap
 from shadow_cirq.gates.loading import Load, Uniform
 from shadow_cirq.gates.logic import equals
 
@@ -43,25 +43,17 @@ class SumOfPairings(WedgeGate):
             b.add(Load(Wedge(self.vector.pairs, 1)), *first, *second)
         for partners in reversed(self._partners):
             choice, choices = choices[: bits_for(partners)], choices[bits_for(partners) :]
-            spread = b.mark()
-            b.add(Uniform(partners), *choice)
-            with b.undoing(spread):
+            with b.within(Uniform(partners), *choice):
                 for k in range(1, partners):
-                    mark = b.mark()
-                    chosen = equals(b, choice, k)
-                    with b.undoing(mark):
+                    with b.computed(equals, choice, k) as chosen:
                         b.add(cirq.Z, chosen)
-                        for one, other in zip(slots[-partners], slots[k - partners]):
-                            b.add(cirq.CNOT, one, other, frame=True)
-                            add_controlled(b, cirq.CNOT, chosen, other, one)
-                            b.add(cirq.CNOT, one, other, frame=True)
+                        add_controlled_swap(b, chosen, slots[-partners], slots[k - partners])
 
 
 class LoadWedge(WedgeGate):
     """|0>|0> -> |0>|vector>."""
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        ancilla, x = registers
+    def _build(self, b: Builder, ancilla: Wires, x: Wires) -> None:
         one_pairing = (2 * self.vector.pairs.support) ** self.vector.copies
         amplitude = math.sqrt(self.vector.support / one_pairing) / math.prod(self._partners)
         rounds, tilt = rounds_and_tilt(amplitude)

@@ -1,5 +1,6 @@
 """Reading and writing our own files."""
 
+import contextlib
 import csv
 import hashlib
 import io
@@ -7,7 +8,7 @@ import json
 import os
 import pathlib
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from shadow_cirq.support import checks, limits
@@ -35,17 +36,24 @@ def write_atomically(path: Path, text: str, prefix: str = ".unfinished-") -> Non
     """The file holds either what it held before or all of the text, whenever the process is stopped."""
     target = path_of(path)
     temporary = target.with_name(prefix + uuid.uuid4().hex)
-    try:
+    with writing(target, temporary):
         with open(temporary, "x", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
         sync_folder(target.parent)
+
+
+@contextlib.contextmanager
+def writing(target: pathlib.Path, temporary: pathlib.Path | None = None) -> Iterator[None]:
+    """Blames `target` for an error of the system, and leaves no `temporary` file behind."""
+    try:
+        yield
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Put that right and repeat the call.") from None
     finally:
-        if os.path.lexists(temporary):
+        if temporary and os.path.lexists(temporary):
             temporary.unlink()
 
 

@@ -180,10 +180,8 @@ class EngineBackend(DeviceBackend):
     def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun:
         circuits = [circuit for run in runs for circuit in run.circuits]
         qubits, gates = (max((getattr(run, name) for run in runs), default=0) for name in ("qubits", "two_qubit"))
-        seconds, signal = (
-            max((run.seconds for run in runs), default=0.0),
-            min((run.signal for run in runs), default=1.0),
-        )
+        seconds = max((run.seconds for run in runs), default=0.0)
+        signal = min((run.signal for run in runs), default=1.0)
         problems = []
         if signal < self._min_signal:
             problems.append(
@@ -205,18 +203,8 @@ class EngineBackend(DeviceBackend):
         except LimitError as refusal:
             batches = []
             problems.append(str(refusal))
-        run_time = sum(batch.seconds for batch in batches)
-        return DryRun(
-            len(circuits),
-            qubits,
-            gates,
-            seconds,
-            shots * len(circuits),
-            len(batches),
-            run_time,
-            signal,
-            tuple(problems),
-        )
+        run_time, total = sum(batch.seconds for batch in batches), shots * len(circuits)
+        return DryRun(len(circuits), qubits, gates, seconds, total, len(batches), run_time, signal, tuple(problems))
 
     def _admit(self, plan: str) -> None:
         if self._store and self._sampler is not None:

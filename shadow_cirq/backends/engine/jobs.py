@@ -5,6 +5,7 @@ shots it still owes. Every id follows from the id above it, so a repeated call w
 """
 
 import collections
+import dataclasses
 import hashlib
 import math
 import time
@@ -19,12 +20,7 @@ from google.protobuf import json_format
 from shadow_cirq.backends.engine.batches import JobLimits, serialized, shot_counts, split
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.plans import jobs_of, plan_name, stored_ending, stored_jobs
-from shadow_cirq.backends.engine.processor import (
-    Processor,
-    is_simulated,
-    require_same_source,
-    require_text,
-)
+from shadow_cirq.backends.engine.processor import Processor, is_simulated, require_same_source, require_text
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
 from shadow_cirq.backends.engine.store import VERSION, JobStore
 from shadow_cirq.support import checks
@@ -78,26 +74,24 @@ def run_circuits(
     return [_result(*each) for each in zip(measurements, run.counts, seeds)]
 
 
+@dataclasses.dataclass
 class _Run:
     """One call's way through its tree of jobs."""
 
-    def __init__(
-        self,
-        engine: Any,
-        processor: Processor,
-        circuits: Sequence[cirq.AbstractCircuit],
-        shots: list[int],
-        store: JobStore | None,
-        label: str,
-        limits: JobLimits,
-        deadline: float,
-    ) -> None:
-        self.engine, self.processor, self.circuits, self.shots = engine, processor, circuits, shots
-        self.store, self.label, self.limits, self.deadline = store, label, limits, deadline
-        self.simulated = is_simulated(engine)
-        self.codes = [serialized(circuit, index) for index, circuit in enumerate(circuits)]
-        self.widths = [len(measurement_of(circuit).qubits) for circuit in circuits]
-        self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in circuits]
+    engine: Any
+    processor: Processor
+    circuits: Sequence[cirq.AbstractCircuit]
+    shots: list[int]
+    store: JobStore | None
+    label: str
+    limits: JobLimits
+    deadline: float
+
+    def __post_init__(self) -> None:
+        self.simulated = is_simulated(self.engine)
+        self.codes = [serialized(circuit, index) for index, circuit in enumerate(self.circuits)]
+        self.widths = [len(measurement_of(circuit).qubits) for circuit in self.circuits]
+        self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in self.circuits]
         self.waiting: collections.deque[Ticket] = collections.deque()
         self.failures: list[str] = []
         self.programs: dict[tuple[int, ...], Any] = {}

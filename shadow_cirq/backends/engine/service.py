@@ -15,9 +15,7 @@ from cirq_google.engine.util import pack_any
 from google.protobuf.message import DecodeError
 
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
-from shadow_cirq.backends.engine.processor import (
-    Processor,
-)
+from shadow_cirq.backends.engine.processor import Processor
 
 _State = quantum.ExecutionStatus.State
 

@@ -147,16 +147,11 @@ def _load(file: pathlib.Path) -> dict[str, Any] | None:
 def _save_once(file: pathlib.Path, document: dict[str, Any]) -> None:
     """Of several processes that write one name at once, the first wins."""
     draft = file.with_name(_UNFINISHED + uuid.uuid4().hex)
-    try:
+    with files.writing(file, draft):
         _save(draft, document)
         with contextlib.suppress(FileExistsError):
             _publish(draft, file)
         files.sync_folder(file.parent)
-    except OSError as error:
-        raise InputError(f"Cannot write {file}: {error.strerror}. Put that right and repeat the call.") from None
-    finally:
-        if os.path.lexists(draft):
-            draft.unlink()
 
 
 def _publish(draft: pathlib.Path, file: pathlib.Path) -> None:
@@ -180,10 +175,8 @@ def _publish(draft: pathlib.Path, file: pathlib.Path) -> None:
 
 
 def _save(file: pathlib.Path, document: dict[str, Any]) -> None:
-    try:
+    with files.writing(file):
         if not file.parent.is_dir():
             file.parent.mkdir(parents=True, exist_ok=True)
             files.sync_folder(file.parent.parent)
-    except OSError as error:
-        raise InputError(f"Cannot write {file}: {error.strerror}. Put that right and repeat the call.") from None
     files.write_atomically(file, json.dumps(document, sort_keys=True) + "\n", _UNFINISHED)

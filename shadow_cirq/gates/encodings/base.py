@@ -10,9 +10,9 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled
+from shadow_cirq.gates.control import where_equal
 from shadow_cirq.gates.logic import negate_zero
-from shadow_cirq.gates.multiplexers import diagonal, prepare
+from shadow_cirq.gates.multiplexers import diagonal, padded, prepare
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 
@@ -76,19 +76,14 @@ class SumEncoding(BlockEncoding):
     def n_ancilla(self) -> int:
         return bits_for(len(self.parts)) + max(part.n_ancilla for part in self.parts)
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (ancilla, system), width = registers, bits_for(len(self.parts))
-        label, signs = ancilla[:width], np.zeros(1 << width)
-        signs[: len(self.parts)] = np.less(self.weights, 0)
-        mark = b.mark()
-        prepare(b, np.sqrt(np.abs(self.weights) * [part.alpha for part in self.parts]), label)
-        with b.undoing(mark):
-            diagonal(b, np.pi * signs, label)
+    def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
+        width = bits_for(len(self.parts))
+        label = ancilla[:width]
+        with b.computed(prepare, np.sqrt(np.abs(self.weights) * [part.alpha for part in self.parts]), label):
+            diagonal(b, padded(np.pi * np.less(self.weights, 0), width), label)
             for k, part in enumerate(self.parts):
                 wires = [*label, *ancilla[width : width + part.n_ancilla], *system[len(system) - part.n_system :]]
-                b.add(
-                    Controlled(part, tuple(cirq.big_endian_int_to_bits(k, bit_count=width))) if label else part, *wires
-                )
+                b.add(where_equal(part, k, width), *wires)
 
 
 def require_encoding(encoding: object) -> None:
@@ -108,8 +103,7 @@ class QubitizationWalk(Composite):
     def registers(self) -> dict[str, int]:
         return self.encoding.registers
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        ancilla, system = registers
+    def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
         b.add(self.encoding, *ancilla, *system)
         negate_zero(b, ancilla)
         b.add(cirq.GlobalPhaseGate(-1))

@@ -14,7 +14,7 @@ from shadow_cirq.gates.arithmetic import AddConstant, AddModulo, add_into
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import add_controlled
-from shadow_cirq.gates.logic import AND
+from shadow_cirq.gates.logic import AND, flag_by, output_of
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.support.errors import unknown_kind
@@ -69,9 +69,7 @@ def _add_table(profile: Table, phase: BondPhase, b: Builder, row: Wires, target:
 
 @_add_profile.register
 def _add_noise(profile: Noise, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
-    mark = b.mark()
-    level = _scramble(b, _row_number(b, profile.layout, row), profile.seed, profile.bits)
-    with b.undoing(mark):
+    with b.computed(_scramble, profile.layout, row, profile) as level:
         b.add(TableRotation("z", phase.angles(profile.levels), phase.bits), *level, target)
 
 
@@ -80,16 +78,15 @@ def _add_medium(profile: Medium, phase: BondPhase, b: Builder, row: Wires, targe
     mark = b.mark()
     key, values = [], profile.values.ravel()
     if profile.inside is not None:
-        key, values = b.work(1), np.r_[0 * values, values]
-        b.add(Membership(profile.layout, profile.inside), *row, *key)
+        key, values = output_of(b, Membership(profile.layout, profile.inside), *row), np.r_[0 * values, values]
     for noise, offset in zip(profile.noises, profile.offsets):
-        for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
-            if d % side:
-                b.add(_rotation_of(side, d % side), *field)
-        key += _scramble(b, _row_number(b, profile.layout, row), noise.seed, noise.bits)
-        for side, d, field in zip(profile.layout.shape, offset, profile.layout.split(row)):
-            if d % side:
-                b.add(_rotation_of(side, d % side) ** -1, *field)
+        axes = zip(profile.layout.shape, offset, profile.layout.split(row))
+        moves = [(_rotation_of(side, d % side), field) for side, d, field in axes if d % side]
+        for move, field in moves:
+            b.add(move, *field)
+        key += _scramble(b, profile.layout, row, noise)
+        for move, field in moves:
+            b.add(move**-1, *field)
     with b.undoing(mark):
         b.add(TableRotation("z", phase.angles(values), phase.bits), *key, target)
 
@@ -103,23 +100,12 @@ def _add_levels(profile: Levels, phase: BondPhase, b: Builder, row: Wires, targe
         if isinstance(subset, Points):
             later = Levels(profile.layout, profile.subsets[k + 1 :], angles[k + 1 : -1], beneath)
             (beneath,) = later.at(subset.members()[:1])
-        mark = b.mark()
-        (inside,) = b.work(1)
-        b.add(Membership(profile.layout, subset), *row, inside)
-        with b.undoing(mark):
+        with b.computed(flag_by, Membership(profile.layout, subset), *row) as inside:
             add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
 
 
 def _rotation_of(side: int, step: int) -> Composite:
     return AddConstant(bits_for(side), step) if side.bit_count() == 1 else AddModulo(side, step)
-
-
-def _row_number(b: Builder, layout: Layout, row: Wires) -> Wires:
-    if layout.is_binary:
-        return row
-    number = b.work((layout.size - 1).bit_length())
-    b.add(RowNumber(layout), *row, *number)
-    return number
 
 
 class RowNumber(Composite):
@@ -131,8 +117,7 @@ class RowNumber(Composite):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits, "number": (self.layout.size - 1).bit_length()}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, number = registers
+    def _build(self, b: Builder, row: Wires, number: Wires) -> None:
         stride = 1
         for side, field in zip(self.layout.shape[::-1], self.layout.split(row)[::-1]):
             for place in range(stride.bit_length() if field else 0):
@@ -141,10 +126,11 @@ class RowNumber(Composite):
             stride *= side
 
 
-def _scramble(b: Builder, number: Wires, seed: int, bits: int) -> Wires:
-    """Wires that hold `scramble.scramble` of the number."""
+def _scramble(b: Builder, layout: Layout, row: Wires, noise: Noise) -> Wires:
+    """Wires that hold `scramble.scramble` of the row's number."""
+    number = row if layout.is_binary else output_of(b, RowNumber(layout), *row)
     state = b.work(scramble.STATE_BITS)
-    start, columns = scramble.spreading(seed, len(number))
+    start, columns = scramble.spreading(noise.seed, len(number))
     b.flip(start, state)
     for wire, column in zip(number[::-1], columns):
         b.flip(column, state, control=wire)
@@ -153,11 +139,10 @@ def _scramble(b: Builder, number: Wires, seed: int, bits: int) -> Wires:
         for head, *others in (step.first, step.second):
             for tap in others:
                 b.add(cirq.CNOT, bit[tap], bit[head])
-        (product,) = b.work(1)
-        b.add(AND, bit[step.first[0]], bit[step.second[0]], product)
+        product = flag_by(b, AND, bit[step.first[0]], bit[step.second[0]])
         b.flip(sum(1 << k for k in step.flips), state, control=product)
-    level = b.work(bits)
-    for wire, mask in zip(level, scramble.output_masks(bits)):
+    level = b.work(noise.bits)
+    for wire, mask in zip(level, scramble.output_masks(noise.bits)):
         for k in range(scramble.STATE_BITS):
             b.flip(mask >> k & 1, [wire], control=bit[k])
     return level

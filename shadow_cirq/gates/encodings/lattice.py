@@ -13,7 +13,7 @@ from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.bond_phases import BondPhase
-from shadow_cirq.gates.logic import equals
+from shadow_cirq.gates.logic import equals, output_of
 from shadow_cirq.gates.lookup import Lookup
 from shadow_cirq.gates.synthesis.shannon import isometry
 
@@ -86,8 +86,7 @@ class LatticeEncoding(BlockEncoding):
         tail, head = root @ left.conj().T * term.balance**0.5, root @ right / term.balance**0.5
         return [_Slot(term.offset, tail, head, None if term.is_uniform else phase) for phase in phases]
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        ancilla, system = registers
+    def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
         width = bits_for(len(self._slots))
         slot, end, edges = ancilla[:width], ancilla[width], dict(zip(self._open_axes, ancilla[width + 1 :]))
         inner = Layout(self.stencil.inner)
@@ -96,9 +95,7 @@ class LatticeEncoding(BlockEncoding):
         blocks[0] = np.eye(1 << inner.n_qubits)
         ends = [matrix for bond in self._slots for matrix in (bond.tail, bond.head)]
         blocks[np.ix_(np.arange(len(ends)), rows, rows)] = ends
-        mark = b.mark()
-        isometry(b, blocks, [*slot, end], system[len(system) - inner.n_qubits :])
-        with b.undoing(mark):
+        with b.computed(isometry, blocks, [*slot, end], system[len(system) - inner.n_qubits :]):
             self._add_phases(b, slot, end, system, moved=False)
             for axis, field in enumerate(self.stencil.layout.split(system)[: len(self.stencil.cells)]):
                 self._add_moves(b, axis, slot, [end, *([edges[axis]] if axis in edges else []), *field])
@@ -132,13 +129,9 @@ class LatticeEncoding(BlockEncoding):
             moves = {digit: [bool(abs(d) & digit) for d in offsets] for digit in digits}
         else:
             moves = {length: [abs(d) == length for d in offsets] for length in lengths}
-        reversal = b.mark()
-        b.add(Lookup.of(len(slot), 1, {k: int(d < 0) for k, d in enumerate(offsets)}), *slot, wires[0])
-        with b.undoing(reversal):
+        with b.within(Lookup.of(len(slot), 1, {k: int(d < 0) for k, d in enumerate(offsets)}), *slot, wires[0]):
             for step, chosen in moves.items():
-                mark = b.mark()
-                flags = _flag_for(b, slot, chosen)
-                with b.undoing(mark):
+                with b.computed(_flag_for, slot, chosen) as flags:
                     b.add(Shift(self.stencil.cells[axis], step, axis in self._open_axes, bool(flags)), *flags, *wires)
 
 
@@ -151,9 +144,7 @@ def _flag_for(b: Builder, slot: Wires, chosen: list[bool]) -> list[int]:
         if len(disagreements) == 1:
             b.flip(disagreements.pop(), [wire])
             return [wire]
-    flag = b.work(1)
-    b.add(Lookup.of(len(slot), 1, dict(enumerate(map(int, chosen)))), *slot, *flag)
-    return flag
+    return output_of(b, Lookup.of(len(slot), 1, dict(enumerate(map(int, chosen)))), *slot)
 
 
 def _square_root(matrix: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.lookup import TableRotation
-from shadow_cirq.gates.multiplexers import diagonal
+from shadow_cirq.gates.multiplexers import diagonal, padded
 from shadow_cirq.gates.reversible import run_classically
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
@@ -65,8 +65,7 @@ class SparseBlockEncoding(BlockEncoding):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (*column, flag, partner_flag), row = registers
-        values = np.zeros(1 << bits_for(len(self.values)), complex)
-        values[: len(self.values)] = self.values
+        values = padded(np.array(self.values, complex), bits_for(len(self.values)))
         tilts = 2 * np.arccos(np.sqrt(np.abs(values) / np.abs(values).max()))
         code = b.work(bits_for(len(values)))
         entry, asking = adopted(self.entry), [*row, *column, *code]
@@ -79,9 +78,7 @@ class SparseBlockEncoding(BlockEncoding):
         b.add(entry**-1, *asking)
         with b.undoing(outer):
             # The phase goes in the swap: square roots in T would lose the sign of a negative entry.
-            inner = b.mark()
-            b.add(entry, *asking)
-            with b.undoing(inner):
+            with b.within(entry, *asking):
                 diagonal(b, -np.angle(values), code)
             b.swap([*row, flag], [*column, partner_flag])
 

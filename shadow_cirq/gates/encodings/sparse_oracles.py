@@ -36,8 +36,7 @@ class TableLocation(LocationOracle):
 
     columns: np.ndarray
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column = registers
+    def _build(self, b: Builder, row: Wires, column: Wires) -> None:
         # Exchanging l with columns[j, l], the last l first, never disturbs another exchange.
         for slot in reversed(range(self.columns.shape[1])):
             mark = b.mark()
@@ -45,8 +44,7 @@ class TableLocation(LocationOracle):
             b.add(Lookup.of(self.bits, self.bits, self.columns[:, slot] ^ slot), *row, *difference)
             for _ in range(2):
                 toggle_if_equal(b, column, slot, is_one_of_them)
-                for source, target in zip(difference, column):
-                    b.add(cirq.CNOT, source, target)
+                b.xor(difference, column)
             with b.undoing(mark):
                 for source, target in zip(difference, column):
                     b.add(cirq.TOFFOLI, is_one_of_them, source, target)
@@ -57,8 +55,7 @@ class BandLocation(LocationOracle):
 
     bands: tuple[int, ...]
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column = registers
+    def _build(self, b: Builder, row: Wires, column: Wires) -> None:
         for slot, band in reversed(list(enumerate(self.bands))):
             transpose(b, column, slot, band)
         add_into(b, row, column)
@@ -76,8 +73,7 @@ class BandEntry(Composite):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits, "column": self.layout.n_qubits, "code": self.code_bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column, code = registers
+    def _build(self, b: Builder, row: Wires, column: Wires, code: Wires) -> None:
         everything = (1 << len(row)) - 1
         difference = b.mark()
         b.flip(everything, column)

@@ -10,12 +10,12 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for, integers
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled, add_controlled
+from shadow_cirq.gates.control import Controlled, add_controlled_swap
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.loading import Uniform
-from shadow_cirq.gates.logic import equals, toggle_if_equal
+from shadow_cirq.gates.logic import toggle_if_equal
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.reversible import run_classically
 from shadow_cirq.support import checks
@@ -41,6 +41,8 @@ class SpringEncoding(BlockEncoding):
     sparsity: int
     masses: Sequence[float] = (1.0,)
     mass: cirq.Gate | None = None
+
+    n_ancilla = 3
 
     def _check(self) -> None:
         for name in ("springs", "masses"):
@@ -74,16 +76,10 @@ class SpringEncoding(BlockEncoding):
     def n_system(self) -> int:
         return 1 + 2 * self.mode_qubits
 
-    @property
-    def n_ancilla(self) -> int:
-        return 3
-
     def _build(self, b: Builder, *registers: Wires) -> None:
         ancilla, (kind, *pair) = registers
         # Where kind is 0 the stretch runs forwards, and where it is 1 backwards.
-        mark = b.mark()
-        b.add(Controlled(MassesToSprings(self), (0,)), kind, *ancilla, *pair)
-        with b.undoing(mark):
+        with b.within(Controlled(MassesToSprings(self), (0,)), kind, *ancilla, *pair):
             b.add(cirq.Z, kind)
             b.add(cirq.X, kind)
             b.phase(math.pi / 2)
@@ -134,21 +130,13 @@ class MassesToSprings(Composite):
         if network.sparsity > 1:
             b.add(Uniform(network.sparsity), *k[-bits_for(network.sparsity) :])
         b.add(adopted(network.location), *j, *k)
-        outer = b.mark()
-        (is_wall,) = b.work(1)
-        _flag_equal(b, j, k, is_wall)
-        with b.undoing(outer):
+        with b.computed(_flag_equal, j, k) as is_wall:
             self._add_sizes(b, j, k, is_wall, flag)
             # (1 - swap)/2 gives Q_j - Q_k. A wall's row is its own mirror, so it takes a plus.
-            inner = b.mark()
-            b.add(cirq.H, side)
-            with b.undoing(inner):
+            with b.within(cirq.H, side):
                 b.add(cirq.Z, side)
                 b.add(cirq.CZ, is_wall, side)
-                for one, other in zip(j, k):
-                    b.add(cirq.CNOT, one, other, frame=True)
-                    add_controlled(b, cirq.CNOT, side, other, one)
-                    b.add(cirq.CNOT, one, other, frame=True)
+                add_controlled_swap(b, side, j, k)
 
     def _add_sizes(self, b: Builder, j: Wires, k: Wires, is_wall: int, flag: int) -> None:
         network = self.network
@@ -164,10 +152,8 @@ class MassesToSprings(Composite):
             b.add(TableRotation("y", 2 * np.arccos(np.sqrt(table.ravel())), 52), is_wall, *spring, *mass, flag)
 
 
-def _flag_equal(b: Builder, first: Wires, second: Wires, target: int) -> None:
-    mark = b.mark()
-    for one, other in zip(first, second):
-        b.add(cirq.CNOT, one, other)
-    same = equals(b, second, 0)
-    with b.undoing(mark):
-        b.add(cirq.CNOT, same, target)
+def _flag_equal(b: Builder, first: Wires, second: Wires) -> int:
+    (flag,) = b.work(1)
+    with b.computed(Builder.xor, first, second):
+        toggle_if_equal(b, second, 0, flag)
+    return flag

@@ -8,7 +8,7 @@ from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.lookup import Lookup
-from shadow_cirq.gates.multiplexers import diagonal, prepare
+from shadow_cirq.gates.multiplexers import diagonal, padded, prepare
 
 
 class PauliEncoding(BlockEncoding):
@@ -28,14 +28,11 @@ class PauliEncoding(BlockEncoding):
     def n_ancilla(self) -> int:
         return max(bits_for(len(self.terms.weights)), 1)
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (label, system), terms = registers, self.terms
-        phases = np.zeros(1 << len(label))
+    def _build(self, b: Builder, label: Wires, system: Wires) -> None:
+        terms = self.terms
         turns = [(x & z).bit_count() % 4 for x, z in zip(terms.flips, terms.signs)]
-        phases[: len(turns)] = np.pi / 2 * (turns + 2 * (terms.weights < 0))
-        outer = b.mark()
-        prepare(b, np.sqrt(np.abs(terms.weights)), label)
-        with b.undoing(outer):
+        phases = padded(np.pi / 2 * (turns + 2 * (terms.weights < 0)), len(label))
+        with b.computed(prepare, np.sqrt(np.abs(terms.weights)), label):
             diagonal(b, phases, label)
             inner = b.mark()
             for k, wire in enumerate(system[::-1]):
@@ -64,8 +61,7 @@ class TensorEncoding(BlockEncoding):
     def n_ancilla(self) -> int:
         return self.first.n_ancilla + self.second.n_ancilla
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        ancilla, system = registers
+    def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
         b.add(self.first, *ancilla[: self.first.n_ancilla], *system[: self.first.n_system])
         b.add(self.second, *ancilla[self.first.n_ancilla :], *system[self.first.n_system :])
 
@@ -92,5 +88,5 @@ class WidenedEncoding(BlockEncoding):
     def n_ancilla(self) -> int:
         return self.encoding.n_ancilla
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        b.add(self.encoding, *registers[0], *registers[1][self.idle :])
+    def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
+        b.add(self.encoding, *ancilla, *system[self.idle :])

@@ -12,6 +12,7 @@ from shadow_cirq.core.hamiltonians import MatrixHamiltonian
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
+from shadow_cirq.gates.logic import output_of
 from shadow_cirq.gates.lookup import SMALL_TABLE, Lookup, TableRotation, angle_bits
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, preparation_angles
 from shadow_cirq.support import limits
@@ -105,8 +106,7 @@ class TableEncoding(BlockEncoding):
         table[self.rows, self._slots[0]], table[self.columns, self._slots[0]] = above, below
         return table
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        slot, system = registers
+    def _build(self, b: Builder, slot: Wires, system: Wires) -> None:
         weights = self._table(*self._weights)
         slack = self.alpha - self._row_sums
         slack = np.where(slack > 1e-15 * self.alpha, slack / 2, 0) if self.alpha else 1
@@ -143,12 +143,9 @@ class TableEncoding(BlockEncoding):
             return
         # A row and its partner look up the same difference, so a second lookup erases it.
         differences = self._table(self.rows ^ self.columns, self.rows ^ self.columns)
-        mark = b.mark()
-        difference = b.work(len(system))
-        b.add(Lookup.of(len(system) + len(slot), len(system), differences.ravel()), *system, *slot, *difference)
-        with b.undoing(mark):
-            for source, target in zip(difference, system):
-                b.flip(1, [target], control=source)
+        lookup = Lookup.of(len(system) + len(slot), len(system), differences.ravel())
+        with b.computed(output_of, lookup, *system, *slot) as difference:
+            b.xor(difference, system)
 
 
 @contextlib.contextmanager
@@ -158,10 +155,7 @@ def _by_kind_of_row(b: Builder, table: np.ndarray, system: Wires) -> Iterator[tu
     if table.size <= 4 * SMALL_TABLE or len(kinds) > len(table) // 4:
         yield system, table
         return
-    mark = b.mark()
-    key = b.work(bits_for(len(kinds)))
-    b.add(Lookup.of(len(system), len(key), which), *system, *key)
-    with b.undoing(mark):
+    with b.computed(output_of, Lookup.of(len(system), bits_for(len(kinds)), which), *system) as key:
         yield key, np.r_[kinds, np.zeros(((1 << len(key)) - len(kinds), table.shape[1]))]
 
 

@@ -18,7 +18,7 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.bond_phases import BondPhase
-from shadow_cirq.gates.logic import conjunction
+from shadow_cirq.gates.logic import conjunction, flag_by
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, multiplexed_rotation, walsh
 from shadow_cirq.gates.unitary import Unitary
@@ -59,8 +59,7 @@ class XorPiece(Piece):
             return float(np.abs(self.values).max())
         return float(np.ptp(self.values.real[self.layout.indices()])) / 2
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (system,) = registers
+    def _build(self, b: Builder, system: Wires) -> None:
         if not self.mask:
             diagonal(b, -self.time * self.values.real, system)
             return
@@ -101,8 +100,7 @@ class BondPiece(Piece):
             return float(np.linalg.norm(self._block, 2))
         return float(np.ptp(np.linalg.eigvalsh(self.term.matrix + self.term.matrix.conj().T))) / 2
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (system,) = registers
+    def _build(self, b: Builder, system: Wires) -> None:
         fields = self.layout.split(system)[: len(self.term.offset)]
         block_wires, tail, flags = list(system[sum(map(len, fields)) :]), list(system), []
         mark = b.mark()
@@ -145,8 +143,7 @@ class BondPiece(Piece):
         cells, conditions = self.tails.layout, []
         for side, axis, field in zip(cells.shape, self.tails.axes, cells.split(tail)):
             if axis.count < side:
-                conditions += b.work(1)
-                b.add(Membership(Layout((1 << len(field),)), axis), *field, conditions[-1])
+                conditions.append(flag_by(b, Membership(Layout((1 << len(field),)), axis), *field))
         return [conjunction(b, conditions)] if conditions else []
 
     def _add_profile(self, b: Builder, levels: np.ndarray, flags: Wires, tail: Wires, wires: Wires) -> None:
@@ -171,8 +168,7 @@ class PauliPiece(Piece):
     def norm(self) -> float:
         return self.terms.norm_bound
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (system,) = registers
+    def _build(self, b: Builder, system: Wires) -> None:
         for x, z, weight in zip(self.terms.flips, self.terms.signs, self.terms.weights.tolist()):
             mark = b.mark()
             *others, last = (wire for k, wire in enumerate(system[::-1]) if (x | z) >> k & 1)

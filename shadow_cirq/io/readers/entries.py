@@ -30,13 +30,9 @@ class Entries:
 
     def reflected(self, symmetry: str) -> np.ndarray:
         """The values across the diagonal."""
-        return (
-            -self.values
-            if symmetry == "skew-symmetric"
-            else self.values.conj()
-            if symmetry == "hermitian"
-            else self.values
-        )
+        if symmetry == "skew-symmetric":
+            return -self.values
+        return self.values.conj() if symmetry == "hermitian" else self.values
 
     def _agree(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         sizes = np.abs(self.values)
