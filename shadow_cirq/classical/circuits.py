@@ -30,7 +30,12 @@ def _small_operations(operations: Iterable[cirq.Operation]) -> Iterator[cirq.Ope
         if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
             yield from _small_operations(parts)
         else:
-            limits.require_within(len(operation.qubits), 12, "qubits of one gate to apply classically", "Flatten it.")
+            limits.require_within(
+                len(operation.qubits),
+                limits.APPLIED_GATE_QUBITS,
+                "qubits of one gate to apply classically",
+                "Flatten it.",
+            )
             yield operation
 
 

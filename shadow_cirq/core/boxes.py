@@ -11,13 +11,10 @@ from shadow_cirq.core.subsets import Box, Pieces, Progression, Subset
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
-_MOST_BOXES = 2**12
-
 
 def _require_few(count: int) -> None:
-    limits.require_within(
-        count, _MOST_BOXES, "boxes to describe these modes", "Use fewer ranges, or a region with a range on each axis."
-    )
+    remedy = "Use fewer ranges, or a region with a range on each axis."
+    limits.require_within(count, limits.SUBSET_BOXES, "boxes to describe these modes", remedy)
 
 
 def boxes_of(subset: Subset, layout: Layout) -> list[Box]:

@@ -15,7 +15,6 @@ from shadow_cirq.support.records import Record
 
 # Fewer modes than this are listed, since a table is then cheaper than a comparator for each part.
 _LISTED_UNION = 2**12
-_MOST_PARTS = 2**9
 
 
 class Subset(Record, abc.ABC):
@@ -213,7 +212,7 @@ def _united(parts: list[Subset], what: str) -> Subset:
         return parts[0]
     if sum(part.size for part in parts) <= _LISTED_UNION and not any(isinstance(part, Box) for part in parts):
         return subset_of([mode for part in parts for mode in part.members().tolist()], what)
-    limits.require_within(len(parts), _MOST_PARTS, f"ranges and regions in {what}", "Use fewer, with a step.")
+    limits.require_within(len(parts), limits.SUBSET_PARTS, f"ranges and regions in {what}", "Use fewer, with a step.")
     for first, second in itertools.combinations(parts, 2):
         if may_overlap(first, second):
             raise InputError(f"{what} lists {first} and {second}, which may share modes. Give each mode once.")

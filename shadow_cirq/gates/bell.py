@@ -16,9 +16,6 @@ from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.support import checks, limits
 
-SYNTHESISED_DIMENSION = 256
-"""The largest dimension of a `WeylRotation` that is not a power of two."""
-
 
 class BellRotation(Composite):
     """Takes psi ⊗ conj(psi) on 2n qubits to the sum of <P_xz> |x>|z> / sqrt(2^n) over all Pauli strings.
@@ -64,16 +61,11 @@ class WeylRotation(Composite):
 
     def _check(self) -> None:
         object.__setattr__(self, "dimension", checks.whole_number(self.dimension, "dimension", minimum=2))
-        limits.require_within(
-            bits_for(self.dimension), limits.REGISTER_QUBITS, "qubits in a register", "Use a smaller dimension."
-        )
+        qubits = bits_for(self.dimension)
+        limits.require_within(qubits, limits.REGISTER_QUBITS, "qubits in a register", "Use a smaller dimension.")
         if self.dimension.bit_count() > 1:
-            limits.require_within(
-                self.dimension,
-                SYNTHESISED_DIMENSION,
-                "levels for a synthesised Fourier transform",
-                "Use a power of two.",
-            )
+            what = "levels for a synthesised Fourier transform"
+            limits.require_within(self.dimension, limits.SYNTHESISED_DIMENSION, what, "Use a power of two.")
 
     @property
     def registers(self) -> dict[str, int]:

@@ -9,10 +9,8 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.synthesis.shannon import synthesise
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-
-_LARGEST_MATRIX = 6
 
 
 class Foreign(Composite):
@@ -47,7 +45,7 @@ class Foreign(Composite):
         operations = None if by_matrix else cirq.decompose_once(self.gate.on(*qubits), None)
         if operations is not None:
             add_operations(b, operations, qubits)
-        elif len(wires) <= _LARGEST_MATRIX and cirq.has_unitary(self.gate):
+        elif len(wires) <= limits.SYNTHESISED_GATE_QUBITS and cirq.has_unitary(self.gate):
             synthesise(b, [cirq.unitary(self.gate)], [], wires)
         else:
             raise InputError(

@@ -17,9 +17,6 @@ from shadow_cirq.gates.synthesis.shannon import synthesise
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
-_MAX_TERMS = 2**18
-_MAX_TABLE = 2**17
-
 
 class ToMomentum(Composite):
     """|x> -> sum_k exp(-2 pi i k x / 2^bits) |k>, with the bits of k reversed and up to a phase on each k.
@@ -120,7 +117,10 @@ class FourierEvolution(Composite):
             bits = min(math.ceil(needed), len(wires))
             kept += wires[:bits]
             limits.require_within(
-                4 ** len(inner) << len(kept), _MAX_TABLE, "table entries for bands that mix", "Use method='qsp'."
+                4 ** len(inner) << len(kept),
+                limits.BAND_TABLE_ENTRIES,
+                "table entries for bands that mix",
+                "Use method='qsp'.",
             )
             grids.append((np.arange(1 << bits) + (1 - 2.0 ** (bits - len(wires))) / 2) / (1 << bits))
         points = [grid.ravel() for grid in np.meshgrid(*grids, indexing="ij")]
@@ -180,7 +180,7 @@ def _wave_as_parities(rates: list[tuple[int, float]], error: float) -> tuple[dic
             grown |= {mask | 1 << wire: value * odd for mask, value in terms.items()}
             terms = {mask: value for mask, value in grown.items() if abs(value) > cut}
             lost += to_come * sum(abs(value) for value in grown.values() if abs(value) <= cut)
-            limits.require_within(len(terms), _MAX_TERMS, "terms in the dispersion", "Use method='qsp'.")
+            limits.require_within(len(terms), limits.DISPERSION_TERMS, "terms in the dispersion", "Use method='qsp'.")
         if lost <= error:
             return terms, lost
         cut *= min(error / lost / 2, 0.5)

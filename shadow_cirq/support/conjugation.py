@@ -11,7 +11,7 @@ import numpy as np
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-MATRIX_QUBITS = 10
+MATRIX_QUBITS = limits.CONJUGATED_GATE_QUBITS
 """The widest gate that is conjugated by its matrix, for want of a decomposition."""
 
 CHECKED_QUBITS = 6

@@ -42,6 +42,41 @@ SIMULATOR_BYTES = 2**30
 CACHE_BYTES = 2**25
 SMALLEST_EPSILON = 1e-12
 
+SUBSET_PARTS = 2**9
+SUBSET_BOXES = 2**12
+DISPERSION_TERMS = 2**18
+BAND_TABLE_ENTRIES = 2**17
+TROTTER_TABLE_ENTRIES = 2**16
+SPRING_CODE_BITS = 16
+# The dimension of a WeylRotation, if it is not a power of two.
+SYNTHESISED_DIMENSION = 256
+# The widest gate with no decomposition that is synthesised, conjugated or applied by its matrix.
+SYNTHESISED_GATE_QUBITS = 6
+CONJUGATED_GATE_QUBITS = 10
+APPLIED_GATE_QUBITS = 12
+# Below gRPC's usual 4 MiB a message, with room for the longer indices of a program of many circuits.
+PROGRAM_BYTES = 3_000_000
+JOBS = 100_000
+
+# Other programs' files. docs/files.md lists these.
+FILE_BYTES = 2**28
+FILE_LINES = 2**23
+LINE_CHARACTERS = 2**16
+OPERATOR_CHARACTERS = 2**26
+FILE_OPERATOR_TERMS = 2**20
+OPERATOR_FACTORS = 2**22
+UNSORTED_FACTORS = 2**12
+MATRIX_ROWS = 2**22
+ARRAY_ENTRIES = 2**24
+ARCHIVE_ARRAYS = 1024
+TABLE_ROWS = 2**21
+LABEL_CHARACTERS = 256
+LABEL_DEPTH = 8
+EDGE_ATTRIBUTES = 64
+LATTICE_VECTORS = 2**14
+SHIFT_LINES = 2**25
+SHIFTED_ENTRIES = 2**24
+
 
 def require_within(amount: float, limit: float, what: str, remedy: str) -> None:
     """Refuses `amount` of `what` if that is more than `limit`."""

@@ -329,7 +329,7 @@ def test_splitting_respects_program_size_and_refuses_the_impossible(monkeypatch)
         split([COINS], [1], JobLimits(max_seconds_per_job=0.1))
     with pytest.raises(LimitError, match="jobs"):
         split([COINS], [10**15], JobLimits())
-    monkeypatch.setattr(batches, "PROGRAM_BYTES", 2 * len(batches.serialized(COINS, 0)))
+    monkeypatch.setattr("shadow_cirq.support.limits.PROGRAM_BYTES", 2 * len(batches.serialized(COINS, 0)))
     assert [batch.indices for batch in split([COINS] * 5, [10] * 5, JobLimits())] == [(0, 1), (2, 3), (4,)]
     with pytest.raises(LimitError, match="bytes"):
         split([COINS[:-1] * 1000 + COINS], [1], JobLimits())

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.gates.bell import SYNTHESISED_DIMENSION, bell_operations
+from shadow_cirq.gates.bell import bell_operations
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support.limits import SYNTHESISED_DIMENSION
 from tests.truth import gate_block
 
 X, Y, Z = (cirq.unitary(pauli) for pauli in (cirq.X, cirq.Y, cirq.Z))

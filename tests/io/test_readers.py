@@ -10,10 +10,10 @@ import scipy.io
 import scipy.sparse
 
 import shadow_cirq as sc
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.load import load_system
 from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
 H = np.array([[1500.25, -0.5, 0], [-0.5, 0, 0.2], [0, 0.2, 4]])
@@ -325,12 +325,12 @@ def test_declared_sizes_are_refused_before_allocating(write):
         ("TABLE_ROWS", 3, SAMPLES["h.csv"]),
         ("LINE_CHARACTERS", 10, SAMPLES["h.csv"]),
         ("OPERATOR_CHARACTERS", 10, SAMPLES["h.data"]),
-        ("OPERATOR_TERMS", 5, SAMPLES["h.data"]),
+        ("FILE_OPERATOR_TERMS", 5, SAMPLES["h.data"]),
         ("OPERATOR_FACTORS", 11, SAMPLES["h.data"]),
     ],
     ids=lambda value: value if isinstance(value, str) and value.isupper() else "",
 )
 def test_limits(limit, value, content, write, monkeypatch):
-    monkeypatch.setattr(file_limits, limit, value)
+    monkeypatch.setattr(limits, limit, value)
     with pytest.raises(LimitError, match="large"):
         load_system(write("large", content))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.io.readers import file_limits
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -149,7 +149,7 @@ def test_shifts_from_another_day_are_pointed_out(tmp_path):
 @pytest.mark.parametrize("limit, value", [("SHIFT_LINES", 99), ("SHIFTED_ENTRIES", 99), ("LATTICE_VECTORS", 25)])
 def test_limits_on_shifts(limit, value, tmp_path, monkeypatch):
     write(tmp_path, "a_wsvec.dat", wsvec(shifts=lambda r, *_: [(0, 0, 0), (4 * r[0], 0, 0)]))
-    monkeypatch.setattr(file_limits, limit, value)
+    monkeypatch.setattr(limits, limit, value)
     with pytest.raises(LimitError, match="a_wsvec.dat"):
         gives(write(tmp_path, "a_hr.dat", HR), SHIFTED)
 

@@ -8,13 +8,8 @@ from typing import Any
 import cirq
 import cirq_google
 
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError, LimitError
-from shadow_cirq.support.limits import require_within
-
-# Below gRPC's usual 4 MiB a message, with room for the longer indices of a program of many circuits.
-PROGRAM_BYTES = 3_000_000
-JOBS = 100_000
 
 _LATENCY_SECONDS = 1.5
 
@@ -51,7 +46,7 @@ class Batch:
 def split(
     circuits: Sequence[cirq.AbstractCircuit],
     shots: Sequence[int],
-    limits: JobLimits,
+    per_job: JobLimits,
     *,
     sizes: Sequence[int] | None = None,
 ) -> list[Batch]:
@@ -63,18 +58,20 @@ def split(
         if not count:
             continue
         size = len(serialized(circuit, index)) if sizes is None else sizes[index]
-        require_within(size, PROGRAM_BYTES, f"bytes in circuit {index}", "Use a shallower circuit.")
+        limits.require_within(size, limits.PROGRAM_BYTES, f"bytes in circuit {index}", "Use a shallower circuit.")
         setup = cirq_google.engine.estimate_run_time(circuit, 0, latency=0)
         per_shot = cirq_google.engine.estimate_run_time(circuit, 1, latency=0) - setup
-        in_time = (limits.max_seconds_per_job - _LATENCY_SECONDS - setup) / per_shot
-        most = math.floor(min(limits.max_shots_per_job, in_time))
+        in_time = (per_job.max_seconds_per_job - _LATENCY_SECONDS - setup) / per_shot
+        most = math.floor(min(per_job.max_shots_per_job, in_time))
         if most < 1:
             raise LimitError(
                 f"One shot of circuit {index} takes about {_LATENCY_SECONDS + setup + per_shot:.2g} s with its "
-                f"loading, and max_seconds_per_job is {limits.max_seconds_per_job:g}. Raise it."
+                f"loading, and max_seconds_per_job is {per_job.max_seconds_per_job:g}. Raise it."
             )
         full, rest = divmod(count, most)
-        require_within(len(batches) + full, JOBS, "jobs", "Use fewer shots, or raise the limits of a job.")
+        limits.require_within(
+            len(batches) + full, limits.JOBS, "jobs", "Use fewer shots, or raise the limits of a job."
+        )
         batches += [Batch((index,), most, _LATENCY_SECONDS + setup + most * per_shot)] * full
         if not rest:
             continue
@@ -83,8 +80,8 @@ def split(
         if kind in filling:
             position, used = filling[kind]
             grown = Batch((*batches[position].indices, index), rest, batches[position].seconds + seconds)
-            fits = grown.shots <= limits.max_shots_per_job and grown.seconds <= limits.max_seconds_per_job
-            if fits and used + size <= PROGRAM_BYTES:
+            fits = grown.shots <= per_job.max_shots_per_job and grown.seconds <= per_job.max_seconds_per_job
+            if fits and used + size <= limits.PROGRAM_BYTES:
                 batches[position], filling[kind] = grown, (position, used + size)
                 continue
         filling[kind] = (len(batches), size)

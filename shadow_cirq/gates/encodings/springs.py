@@ -18,10 +18,8 @@ from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.logic import toggle_if_equal
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.reversible import run_classically
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError, LimitError
-
-_MOST_CODE_BITS = 16
 
 
 class SpringEncoding(BlockEncoding):
@@ -56,8 +54,10 @@ class SpringEncoding(BlockEncoding):
         bits = self.mode_qubits + bits_for(len(self.masses))
         if (self.mode_qubits if self.mass is None else cirq.num_qubits(adopted(self.mass))) != bits:
             raise InputError(f"With {len(self.masses)} masses, mass must be a gate on {bits} qubits: j, then the code.")
-        if bits_for(len(self.masses)) + bits_for(len(self.springs)) > _MOST_CODE_BITS:
-            raise LimitError(f"The codes of springs and masses may take {_MOST_CODE_BITS} bits together. Use fewer.")
+        if bits_for(len(self.masses)) + bits_for(len(self.springs)) > limits.SPRING_CODE_BITS:
+            raise LimitError(
+                f"The codes of springs and masses may take {limits.SPRING_CODE_BITS} bits together. Use fewer."
+            )
 
     @cached_property
     def _matrix(self) -> SparseBlockEncoding:

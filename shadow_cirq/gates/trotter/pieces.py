@@ -196,7 +196,9 @@ def _matrix_pieces(hamiltonian: MatrixHamiltonian | OracleHamiltonian) -> list[P
     layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     rows, columns = (layout.index(part.astype(np.int64)) for part in (entries.row, entries.col))
     masks, which = np.unique(rows ^ columns, return_inverse=True)
-    limits.require_within(len(masks) << layout.n_qubits, 2**16, "table entries for method='trotter'", "Use 'qsp'.")
+    limits.require_within(
+        len(masks) << layout.n_qubits, limits.TROTTER_TABLE_ENTRIES, "table entries for method='trotter'", "Use 'qsp'."
+    )
     table = np.zeros((len(masks), 1 << layout.n_qubits), complex)
     table[which, rows] = entries.data
     return [XorPiece(layout, 0.0, mask, values) for mask, values in zip(masks.tolist(), table) if values.any()]

@@ -11,9 +11,8 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.source import Source
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
 
@@ -58,8 +57,8 @@ def _checked(source: Source, stream: IO[bytes]) -> np.ndarray:
             "scipy.sparse.save_npz."
         )
     count = abs(math.prod(shape))
-    source.require_within(count, file_limits.ARRAY_ENTRIES, "entries of an array")
-    source.require_within(count * dtype.itemsize, file_limits.FILE_BYTES, "bytes of an array")
+    source.require_within(count, limits.ARRAY_ENTRIES, "entries of an array")
+    source.require_within(count * dtype.itemsize, limits.FILE_BYTES, "bytes of an array")
     stream.seek(0)
     result = formats.read_array(stream, allow_pickle=False)
     if stream.read(1):
@@ -68,7 +67,7 @@ def _checked(source: Source, stream: IO[bytes]) -> np.ndarray:
 
 
 def _from_archive(source: Source, array: str | None) -> Any:
-    source.require_within(source.data.count(b"PK\x01\x02"), file_limits.ARCHIVE_ARRAYS, "members of the archive")
+    source.require_within(source.data.count(b"PK\x01\x02"), limits.ARCHIVE_ARRAYS, "members of the archive")
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         members = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
         if not members:
@@ -80,7 +79,7 @@ def _from_archive(source: Source, array: str | None) -> Any:
         if len(members) > 1 and not is_sparse:
             raise source.error(f"It holds the arrays {', '.join(map(repr, members))}. Choose one with array=.")
         size = sum(info.file_size for info in members.values())
-        source.require_within(size, file_limits.FILE_BYTES, "bytes after decompression")
+        source.require_within(size, limits.FILE_BYTES, "bytes after decompression")
         # Other codecs expand a block whole, whatever size the archive declares.
         if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members.values()):
             raise source.error("Its compression is not NumPy's. Save it again with numpy.savez_compressed.")
@@ -98,7 +97,7 @@ def _sparse(source: Source, arrays: dict[str, np.ndarray]) -> scipy.sparse.csr_a
     # Single precision is kept, since it tells how exact the entries are.
     if data.dtype not in (np.float32, np.complex64):
         data = data.astype(complex if data.dtype.kind == "c" else float, copy=False)
-    source.require_within(max(shape), file_limits.MATRIX_ROWS, "rows or columns")
+    source.require_within(max(shape), limits.MATRIX_ROWS, "rows or columns")
     if layout == "coo":
         coordinates = tuple(arrays["coords"]) if "coords" in arrays else (arrays["row"], arrays["col"])
         return scipy.sparse.coo_array((data, coordinates), shape).tocsr()

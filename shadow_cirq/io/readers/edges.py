@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries, EntryList
 from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes, refuse_title
 from shadow_cirq.io.readers.graph_table import GraphTable, holds_python_values, holds_words
@@ -16,7 +15,7 @@ from shadow_cirq.io.readers.labels import Label, label_of
 from shadow_cirq.io.readers.numbering import numbered
 from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.table import Table, simple_name
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
 _ROLES = (
@@ -74,7 +73,7 @@ def read_edges(
     source = table.source
     if n_modes is not None:
         n_modes = checks.whole_number(n_modes, "n_modes", minimum=1)
-        source.require_within(n_modes, file_limits.MATRIX_ROWS, "modes")
+        source.require_within(n_modes, limits.MATRIX_ROWS, "modes")
     if isinstance(table, Table) and table.names is None:
         refuse_narrower_sizes(table)
     places = _places(table) if columns is None else _chosen_places(table, columns)

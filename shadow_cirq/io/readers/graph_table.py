@@ -6,11 +6,10 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, is_comment, simple_name
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 _MARKS = re.compile(r""""[^"]*+"|(?<!\w)'[^']*+'|[][(){}]|\s|[,;|:]""")
 _BRACKETED = re.compile(r"""["'([{]""")
@@ -42,7 +41,7 @@ class GraphTable:
     """Read as a `Table` is. Attributes that hold numbers are columns, after `source` and `target`."""
 
     def __init__(self, source: Source, decimal: str | None, known_names: Collection[str]) -> None:
-        source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
+        source.require_within(source.line_count, limits.TABLE_ROWS, "lines")
         decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
         sample = list(itertools.islice(source.lines(), SAMPLE_LINES))
         rows = [(line, text) for line, text in sample if not is_comment(text)]
@@ -71,7 +70,7 @@ class GraphTable:
             for key, value in self._with_attributes(text, line)[1].items():
                 if key not in keys and (key.lower() == "weight" or _NUMBER_LIKE.match(value)):
                     keys[key] = None
-                    self.source.require_within(len(keys), file_limits.EDGE_ATTRIBUTES, "attributes", line)
+                    self.source.require_within(len(keys), limits.EDGE_ATTRIBUTES, "attributes", line)
         self.names, self.width = ["source", "target", *keys], 2 + len(keys)
 
     def _start_at_header(self, sample: list[Line], known_names: Collection[str]) -> None:

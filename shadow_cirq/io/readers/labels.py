@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import quoted
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
 Label = int | float | str | tuple["Label", ...]
@@ -21,8 +20,8 @@ _MISSING = re.compile(r"nan|n/a|null|#.*|\?+|\*\*+", re.IGNORECASE)
 def label_of(text: str, numerals: Numerals, line: int) -> Label:
     if text.isdigit():
         return numerals.whole(text, line, "A label")
-    if len(text) > file_limits.LABEL_CHARACTERS:
-        raise numerals.error(f"A label may have {file_limits.LABEL_CHARACTERS} characters, not {len(text):,}.", line)
+    if len(text) > limits.LABEL_CHARACTERS:
+        raise numerals.error(f"A label may have {limits.LABEL_CHARACTERS} characters, not {len(text):,}.", line)
     if "\ufffd" in text:
         raise numerals.error(f"The label {quoted(text)} is in an unknown encoding. Save the file as UTF-8.", line)
     if min(text) < " ":
@@ -35,7 +34,7 @@ def label_of(text: str, numerals: Numerals, line: int) -> Label:
         if (label := _tuple_of(text)) is None:
             raise numerals.error(
                 f"The label {quoted(text)} is not a tuple of numbers and quoted words, nested at most "
-                f"{file_limits.LABEL_DEPTH} deep.",
+                f"{limits.LABEL_DEPTH} deep.",
                 line,
             )
         return label
@@ -51,7 +50,7 @@ def _tuple_of(text: str) -> Label | None:
         if not (token := _TOKEN.match(text, end)):
             return None
         end, mark, item = token.end(), token[1], token[2] or token[3]
-        if mark == "(" and not needs_comma and len(stack) <= file_limits.LABEL_DEPTH:
+        if mark == "(" and not needs_comma and len(stack) <= limits.LABEL_DEPTH:
             stack.append([])
         elif mark == ")" and len(stack) > 1:
             closed = tuple(stack.pop())
@@ -87,8 +86,8 @@ def given_labels(labels: Any) -> list[Label]:
         raise InputError("labels must list the label of each mode in order, and a set has no order.")
     if isinstance(labels, dict) and any(mode != k for k, mode in enumerate(labels.values())):
         raise InputError("labels must list the label of each mode in order. For a dict, give sorted(d, key=d.get).")
-    if not 0 < len(labels) <= file_limits.MATRIX_ROWS:
-        raise InputError(f"labels must list from 1 to {file_limits.MATRIX_ROWS:,} modes.")
+    if not 0 < len(labels) <= limits.MATRIX_ROWS:
+        raise InputError(f"labels must list from 1 to {limits.MATRIX_ROWS:,} modes.")
     result = [_given(label, 0) for label in labels]
     if len(set(result)) < len(result):
         raise InputError("labels lists a label twice.")
@@ -101,6 +100,6 @@ def _given(label: Any, depth: int) -> Label:
         return int(label) if not depth and re.fullmatch(r"-?[0-9]{1,18}", label) else str(label)
     if isinstance(label, numbers.Real):
         return int(label) if isinstance(label, numbers.Integral) else float(label)
-    if isinstance(label, list | tuple) and depth < file_limits.LABEL_DEPTH:
+    if isinstance(label, list | tuple) and depth < limits.LABEL_DEPTH:
         return tuple(_given(item, depth + 1) for item in label)
     raise InputError(f"Each of labels must be a number, a word or a tuple of those, not {checks.brief(label)}.")

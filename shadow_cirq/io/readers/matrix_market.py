@@ -7,11 +7,11 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import EntryList
 from shadow_cirq.io.readers.numerals import OVERFLOWED, Numerals, fields, looks_numeric
 from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import Line, Source, quoted
+from shadow_cirq.support import limits
 
 _BANNER = re.compile(r'[\s"]*+%++\s*+MatrixMarket\b', re.IGNORECASE)
 _VALUE_FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
@@ -90,10 +90,10 @@ def _sizes(source: Source, cells: list[str], line: int, is_listed: bool, symmetr
     rows, columns = sizes[:2]
     if symmetry != "general" and rows != columns:
         raise source.error(f"A {symmetry} matrix must be square, not {rows} × {columns}.", line)
-    source.require_within(max(rows, columns), file_limits.MATRIX_ROWS, "rows or columns", line)
+    source.require_within(max(rows, columns), limits.MATRIX_ROWS, "rows or columns", line)
     triangle = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
     count = sizes[2] if is_listed else rows * columns if symmetry == "general" else triangle
-    source.require_within(count, file_limits.FILE_LINES, "entries", line)
+    source.require_within(count, limits.FILE_LINES, "entries", line)
     return (rows, columns), count
 
 

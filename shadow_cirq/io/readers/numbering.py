@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.entries import Entries
 from shadow_cirq.io.readers.labels import Label, given_labels, in_order
 from shadow_cirq.io.readers.source import Source
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
 
@@ -30,7 +29,7 @@ def numbered(
         if low < 0:
             message = f"The label {low} is negative. Number the modes from 0 or from 1, or give labels."
             raise source.error(message, line_of(low))
-        source.require_within(high, file_limits.MATRIX_ROWS, "modes", line_of(high))
+        source.require_within(high, limits.MATRIX_ROWS, "modes", line_of(high))
         entries = entries.renumbered(whole)
         base, count = _base(source, entries, index_base, n_modes)
         entries = dataclasses.replace(entries, rows=entries.rows - base, columns=entries.columns - base)

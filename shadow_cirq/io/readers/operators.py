@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Source, plain, quoted
 from shadow_cirq.io.readers.symbolic import has_name, is_bare_sum, is_symbolic, symbolic_value
@@ -45,7 +44,7 @@ def parse_operator(text: str, kind: str, what: str) -> Any:
     checks.one_of(kind, KINDS, "kind")
     if not isinstance(text, str):
         raise InputError(f"{what} must be text such as '0.5 [0^ 1]', not {checks.brief(text)}.")
-    limits.require_within(len(text), file_limits.OPERATOR_CHARACTERS, f"characters in {what}", _TOO_LARGE)
+    limits.require_within(len(text), limits.OPERATOR_CHARACTERS, f"characters in {what}", _TOO_LARGE)
     text = plain(text).replace("\r\n", "\n").replace("\r", "\n")
     if text.strip() == "0" and kind != "qubit":
         raise InputError(f"{what}: '0' is ambiguous. Write '[0]' for the operator that lowers mode 0, or '0 []' for 0.")
@@ -59,7 +58,7 @@ def parse_operator(text: str, kind: str, what: str) -> Any:
 def read_operator(source: Source, kind: str | None) -> tuple[Any, str]:
     """The operator in a file, and its kind."""
     kind = None if kind is None else checks.one_of(kind, KINDS, "kind")
-    return _parsed(source.text(file_limits.OPERATOR_CHARACTERS), kind, source.name, is_file=True)
+    return _parsed(source.text(limits.OPERATOR_CHARACTERS), kind, source.name, is_file=True)
 
 
 def holds_operator(source: Source) -> bool:
@@ -115,22 +114,22 @@ def _family(body: str, kind: str | None) -> str:
 
 
 def _terms(body: str, first_line: int, family: str, operator_type: Any, what: str, is_file: bool) -> dict[Any, complex]:
-    tuples = itertools.islice(_TUPLE.finditer(body), file_limits.OPERATOR_TERMS + 1)
+    tuples = itertools.islice(_TUPLE.finditer(body), limits.FILE_OPERATOR_TERMS + 1)
     count = sum(1 for _ in tuples) if family == "Majorana" else body.count("[")
-    limits.require_within(count, file_limits.OPERATOR_TERMS, f"terms in {what}", _TOO_LARGE)
+    limits.require_within(count, limits.FILE_OPERATOR_TERMS, f"terms in {what}", _TOO_LARGE)
     numerals = Numerals(what)
     terms: dict[Any, complex] = {}
-    room = file_limits.OPERATOR_FACTORS
+    room = limits.OPERATOR_FACTORS
     for line, coefficient, inside in _written_terms(body, first_line, family, numerals, is_file):
         words = inside.replace(",", " " if family == "Majorana" else ",").split(maxsplit=room)
         room -= len(words)
         if room < 0:
-            most = file_limits.OPERATOR_FACTORS
+            most = limits.OPERATOR_FACTORS
             limits.require_within(most - room, most, f"factors in the terms of {what}", _TOO_LARGE)
         term = tuple(_factor(word, family, numerals, line) for word in words)
         if family != "Fermion" and not _ascends(term):
             limits.require_within(
-                len(term), file_limits.UNSORTED_FACTORS, f"unsorted factors in {what}, line {line}", "Sort them."
+                len(term), limits.UNSORTED_FACTORS, f"unsorted factors in {what}, line {line}", "Sort them."
             )
             ((term, phase),) = operator_type(term, 1).terms.items()
             coefficient *= phase

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
@@ -53,11 +52,11 @@ class Source:
             if not self.path.is_file():
                 raise FileNotFoundError("There is no such file")
             size, packed = self.path.stat().st_size, b""
-            if size <= file_limits.FILE_BYTES:
+            if size <= limits.FILE_BYTES:
                 packed = self.path.read_bytes()
         except (OSError, ValueError) as cause:
             raise self.error(f"{getattr(cause, 'strerror', None) or cause}. Check the path.") from None
-        self.require_within(size, file_limits.FILE_BYTES, "bytes")
+        self.require_within(size, limits.FILE_BYTES, "bytes")
         if not packed.startswith(b"\x1f\x8b"):
             return packed
         try:
@@ -65,7 +64,7 @@ class Source:
                 size = 0
                 while block := stream.read(2**20):
                     size += len(block)
-                    self.require_within(size, file_limits.FILE_BYTES, "bytes after decompression")
+                    self.require_within(size, limits.FILE_BYTES, "bytes after decompression")
                 stream.seek(0)
                 return stream.read(size)
         except (OSError, EOFError, zlib.error) as cause:
@@ -130,8 +129,8 @@ class Source:
 
     def lines(self, empty_cells: bool = False, most: int | None = None) -> Iterator[Line]:
         """The lines that hold more than separators, and with `empty_cells` also those that are just two quotes."""
-        self.require_within(self.line_count, most or file_limits.FILE_LINES, "lines")
-        stream, longest = self._stream(), file_limits.LINE_CHARACTERS
+        self.require_within(self.line_count, most or limits.FILE_LINES, "lines")
+        stream, longest = self._stream(), limits.LINE_CHARACTERS
         for number, line in enumerate(iter(lambda: stream.readline(longest + 1), ""), 1):
             if len(line) > longest:
                 self.require_within(len(line), longest, "characters", number)

@@ -6,10 +6,9 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 # The comma comes late because it may be a decimal mark. A space stands for any run of white space.
 SEPARATORS = "\t;|, "
@@ -26,7 +25,7 @@ class Table:
     """
 
     def __init__(self, source: Source, decimal: str | None = None, known_names: Collection[str] = ()) -> None:
-        source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
+        source.require_within(source.line_count, limits.TABLE_ROWS, "lines")
         decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
         self.source, lines = source, source.lines(empty_cells=True)
         sample = list(itertools.islice(lines, SAMPLE_LINES))

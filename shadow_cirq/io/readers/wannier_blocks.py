@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, fields, last_place
 from shadow_cirq.io.readers.precision import coarsest_rounding
 from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.io.readers.wannier_header import Header, read_header, require_no_overflow
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 Vector = tuple[int, ...]
 Blocks = dict[Vector, np.ndarray]
@@ -41,8 +40,8 @@ def read_blocks(source: Source) -> Blocks:
                 f"R = {vector} is out of place. Each R needs {size} rows together, in the order of the weights.", line
             )
         if len(table) == 5 * size * block:
-            source.require_within(len(vectors), file_limits.LATTICE_VECTORS, "vectors R", line)
-            source.require_within(len(vectors) * size, file_limits.FILE_LINES, "entries", line)
+            source.require_within(len(vectors), limits.LATTICE_VECTORS, "vectors R", line)
+            source.require_within(len(vectors) * size, limits.FILE_LINES, "entries", line)
             table += array.array("d", [0, 0, np.inf, np.inf, 0]) * size
         m, n = numerals.whole(cells[3], line, "An orbital"), numerals.whole(cells[4], line, "An orbital")
         if not (1 <= m <= orbitals and 1 <= n <= orbitals):

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import OVERFLOWED, Numerals, fields, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.support import limits
@@ -68,7 +67,7 @@ def read_header(source: Source) -> tuple[Header, Iterator[Line]]:
             break
         line, is_third_alone = at, is_third_alone if numbers else len(row) == 1
         numbers += row
-        source.require_within(len(numbers), 2 * file_limits.LATTICE_VECTORS, "weights", line)
+        source.require_within(len(numbers), 2 * limits.LATTICE_VECTORS, "weights", line)
     lines = itertools.chain(following, lines)
 
     # The sparse form has one more count in front, which only the number of rows tells from a weight on its own line.
@@ -76,12 +75,12 @@ def read_header(source: Source) -> tuple[Header, Iterator[Line]]:
         rows = sum(at > line for at, _ in content(source))
         if rows == first or (numbers and len(numbers) != second and rows != first**2 * second):
             source.require_within(second, limits.ORBITALS, "orbitals", line)
-            source.require_within(first, file_limits.FILE_LINES, "entries", line)
+            source.require_within(first, limits.FILE_LINES, "entries", line)
             weights = _declared(source, numbers[1:], numbers[0], line, following) if numbers else None
             return Header(second, weights, first, True, False, line), lines
     source.require_within(first, limits.ORBITALS, "orbitals", line)
-    source.require_within(second, file_limits.LATTICE_VECTORS, "vectors R", line)
-    source.require_within(first**2 * second, file_limits.FILE_LINES, "entries", line)
+    source.require_within(second, limits.LATTICE_VECTORS, "vectors R", line)
+    source.require_within(first**2 * second, limits.FILE_LINES, "entries", line)
     weights = _declared(source, numbers, second, line, following)
     return Header(first, weights, first**2 * second, False, has_cell, line), lines
 

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import fields
 from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.wannier_blocks import Blocks, Vector
 from shadow_cirq.io.readers.wannier_header import content, require_no_overflow
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 _NAME = re.compile(r"(.*[_.-]|)(hr|tb)(\b.*?)(\.gz)?", re.IGNORECASE)
 _STAMP = re.compile(r"written on\s+(\d\d?)([a-z]{3})(\d{4}) at\s+(\d\d?):(\d\d)", re.IGNORECASE)
@@ -81,7 +80,7 @@ def _moves(
     blocks, size = {vector: k for k, vector in enumerate(vectors)}, orbitals**2
     reached: dict[Vector, int] = {}
     origins, targets, seen = array.array("i"), array.array("i"), bytearray(len(blocks) * size)
-    lines, line, numbers_in = content(source, file_limits.SHIFT_LINES), 1, functools.lru_cache(4096)(_whole_numbers)
+    lines, line, numbers_in = content(source, limits.SHIFT_LINES), 1, functools.lru_cache(4096)(_whole_numbers)
 
     def checked(text: str, width: int, what: str) -> Vector:
         if len(numbers := numbers_in(text)) != width:
@@ -117,8 +116,8 @@ def _moves(
             origins.append(entry)
             targets.append(reached.setdefault((x + t[0], y + t[1], z + t[2]), len(reached)))
             if targets[-1] == len(reached) - 1:
-                source.require_within(len(reached), file_limits.LATTICE_VECTORS, "vectors R + T", line)
-                source.require_within(len(reached) * size, file_limits.SHIFTED_ENTRIES, "shifted entries", line)
+                source.require_within(len(reached), limits.LATTICE_VECTORS, "vectors R + T", line)
+                source.require_within(len(reached) * size, limits.SHIFTED_ENTRIES, "shifted entries", line)
     if missing := seen.count(0):
         raise source.error(
             f"It lists {len(seen) - missing:,} of the {len(seen):,} entries of {model.name}, so it is cut short or "
