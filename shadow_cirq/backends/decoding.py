@@ -1,4 +1,4 @@
-"""From the results of a job's twirls and twins to its outcomes and the signal that survived."""
+"""From the results of a circuit's twirls and twins to its outcomes and the signal that survived."""
 
 import dataclasses
 import math
@@ -15,10 +15,10 @@ _IMITATION_ERROR = 0.15
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Decoder:
-    """How to read a job's device circuits: its twirls, then as many twins, or else one bare circuit.
+    """How to read the device circuits of a measured circuit: twirls, then as many twins, or else one bare circuit.
 
     Circuit k measures under `keys[k]`, and its bits are flipped by `flips[k]`. For each word of those bits, `values`
-    has the job's outcome and `valid` whether it can occur without noise. Each twin has a row of `witnesses`, whose
+    has the measured outcome and `valid` whether it can occur without noise. Each twin has a row of `witnesses`, whose
     mean is 1 without noise and 0 with nothing else. With `same_twin` they are all twirls of one circuit.
     """
 

@@ -14,7 +14,7 @@ _T = TypeVar("_T")
 
 
 class DeviceRun:
-    """The device circuits that stand for one job, which share their qubits and two-qubit gates."""
+    """The device circuits that stand for one measured circuit, which share their qubits and two-qubit gates."""
 
     circuits: list[cirq.Circuit]
     decoder: Decoder
@@ -106,11 +106,11 @@ class DeviceBackend(abc.ABC):
         """None if there is no store."""
 
     @abc.abstractmethod
-    def _routed_gates(self, reading: OverlapTest) -> int: ...
+    def _routed_gates(self, test: OverlapTest) -> int: ...
 
     @abc.abstractmethod
-    def _prepare(self, readings: Sequence[OverlapTest], number: int) -> DeviceRun:
-        """The run for job `number`, which all the readings share."""
+    def _prepare(self, tests: Sequence[OverlapTest], number: int) -> DeviceRun:
+        """The run for circuit `number`, which all the tests share."""
 
     @abc.abstractmethod
     def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun: ...

@@ -42,14 +42,14 @@ def keeps_states_sparse(backend: Any) -> bool:
     return backend is None or isinstance(backend, SparseSimulator)
 
 
-def circuit_for(job: MeasuredCircuit, backend: Any, key: str) -> cirq.Circuit:
-    return job.circuit(key) if keeps_states_sparse(backend) else flatten(job.circuit(key))
+def circuit_for(planned: MeasuredCircuit, backend: Any, key: str) -> cirq.Circuit:
+    return planned.circuit(key) if keeps_states_sparse(backend) else flatten(planned.circuit(key))
 
 
-def run_job(job: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
+def run_job(planned: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
-    _require_fit(job, backend, shots)
-    circuit = circuit_for(job, backend, measurement_key())
+    _require_fit(planned, backend, shots)
+    circuit = circuit_for(planned, backend, measurement_key())
     if keeps_states_sparse(backend):
         simulator = backend or SparseSimulator()
         values, probabilities = simulator._distribution(circuit)
@@ -58,14 +58,16 @@ def run_job(job: MeasuredCircuit, backend: Any, shots: int | None, seed: np.rand
         counts = np.random.default_rng(seed).multinomial(shots, probabilities)
         return Outcomes(values[counts > 0], counts[counts > 0] / shots, shots)
     if shots is None:
-        return _exact_outcomes(circuit, job, backend)
-    limits.require_within(shots * len(job.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots.")
+        return _exact_outcomes(circuit, planned, backend)
+    limits.require_within(
+        shots * len(planned.measured), limits.STORED_BITS, "measured bits to store", "Use fewer shots."
+    )
     return outcomes_of(
-        backend.run(circuit, repetitions=shots), measurement_key(), len(job.measured), "The backend's result"
+        backend.run(circuit, repetitions=shots), measurement_key(), len(planned.measured), "The backend's result"
     )
 
 
-def _require_fit(job: MeasuredCircuit, backend: Any, shots: int | None) -> None:
+def _require_fit(planned: MeasuredCircuit, backend: Any, shots: int | None) -> None:
     """Refuses what a dense simulator cannot hold, before the circuit is flattened or the state allocated."""
     # By name, so that qsim is imported only by those who use it.
     is_qsim = any(kind.__module__.partition(".")[0] == "qsimcirq" for kind in type(backend).__mro__)
@@ -73,7 +75,7 @@ def _require_fit(job: MeasuredCircuit, backend: Any, shots: int | None) -> None:
     remedy = "Leave out the backend to use the sparse simulator."
     if is_qsim or is_mixed or isinstance(backend, cirq.Simulator):
         limits.require_within(
-            (job.block.width + outline_of(job.block).work) * (2 if is_mixed else 1),
+            (planned.block.width + outline_of(planned.block).work) * (2 if is_mixed else 1),
             limits.DENSE_QUBITS,
             f"qubits for {type(backend).__name__}" + " (a density matrix counts twice)" * is_mixed,
             remedy,
@@ -83,7 +85,7 @@ def _require_fit(job: MeasuredCircuit, backend: Any, shots: int | None) -> None:
 
 
 def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
-    """One seed for each job, so that the order in which they run does not matter."""
+    """One seed for each circuit, so that the order in which they run does not matter."""
     from_backend = seed is None and isinstance(backend, SparseSimulator)
     return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)
 
@@ -102,13 +104,13 @@ def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
     return Outcomes(integers(values, bits), counts / len(records), len(records))
 
 
-def _exact_outcomes(circuit: cirq.Circuit, job: MeasuredCircuit, backend: Any) -> Outcomes:
+def _exact_outcomes(circuit: cirq.Circuit, planned: MeasuredCircuit, backend: Any) -> Outcomes:
     if not isinstance(backend, cirq.SimulatesFinalState):
         raise InputError(f"A {type(backend).__name__} can only sample, so give shots, such as shots=10_000.")
     is_noisy = getattr(backend, "noise", cirq.NO_NOISE) != cirq.NO_NOISE
     if is_noisy:
         raise InputError("Exact probabilities would leave out part of this simulator's noise. Give shots.")
-    measured = [cirq.LineQubit(wire) for wire in job.measured]
+    measured = [cirq.LineQubit(wire) for wire in planned.measured]
     order = measured + sorted(circuit.all_qubits() - set(measured))
     final = backend.simulate(circuit[:-1], qubit_order=order)
     if hasattr(final, "final_density_matrix"):

@@ -53,10 +53,10 @@ def circuit_of(block: Block) -> cirq.Circuit:
 
 @dataclasses.dataclass(frozen=True)
 class OverlapTest:
-    """An overlap is `scale` times the mean sign of the first job's outcomes.
+    """An overlap is `scale` times the mean sign of the outcomes of the first circuit in `jobs`.
 
     The sign is the parity of the first `parity_bits` measured bits, times `signs` on the others. Any further
-    jobs repeat the first with more and more amplitude amplification. With `fair_coin`, the parity by itself
+    circuits repeat the first with more and more amplitude amplification. With `fair_coin`, the parity by itself
     is known to have mean zero.
     """
 
@@ -119,8 +119,8 @@ def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Ove
         assembly.add(Named("H"), switch[-1])
         assembly.add(Controlled(Named("H"), (0,) * len(flags)), *flags, switch[-1])
     measured = register[: max((sign.at + sign.n_qubits for sign in signs), default=0)]
-    job = MeasuredCircuit(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
-    return OverlapTest((job,), len(switch), signs, assembly.scale)
+    circuit = MeasuredCircuit(assembly.block(), (*switch, *measured), tuple(assembly.realisations))
+    return OverlapTest((circuit,), len(switch), signs, assembly.scale)
 
 
 def _apply_to_both(assembly: Assembly, factors: tuple[Factor, ...], register: list[int]) -> list[int]:
@@ -165,25 +165,25 @@ def swap_test(overlap: Overlap, realiser: Realiser, error: float) -> OverlapTest
     assembly.add(Named("H"), tester)
     assembly.add(Swap(len(first) + 1), first_switch, *first, second_switch, *second, control=(tester, 1))
     assembly.add(Named("H"), tester)
-    job = MeasuredCircuit(assembly.block(), (coin, tester), tuple(assembly.realisations))
-    return OverlapTest((job,), 2, (), 2 * assembly.scale)
+    circuit = MeasuredCircuit(assembly.block(), (coin, tester), tuple(assembly.realisations))
+    return OverlapTest((circuit,), 2, (), 2 * assembly.scale)
 
 
-def amplified(reading: OverlapTest, rounds: int) -> OverlapTest:
-    """Adds jobs with more and more rounds of amplitude amplification, up to `rounds`.
+def amplified(test: OverlapTest, rounds: int) -> OverlapTest:
+    """Adds circuits with more and more rounds of amplitude amplification, up to `rounds`.
 
-    Each has half as many again as the last. Doubling would leave angles that all the jobs confuse.
+    Each has half as many again as the last. Doubling would leave angles that all the circuits confuse.
     """
-    (job,) = reading.jobs
-    wires, register = tuple(range(job.block.width)), job.measured[reading.parity_bits :]
-    marks = [(Named("Z"), (wire,)) for wire in job.measured[: reading.parity_bits]]
-    oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in reading.signs]
-    step = GroverStep(job.block, Block(len(wires), (*marks, *oracles)))
-    jobs = [job]
+    (circuit,) = test.jobs
+    wires, register = tuple(range(circuit.block.width)), circuit.measured[test.parity_bits :]
+    marks = [(Named("Z"), (wire,)) for wire in circuit.measured[: test.parity_bits]]
+    oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in test.signs]
+    step = GroverStep(circuit.block, Block(len(wires), (*marks, *oracles)))
+    circuits = [circuit]
     counts = [rounds]
     while counts[-1] > 1:
         counts.append((2 * counts[-1] + 1) // 3)
     for count in reversed(counts):
-        block = Block(len(wires), (*job.block.gates, (Repeat(step, count), wires)))
-        jobs.append(dataclasses.replace(job, block=block, repeats=2 * count + 1))
-    return dataclasses.replace(reading, jobs=tuple(jobs))
+        block = Block(len(wires), (*circuit.block.gates, (Repeat(step, count), wires)))
+        circuits.append(dataclasses.replace(circuit, block=block, repeats=2 * count + 1))
+    return dataclasses.replace(test, jobs=tuple(circuits))

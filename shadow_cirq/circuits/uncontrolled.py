@@ -24,8 +24,8 @@ def uncontrolled_hadamard_test(overlap: Overlap, realiser: Realiser, error: floa
     """Unloads the other vector, and looks for all zeros."""
     assembly, coin, register, target = _evolved(overlap, realiser, error, sign=-1)
     assembly.add(Load(target) ** -1, *register)
-    job = MeasuredCircuit(assembly.block(), (coin, *register), tuple(assembly.realisations))
-    return OverlapTest((job,), 1, (Signs(Layout((1 << len(register),)), Points((0,))),), 1.0, fair_coin=True)
+    circuit = MeasuredCircuit(assembly.block(), (coin, *register), tuple(assembly.realisations))
+    return OverlapTest((circuit,), 1, (Signs(Layout((1 << len(register),)), Points((0,))),), 1.0, fair_coin=True)
 
 
 def uncontrolled_swap_test(overlap: Overlap, realiser: Realiser, error: float) -> OverlapTest:

@@ -136,7 +136,7 @@ class Composite(Record, cirq.Gate):
         return self._title()
 
 
-class Series(Composite):
+class GateSequence(Composite):
     """Composite gates in a row on the same qubits, too many to list just to count them."""
 
     @abc.abstractmethod
@@ -165,7 +165,7 @@ class OfGate(Composite):
         return self.gate.registers
 
 
-class Repeat(OfGate, Series):
+class Repeat(OfGate, GateSequence):
     """`gate`, `times` times."""
 
     times: int

@@ -5,7 +5,7 @@ from collections import Counter
 
 import cirq
 
-from shadow_cirq.gates.base import Adjoint, Composite, Outline, Series, outline_of_calls, steps_of
+from shadow_cirq.gates.base import Adjoint, Composite, GateSequence, Outline, outline_of_calls, steps_of
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.logic import And, conjunction, equals
 from shadow_cirq.gates.synthesis.small import euler_angles
@@ -37,7 +37,7 @@ class Controlled(Composite):
                 b.add(step.gate, *wires, frame=True) if step.frame else add_controlled(b, step.gate, 0, *wires)
 
     def _outline(self) -> Outline:
-        if isinstance(self.gate, Series) and self.values == (1,):
+        if isinstance(self.gate, GateSequence) and self.values == (1,):
             return outline_of_calls(Counter({Controlled(g): n for g, n in self.gate._stand_ins().items()}))
         return super()._outline()
 

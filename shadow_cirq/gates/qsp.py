@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import cirq
 
-from shadow_cirq.gates.base import Composite, Series
+from shadow_cirq.gates.base import Composite, GateSequence
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.base import BlockEncoding, require_encoding
@@ -45,7 +45,7 @@ class _Schedule(NamedTuple):
         return self.segments * (self.degree + 2 if self.doubled else 2 * self.degree)
 
 
-class QSPEvolution(OnSignal, Series):
+class QSPEvolution(OnSignal, GateSequence):
     """exp(-i H time) within `epsilon`, phase included, in the block where signal and ancillas are 0.
 
     With d the degree of the polynomial, it calls the walk d + 2 times up to d = 256. Beyond that it cuts the

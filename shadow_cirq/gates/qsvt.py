@@ -4,13 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from shadow_cirq.gates.base import Composite, Series
+from shadow_cirq.gates.base import Composite, GateSequence
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.phases.standard import polynomial_angles
 from shadow_cirq.gates.qsp import OnSignal, StandardStart, between_reflections, turn
 
 
-class PolynomialTransform(OnSignal, Series):
+class PolynomialTransform(OnSignal, GateSequence):
     """The Chebyshev series `weights` in H/alpha, within `epsilon`, in the block where signal and ancillas are 0.
 
     It calls the walk once for each degree. The encoding has no shift.

@@ -154,26 +154,26 @@ class EngineBackend(DeviceBackend):
         serialized(native, 0)
         return native
 
-    def _compile_job(self, job: MeasuredCircuit, readout: Readout) -> Compiled:
-        if (job, readout.wires) not in self._compiled:
+    def _compile_measured(self, circuit: MeasuredCircuit, readout: Readout) -> Compiled:
+        if (circuit, readout.wires) not in self._compiled:
             limits.require_within(
-                tally(job.block).two_qubit,
+                tally(circuit.block).two_qubit,
                 limits.DEVICE_GATES,
                 "two-qubit gates for a device",
                 f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
             )
-            clocks = [gate for part in job.realisations if part.method in _FRAMED for gate in part.gates]
-            with planning(job.allow_classical) as policy:
-                compiled = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
-            self._compiled[job, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
-        return self._compiled[job, readout.wires]
+            clocks = [gate for part in circuit.realisations if part.method in _FRAMED for gate in part.gates]
+            with planning(circuit.allow_classical) as policy:
+                compiled = compile_gate(circuit.block, readout.wires, self._chip, circuit.slack, clocks)
+            self._compiled[circuit, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
+        return self._compiled[circuit, readout.wires]
 
-    def _routed_gates(self, reading: OverlapTest) -> int:
-        return len(self._compile_job(reading.jobs[0], readout_of([reading])).skeleton.pairs)
+    def _routed_gates(self, test: OverlapTest) -> int:
+        return len(self._compile_measured(test.jobs[0], readout_of([test])).skeleton.pairs)
 
-    def _prepare(self, readings: Sequence[OverlapTest], number: int) -> DeviceRun:
-        readout = readout_of(readings)
-        run = MitigatedRun(self._compile_job(readings[0].jobs[0], readout), readout, self._chip, self._twirls, number)
+    def _prepare(self, tests: Sequence[OverlapTest], number: int) -> DeviceRun:
+        readout = readout_of(tests)
+        run = MitigatedRun(self._compile_measured(tests[0].jobs[0], readout), readout, self._chip, self._twirls, number)
         run.signal = 1.0 if isinstance(self._sampler, SparseSimulator) else run.signal
         return run
 

@@ -8,7 +8,7 @@ import networkx as nx
 
 from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_network
 from shadow_cirq.backends.engine.placement import Chip
-from shadow_cirq.backends.engine.rotations import Gate, as_rotations, truncated, truncated_by_bound
+from shadow_cirq.backends.engine.rotations import TimedGate, as_rotations, truncated, truncated_by_bound
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
 from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
@@ -73,7 +73,9 @@ def compile_gate(
     )
     steps = zip(elementary_steps(block, range(block.width), block.width), _timed(block, evolutions, False))
     gates = [
-        Gate(*part, is_timed and len(step[1]) == 1) for step, is_timed in steps for part in _without_toffolis(*step)
+        TimedGate(*part, is_timed and len(step[1]) == 1)
+        for step, is_timed in steps
+        for part in _without_toffolis(*step)
     ]
     used = sorted({*measured, *(wire for gate in gates for wire in gate.wires)})
     gates = [gate._replace(wires=tuple(map(used.index, gate.wires))) for gate in gates]

@@ -10,11 +10,11 @@ from shadow_cirq.backends.engine.plans import stored_shots
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 
-Sampler = NoisySampler | SparseSimulator
+VirtualSampler = NoisySampler | SparseSimulator
 
 
 @contextlib.contextmanager
-def drawing_for(sampler: Sampler, store: JobStore | None, plan: str, shots: int) -> Iterator[None]:
+def drawing_for(sampler: VirtualSampler, store: JobStore | None, plan: str, shots: int) -> Iterator[None]:
     """A call starts where it first did, whatever ran before it this time. If it is stopped, the sampler is rewound."""
     generator = sampler._rng.bit_generator
     own, goes_on = generator.state, False
@@ -31,6 +31,6 @@ def drawing_for(sampler: Sampler, store: JobStore | None, plan: str, shots: int)
             generator.state = own
 
 
-def skip(sampler: Sampler, qubit: cirq.Qid, repetitions: int) -> None:
+def skip(sampler: VirtualSampler, qubit: cirq.Qid, repetitions: int) -> None:
     """Draws what any circuit would: both samplers take the same random numbers whatever the gates are."""
     sampler.run(cirq.Circuit(cirq.measure(qubit)), repetitions=repetitions)

@@ -1,4 +1,4 @@
-"""One job on a device: which bits to measure, which circuits to send, and how to read their results."""
+"""One circuit on a device: which bits to measure, which circuits to send, and how to read their results."""
 
 import random
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ _USEFUL_SIGNAL = 0.3
 
 
 class Readout(NamedTuple):
-    """The wires that matter. For each of their outcomes: the job's outcome, and whether it can occur without noise.
+    """The wires that matter. For each of their outcomes: the circuit's outcome, and whether it can occur without noise.
 
-    `centred` has a row for each reading: its `deviations`.
+    `centred` has a row for each test: its `deviations`.
     """
 
     wires: tuple[int, ...]
@@ -34,17 +34,17 @@ class Readout(NamedTuple):
     centred: np.ndarray
 
 
-def readout_of(readings: Sequence[OverlapTest]) -> Readout:
-    measured = readings[0].jobs[0].measured
+def readout_of(tests: Sequence[OverlapTest]) -> Readout:
+    measured = tests[0].jobs[0].measured
     limits.require_within(
         len(measured), limits.DEVICE_MEASURED_BITS, "qubits to measure on a device", "Use fewer modes."
     )
     values = np.arange(1 << len(measured))
-    valid = np.logical_and.reduce([reading.can_occur(values) for reading in readings])
-    tables = np.array([valid, *(valid * reading.signs_of(values) for reading in readings)])
+    valid = np.logical_and.reduce([test.can_occur(values) for test in tests])
+    tables = np.array([valid, *(valid * test.signs_of(values) for test in tests)])
     places = [k for k in range(len(measured)) if (tables != tables[:, values ^ 1 << k]).any()] or [0]
     kept = values & ~sum(1 << k for k in places) == 0
-    centred = [reading.deviations(values[kept], valid[kept])[1] for reading in readings]
+    centred = [test.deviations(values[kept], valid[kept])[1] for test in tests]
     return Readout(tuple(measured[-1 - k] for k in places[::-1]), values[kept], valid[kept], np.array(centred))
 
 
@@ -68,15 +68,15 @@ class MitigatedRun(DeviceRun):
 
     @cached_property
     def _variants(self) -> list[_Variant]:
-        # The draws depend on nothing but the job's number, and a store of format 1 is matched by them. Those that
-        # say how to read the results have their own stream, so they do not depend on the routing either.
-        reading, draw = random.Random(2 * self._number), random.Random(2 * self._number + 1)
+        # The draws depend on nothing but the circuit's number, and a store of format 1 is matched by them. Those
+        # that say how to read the results have their own stream, so they do not depend on the routing either.
+        decode, draw = random.Random(2 * self._number), random.Random(2 * self._number + 1)
         skeleton, size = self._compiled.skeleton, len(self._readout.values)
-        words = [int(size * reading.random()) for _ in range(self.twirls // 2)]
+        words = [int(size * decode.random()) for _ in range(self.twirls // 2)]
         flips = [flip for word in words for flip in (word, word ^ (size - 1))]
         variants = [_Variant(twirled(skeleton, flip, draw), flip) for flip in flips]
         for flip in flips:
-            known, witness = self._twin_at_rest or self._clifford_twin(reading, draw)
+            known, witness = self._twin_at_rest or self._clifford_twin(decode, draw)
             variants.append(_Variant(twirled(known, flip, draw), flip, witness))
         return variants or [_Variant(skeleton)]
 
@@ -89,10 +89,10 @@ class MitigatedRun(DeviceRun):
             return None
         return at_rest, signals @ centred / (signals @ signals)
 
-    def _clifford_twin(self, reading: random.Random, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
+    def _clifford_twin(self, decode: random.Random, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
         outcomes = np.arange(len(self._readout.values))
         weights = (walsh(self._readout.centred) ** 2).sum(axis=0).round(12)
-        (mask,) = reading.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
+        (mask,) = decode.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
         return twin(self._compiled.skeleton, mask, draw), 1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1)
 
     @cached_property

@@ -13,14 +13,14 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from shadow_cirq.backends.engine.rotations import Pauli, Rotations
+from shadow_cirq.backends.engine.rotations import PackedPauli, Rotations
 from shadow_cirq.backends.engine.skeleton import PAULIS, TO_Z, Skeleton, Sketch
 from shadow_cirq.support.interrupts import interruptibly
 
 MAX_WIRES = 12
 MAX_ROTATIONS = 400
 
-Edges = tuple[tuple[int, int], ...]
+Pairs = tuple[tuple[int, int], ...]
 
 _BEAM = 300
 # A rotation counts this much less for each one that must come before it.
@@ -30,23 +30,23 @@ _UNDONE = 1.0
 _PATIENCE = 2
 
 
-def pauli_network(circuit: Rotations, edges: Edges, most: int) -> Skeleton | None:
+def pauli_network(circuit: Rotations, edges: Pairs, most: int) -> Skeleton | None:
     """The circuit on wires coupled by `edges`, if a way with at most `most` CZs is found."""
     strings = tuple((s.x, s.z) for s in _strings(circuit))
     found = _search_cached(circuit.n_wires, strings, len(circuit.rotations), edges, 1 << most.bit_length())
     return _replay(circuit, *found) if found and len(found[1]) <= most else None
 
 
-def _strings(circuit: Rotations) -> list[Pauli]:
+def _strings(circuit: Rotations) -> list[PackedPauli]:
     return [*(rotation.string for rotation in circuit.rotations), *circuit.measured]
 
 
 @functools.lru_cache(maxsize=256)
 def _search_cached(
-    n: int, strings: Edges, rotations: int, edges: Edges, most: int
+    n: int, strings: Pairs, rotations: int, edges: Pairs, most: int
 ) -> tuple[list[int], list[list[int]]] | None:
     """Where each wire starts, and the gates as (a, b, letter, letter). Angles play no part, so times share it."""
-    paulis = [Pauli(*string) for string in strings]
+    paulis = [PackedPauli(*string) for string in strings]
     waits = np.array([[j < i and not p.commutes(q) for j, q in enumerate(paulis)] for i, p in enumerate(paulis)])
     depths = np.zeros(len(paulis))
     for i in range(len(paulis)):
@@ -66,7 +66,7 @@ def _search_cached(
     return best
 
 
-def _gates_needed(n: int, edges: Edges) -> np.ndarray:
+def _gates_needed(n: int, edges: Pairs) -> np.ndarray:
     """For each set of wires, the gates that fold a string on it onto one: two for each wire that only links."""
     linked = np.full(1 << n, 2 * n)
     linked[0] = 0

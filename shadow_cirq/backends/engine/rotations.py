@@ -12,18 +12,18 @@ import numpy as np
 from shadow_cirq.gates.synthesis.small import euler_angles
 
 
-class Pauli(NamedTuple):
+class PackedPauli(NamedTuple):
     """i^power X^x Z^z, with bit w of the masks for wire w."""
 
     x: int
     z: int
     power: int = 0
 
-    def times(self, other: "Pauli", power: int = 0) -> "Pauli":
+    def times(self, other: "PackedPauli", power: int = 0) -> "PackedPauli":
         swaps = 2 * (self.z & other.x).bit_count()
-        return Pauli(self.x ^ other.x, self.z ^ other.z, (self.power + other.power + swaps + power) % 4)
+        return PackedPauli(self.x ^ other.x, self.z ^ other.z, (self.power + other.power + swaps + power) % 4)
 
-    def commutes(self, other: "Pauli") -> bool:
+    def commutes(self, other: "PackedPauli") -> bool:
         return not ((self.x & other.z) ^ (self.z & other.x)).bit_count() % 2
 
     @property
@@ -35,12 +35,12 @@ class Pauli(NamedTuple):
 class Rotation(NamedTuple):
     """exp(-i angle string/2). At time zero the angle would be `at_rest`."""
 
-    string: Pauli
+    string: PackedPauli
     angle: float
     at_rest: float
 
 
-class Gate(NamedTuple):
+class TimedGate(NamedTuple):
     """A one-qubit gate, CNOT or CZ. One that `is_timed` would be left out at time zero."""
 
     gate: cirq.Gate
@@ -54,14 +54,14 @@ class Rotations:
 
     n_wires: int
     rotations: list[Rotation]
-    measured: list[Pauli]
+    measured: list[PackedPauli]
 
     def at_rest(self) -> "Rotations":
         return dataclasses.replace(self, rotations=[r._replace(angle=r.at_rest) for r in self.rotations])
 
 
-def as_rotations(n_wires: int, gates: Sequence[Gate], measured: Sequence[int]) -> Rotations:
-    xs, zs = [Pauli(1 << w, 0) for w in range(n_wires)], [Pauli(0, 1 << w) for w in range(n_wires)]
+def as_rotations(n_wires: int, gates: Sequence[TimedGate], measured: Sequence[int]) -> Rotations:
+    xs, zs = [PackedPauli(1 << w, 0) for w in range(n_wires)], [PackedPauli(0, 1 << w) for w in range(n_wires)]
     rotations = []
     for gate, (*control, w), is_timed in gates:
         if gate is cirq.CNOT:
@@ -87,7 +87,7 @@ def simplified(circuit: Rotations) -> Rotations:
     merged: list[Rotation] = []
     for string, angle, at_rest in circuit.rotations:
         touched |= string.x
-        plain = Pauli(string.x, string.z & touched, (string.x & string.z).bit_count() % 4)
+        plain = PackedPauli(string.x, string.z & touched, (string.x & string.z).bit_count() % 4)
         new = Rotation(plain, string.sign * angle, string.sign * at_rest)
         stops = (
             k for k in reversed(range(len(merged))) if merged[k].string == plain or not merged[k].string.commutes(plain)

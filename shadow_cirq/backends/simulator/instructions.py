@@ -13,7 +13,7 @@ from shadow_cirq.gates.base import Composite, outline_of, steps_of
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support.records import cached_by_value
 
-Matrix = tuple[complex, complex, complex, complex]
+TwoByTwo = tuple[complex, complex, complex, complex]
 
 _BATCH = 2**15
 # A gate with at most this many elementary gates is copied into its callers.
@@ -46,7 +46,7 @@ class Writer:
     def __init__(self) -> None:
         self._program: Program = []
         self._rows: list[int] = []
-        self._matrices: list[Matrix] = []
+        self._matrices: list[TwoByTwo] = []
         self._phase = 1 + 0j
 
     def elementary(self, gate: cirq.Gate, wires: Sequence[int]) -> None:
@@ -96,7 +96,7 @@ class Writer:
         return self._program
 
 
-def matrix_of(gate: cirq.Gate) -> Matrix:
+def matrix_of(gate: cirq.Gate) -> TwoByTwo:
     """The matrix of a one-qubit gate, or of the target of a CZ."""
     if gate is cirq.CZ or gate is cirq.Z:
         return 1, 0, 0, -1

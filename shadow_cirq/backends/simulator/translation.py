@@ -42,8 +42,8 @@ class Translation:
     size: int
 
 
-class _Run(NamedTuple):
-    """ConditionalGates in a row, as positions in the list of distinct ones."""
+class _GateRun(NamedTuple):
+    """Gates in a row, as positions in the list of distinct ones."""
 
     order: list[int]
     conditions: frozenset[cirq.Condition] = frozenset()
@@ -55,7 +55,7 @@ class _Reader:
     def __init__(self) -> None:
         self.wire_of: dict[cirq.Qid, int] = {}
         self.distinct: list[tuple[cirq.Gate, list[int]]] = []
-        self.items: list[_Run | Measurement] = []
+        self.items: list[_GateRun | Measurement] = []
         self._order: list[int] = []
         self._positions: dict[int, int] = {}
         self._gates: dict[int, cirq.Gate | None] = {}
@@ -70,7 +70,7 @@ class _Reader:
                 self._order.append(position)
 
     def end_run(self) -> None:
-        self.items += [_Run(self._order)] if self._order else []
+        self.items += [_GateRun(self._order)] if self._order else []
         self._order = []
 
     def _read_new(self, operation: cirq.Operation) -> None:
@@ -93,7 +93,7 @@ class _Reader:
             return
         self.end_run()
         if unitary is not None:
-            self.items.append(_Run([len(self.distinct)], operation.classical_controls))
+            self.items.append(_GateRun([len(self.distinct)], operation.classical_controls))
             self.distinct.append((unitary, wires))
         elif plain is None:
             raise InputError(f"SparseSimulator cannot run the conditional reset {operation}.")

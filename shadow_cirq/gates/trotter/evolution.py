@@ -3,7 +3,7 @@
 from collections import Counter
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.gates.base import Composite, Repeat, Series
+from shadow_cirq.gates.base import Composite, GateSequence, Repeat
 from shadow_cirq.gates.trotter.bound import stages, steps_needed
 from shadow_cirq.gates.trotter.pieces import Piece, pieces_of
 from shadow_cirq.support.errors import LimitError
@@ -14,7 +14,7 @@ ORDERS = (2, 4, 6)
 _ROUNDING_PER_EXPONENTIAL = 1e-15
 
 
-class TrotterStep(Series):
+class TrotterStep(GateSequence):
     """Suzuki's formula of `order` for one step of length `time`."""
 
     pieces: tuple[Piece, ...]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.io.readers.entries import Entries, EntryList
+from shadow_cirq.io.readers.entries import EntryList, MatrixEntries
 from shadow_cirq.io.readers.first_row import check_first_row, refuse_narrower_sizes, refuse_title
 from shadow_cirq.io.readers.graph_table import GraphTable, holds_python_values, holds_words
 from shadow_cirq.io.readers.labels import Label, label_of
 from shadow_cirq.io.readers.numbering import numbered
 from shadow_cirq.io.readers.source import Source, quoted
-from shadow_cirq.io.readers.table import Table, simple_name
+from shadow_cirq.io.readers.table import NumberTable, simple_name
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
@@ -33,7 +33,7 @@ COLUMN_NAMES = {"i", "j"}.union(*_ROLES)
 class Edges:
     """Ends count from 0 here, and `labels` has what the file calls each."""
 
-    entries: Entries
+    entries: MatrixEntries
     labels: Sequence[Label]
 
     @property
@@ -54,13 +54,13 @@ class Edges:
         return springs
 
 
-def edge_table(source: Source, decimal: str | None = None) -> Table | GraphTable:
-    kind = GraphTable if holds_python_values(source) or holds_words(source) else Table
+def edge_table(source: Source, decimal: str | None = None) -> NumberTable | GraphTable:
+    kind = GraphTable if holds_python_values(source) or holds_words(source) else NumberTable
     return kind(source, decimal, COLUMN_NAMES)
 
 
 def read_edges(
-    table: Table | GraphTable,
+    table: NumberTable | GraphTable,
     *,
     n_modes: int | None = None,
     index_base: int | None = None,
@@ -74,7 +74,7 @@ def read_edges(
     if n_modes is not None:
         n_modes = checks.whole_number(n_modes, "n_modes", minimum=1)
         source.require_within(n_modes, limits.MATRIX_ROWS, "modes")
-    if isinstance(table, Table) and table.names is None:
+    if isinstance(table, NumberTable) and table.names is None:
         refuse_narrower_sizes(table)
     places = _places(table) if columns is None else _chosen_places(table, columns)
     entries, found, first, others_have_points = _listed(table, places)
@@ -97,7 +97,7 @@ def read_edges(
     return Edges(entries, order)
 
 
-def _listed(table: Table | GraphTable, places: list[int]) -> tuple[Entries, list[Label], list[str], bool]:
+def _listed(table: NumberTable | GraphTable, places: list[int]) -> tuple[MatrixEntries, list[Label], list[str], bool]:
     """The edges, the labels that their ends number, the first row, and whether each later weight has a point."""
     numerals, entries = table.numerals, EntryList()
     found: dict[Label, int] = {}
@@ -123,7 +123,7 @@ def _listed(table: Table | GraphTable, places: list[int]) -> tuple[Entries, list
     return entries.entries(numerals.precision), list(found), first, others_have_points
 
 
-def _places(table: Table | GraphTable) -> list[int]:
+def _places(table: NumberTable | GraphTable) -> list[int]:
     """The columns of the two ends, the weight and its imaginary part, as far as there are any."""
     if table.names is None:
         if table.width not in (2, 3):
@@ -152,7 +152,7 @@ def _places(table: Table | GraphTable) -> list[int]:
     return [place for place in places if place is not None]
 
 
-def _chosen_places(table: Table | GraphTable, columns: Any) -> list[int]:
+def _chosen_places(table: NumberTable | GraphTable, columns: Any) -> list[int]:
     with table.source.named_in_errors():
         if not isinstance(columns, list | tuple) or not 2 <= len(set(map(str, columns))) == len(columns) <= 4:
             raise InputError("columns must list the names of the two ends, the weight and any imaginary part.")
@@ -161,7 +161,7 @@ def _chosen_places(table: Table | GraphTable, columns: Any) -> list[int]:
         return [table.names.index(checks.one_of(name, table.names, "Each of columns")) for name in columns]
 
 
-def _refuse_small_matrix(table: Table | GraphTable, entries: Entries) -> None:
+def _refuse_small_matrix(table: NumberTable | GraphTable, entries: MatrixEntries) -> None:
     if len(entries.rows) == table.width:
         square = np.stack([entries.rows, entries.columns, entries.values][: table.width])
         if np.array_equal(square, square.T):

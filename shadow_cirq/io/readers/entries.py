@@ -14,17 +14,19 @@ from shadow_cirq.support import checks
 
 
 @dataclasses.dataclass(frozen=True)
-class Entries:
+class MatrixEntries:
     rows: np.ndarray
     columns: np.ndarray
     values: np.ndarray
     lines: np.ndarray
     precision: Precision
 
-    def chosen(self, which: np.ndarray) -> "Entries":
-        return Entries(self.rows[which], self.columns[which], self.values[which], self.lines[which], self.precision)
+    def chosen(self, which: np.ndarray) -> "MatrixEntries":
+        return MatrixEntries(
+            self.rows[which], self.columns[which], self.values[which], self.lines[which], self.precision
+        )
 
-    def renumbered(self, numbers: Sequence[Any]) -> "Entries":
+    def renumbered(self, numbers: Sequence[Any]) -> "MatrixEntries":
         table = np.array(numbers, np.int32)
         return dataclasses.replace(self, rows=table[self.rows], columns=table[self.columns])
 
@@ -40,7 +42,7 @@ class Entries:
             first, second, sizes[self.rows != self.columns].max(initial=0), sizes.max(initial=0)
         )
 
-    def with_exact_diagonal(self, source: Source, symmetry: str) -> "Entries":
+    def with_exact_diagonal(self, source: Source, symmetry: str) -> "MatrixEntries":
         """An entry on the diagonal must be its own reflection, but for rounding."""
         mirrored = np.where(self.rows == self.columns, self.reflected(symmetry), self.values)
         changed = np.flatnonzero(mirrored != self.values)
@@ -57,7 +59,7 @@ class Entries:
         values[changed] = values[changed].real if symmetry == "hermitian" else 0
         return dataclasses.replace(self, values=values if values.imag.any() else values.real)
 
-    def without_repeats(self, source: Source, symmetry: str, repeated: str | None) -> "Entries":
+    def without_repeats(self, source: Source, symmetry: str, repeated: str | None) -> "MatrixEntries":
         """Applies the option `repeated`. Under any symmetry but "general", (k, j) repeats (j, k)."""
         if repeated is not None and checks.one_of(repeated, ("add", "once"), "repeated") == "add":
             return self
@@ -102,7 +104,7 @@ class EntryList:
         self._places.extend((row, column, line))
         self._parts.extend((value.real, value.imag))
 
-    def entries(self, precision: Precision) -> Entries:
+    def entries(self, precision: Precision) -> MatrixEntries:
         rows, columns, lines = np.asarray(self._places).reshape(-1, 3).T
         values = np.asarray(self._parts).view(complex)
-        return Entries(rows, columns, values if values.imag.any() else values.real, lines, precision)
+        return MatrixEntries(rows, columns, values if values.imag.any() else values.real, lines, precision)

@@ -5,16 +5,16 @@ import warnings
 
 import numpy as np
 
-from shadow_cirq.io.readers.entries import Entries
+from shadow_cirq.io.readers.entries import MatrixEntries
 from shadow_cirq.io.readers.numerals import fields
 from shadow_cirq.io.readers.source import Source, quoted
-from shadow_cirq.io.readers.table import Table, is_comment
+from shadow_cirq.io.readers.table import NumberTable, is_comment
 
 _IF_AN_EDGE = "If it is an edge, add the header source,target,weight or give format='edges'."
 _IF_SIZES = "If it holds the sizes of a Matrix Market file, put back the line '%%MatrixMarket matrix coordinate ...'."
 
 
-def refuse_narrower_sizes(table: Table) -> None:
+def refuse_narrower_sizes(table: NumberTable) -> None:
     """Sizes above rows of another width, which are never an edge."""
     source = table.source
     lines = (text for line, text in source.lines() if line >= table.first_line and not is_comment(text))
@@ -28,7 +28,7 @@ def refuse_narrower_sizes(table: Table) -> None:
         )
 
 
-def refuse_title(source: Source, entries: Entries, first: list[str]) -> None:
+def refuse_title(source: Source, entries: MatrixEntries, first: list[str]) -> None:
     """Among words, "Model of 2024" reads as an edge, but as one that meets no other."""
     ends = np.r_[entries.rows[1:], entries.columns[1:]]
     if len(np.unique(ends)) < len(ends) and not np.isin([entries.rows[0], entries.columns[0]], ends).any():
@@ -39,7 +39,7 @@ def refuse_title(source: Source, entries: Entries, first: list[str]) -> None:
         )
 
 
-def check_first_row(source: Source, entries: Entries, first: list[str], others_have_points: bool) -> None:
+def check_first_row(source: Source, entries: MatrixEntries, first: list[str], others_have_points: bool) -> None:
     """`entries` has the labels as written, and `others_have_points` tells of the weights below the first."""
     count, line = len(entries.rows) - 1, int(entries.lines[0])
     if not count or not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in first):

@@ -38,7 +38,7 @@ def holds_words(source: Source) -> bool:
 
 
 class GraphTable:
-    """Read as a `Table` is. Attributes that hold numbers are columns, after `source` and `target`."""
+    """Read as a `NumberTable` is. Attributes that hold numbers are columns, after `source` and `target`."""
 
     def __init__(self, source: Source, decimal: str | None, known_names: Collection[str]) -> None:
         source.require_within(source.line_count, limits.TABLE_ROWS, "lines")

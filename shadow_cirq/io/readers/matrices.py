@@ -11,7 +11,7 @@ from shadow_cirq.io.readers.foreign import refuse_foreign_bytes, refuse_foreign_
 from shadow_cirq.io.readers.matrix_market import holds_matrix_market, read_matrix_market
 from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import Source
-from shadow_cirq.io.readers.table import Table
+from shadow_cirq.io.readers.table import NumberTable
 
 
 def read_matrix(path: Any) -> Any:
@@ -24,7 +24,7 @@ def read_matrix(path: Any) -> Any:
     if declared is not None:
         return declared[0]
     table = edge_table(source)
-    if isinstance(table, Table) and table.width == 1:
+    if isinstance(table, NumberTable) and table.width == 1:
         return _column(table)
     return read_edges(table).matrix()
 
@@ -42,7 +42,7 @@ def read_masses(path: Any, decimal: str | None = None) -> Any:
     source = Source(path)
     declared = _declared_array(source)
     if declared is None:
-        table = Table(source, decimal, {"mass", "masses"})
+        table = NumberTable(source, decimal, {"mass", "masses"})
         if table.width != 1:
             raise source.error(
                 f"Masses must be one column, in the order of the modes, and this has {table.width}. If it has decimal "
@@ -68,5 +68,5 @@ def _declared_array(source: Source) -> tuple[Any, Precision] | None:
     return None
 
 
-def _column(table: Table) -> np.ndarray:
+def _column(table: NumberTable) -> np.ndarray:
     return np.array([table.numerals.number(cells[0], line) for line, cells in table.rows()])

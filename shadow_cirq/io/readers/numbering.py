@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.io.readers.entries import Entries
+from shadow_cirq.io.readers.entries import MatrixEntries
 from shadow_cirq.io.readers.labels import Label, given_labels, in_order
 from shadow_cirq.io.readers.source import Source
 from shadow_cirq.support import checks, limits
@@ -15,8 +15,8 @@ from shadow_cirq.support.errors import InputError
 
 
 def numbered(
-    source: Source, entries: Entries, found: list[Label], labels: Any, index_base: Any, n_modes: int | None
-) -> tuple[Entries, Sequence[Label]]:
+    source: Source, entries: MatrixEntries, found: list[Label], labels: Any, index_base: Any, n_modes: int | None
+) -> tuple[MatrixEntries, Sequence[Label]]:
     """The entries between modes, and the label of each mode. The ends of `entries` are places in `found`."""
 
     def line_of(label: Label) -> int:
@@ -61,7 +61,7 @@ def numbered(
     return entries.renumbered([modes[label] for label in found]), order
 
 
-def _base(source: Source, entries: Entries, index_base: Any, n_modes: int | None) -> tuple[int, int]:
+def _base(source: Source, entries: MatrixEntries, index_base: Any, n_modes: int | None) -> tuple[int, int]:
     """The label of mode 0, and the number of modes."""
     low, high = np.minimum(entries.rows, entries.columns), np.maximum(entries.rows, entries.columns)
     if index_base is not None:

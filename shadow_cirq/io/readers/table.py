@@ -18,7 +18,7 @@ _MISSING = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none|missing|\?+|#.*)",
 _COMMENTS = ("#", "%", "//")
 
 
-class Table:
+class NumberTable:
     """`names` is the header or None, and `width` the number of columns. `rows` can be walked once.
 
     A line above the numbers is the header if it is as wide as they are, or has one of `known_names`.

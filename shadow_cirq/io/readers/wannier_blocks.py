@@ -14,8 +14,8 @@ from shadow_cirq.io.readers.source import Line, Source, quoted
 from shadow_cirq.io.readers.wannier_header import Header, read_header, require_no_overflow
 from shadow_cirq.support import checks, limits
 
-Vector = tuple[int, ...]
-Blocks = dict[Vector, np.ndarray]
+LatticeVector = tuple[int, ...]
+Blocks = dict[LatticeVector, np.ndarray]
 
 # A negative number that fills its fixed width touches the one before it.
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d+\.)")
@@ -27,9 +27,9 @@ def read_blocks(source: Source) -> Blocks:
     numerals, orbitals, size, line = Numerals(source.name), header.orbitals, header.orbitals**2, header.line
     # For each entry: its two parts, the units of their last digits, and its line.
     table = array.array("d")
-    vectors: dict[Vector, int] = {}
+    vectors: dict[LatticeVector, int] = {}
     last_values: collections.deque[str] = collections.deque(maxlen=9)
-    vector: Vector = ()
+    vector: LatticeVector = ()
     read, spelled = 0, [""]
     for read, (line, cells) in enumerate(itertools.islice(_rows(source, lines, header), header.rows), 1):
         if cells[:3] != spelled:

@@ -12,7 +12,7 @@ import numpy as np
 
 from shadow_cirq.io.readers.numerals import fields
 from shadow_cirq.io.readers.source import Source, quoted
-from shadow_cirq.io.readers.wannier_blocks import Blocks, Vector
+from shadow_cirq.io.readers.wannier_blocks import Blocks, LatticeVector
 from shadow_cirq.io.readers.wannier_header import content, require_no_overflow
 from shadow_cirq.support import checks, limits
 
@@ -74,21 +74,21 @@ def _says(source: Source, flag: str, letter: str) -> bool:
 
 
 def _moves(
-    source: Source, model: Source, vectors: list[Vector], orbitals: int
-) -> tuple[list[Vector], np.ndarray, np.ndarray]:
+    source: Source, model: Source, vectors: list[LatticeVector], orbitals: int
+) -> tuple[list[LatticeVector], np.ndarray, np.ndarray]:
     """Every R + T, and for each shift the number of its entry in the model and of its R + T."""
     blocks, size = {vector: k for k, vector in enumerate(vectors)}, orbitals**2
-    reached: dict[Vector, int] = {}
+    reached: dict[LatticeVector, int] = {}
     origins, targets, seen = array.array("i"), array.array("i"), bytearray(len(blocks) * size)
     lines, line, numbers_in = content(source, limits.SHIFT_LINES), 1, functools.lru_cache(4096)(_whole_numbers)
 
-    def checked(text: str, width: int, what: str) -> Vector:
+    def checked(text: str, width: int, what: str) -> LatticeVector:
         if len(numbers := numbers_in(text)) != width:
             require_no_overflow(source, text, line)
             raise source.error(f"Expected {what}, not {quoted(text)}. Is the file cut short?", line)
         return numbers
 
-    def following(width: int, what: str) -> Vector:
+    def following(width: int, what: str) -> LatticeVector:
         nonlocal line
         line, text = next(lines, (line, ""))
         if not text:
@@ -127,7 +127,7 @@ def _moves(
     return list(reached), np.asarray(origins), np.asarray(targets)
 
 
-def _whole_numbers(text: str) -> Vector:
+def _whole_numbers(text: str) -> LatticeVector:
     cells = fields(text, by_commas=True)
     try:
         return tuple(map(int, cells)) if text.isascii() and "_" not in text and max(map(len, cells)) < 10 else ()
