@@ -16,6 +16,20 @@ def flatten(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
 
     Work qubits are added after the circuit's own, and are reused. The global phase is one operation at the
     start; a circuit that measures has no use for it and gets none.
+
+    Args:
+        circuit: Any circuit on qubits, with or without this package's gates.
+
+    Returns:
+        A new circuit with the same effect on the given qubits, whose work qubits end in |0>.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> gate = sc.gates.BellRotation(1, hermitian=False)
+        >>> flat = sc.flatten(cirq.Circuit(gate.on(*cirq.LineQubit.range(2))))
+        >>> [str(operation.gate) for operation in flat.all_operations()]
+        ['CNOT', 'CNOT', 'H']
     """
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"flatten takes one cirq.Circuit, not {checks.brief(circuit)}.")

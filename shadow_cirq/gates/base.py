@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import cirq
@@ -102,7 +102,7 @@ class Composite(Record, cirq.Gate):
         args.target_tensor[...] = tensor[clean]
         return args.target_tensor
 
-    def __pow__(self, exponent: Any) -> Any:
+    def __pow__(self, exponent: object) -> Any:
         if not isinstance(exponent, int | float | np.integer) or exponent != int(exponent):
             return NotImplemented
         base = self._inverse() if exponent < 0 else self
@@ -112,8 +112,21 @@ class Composite(Record, cirq.Gate):
         return self if self.self_inverse else Adjoint(self)
 
     def controlled(
-        self, num_controls: int | None = None, control_values: Any = None, control_qid_shape: Any = None
+        self,
+        num_controls: int | None = None,
+        control_values: cirq.ops.AbstractControlValues | Sequence[int | Collection[int]] | None = None,
+        control_qid_shape: tuple[int, ...] | None = None,
     ) -> cirq.Gate:
+        """The gate under controls, which are left off the steps that undo each other.
+
+        Args:
+            num_controls: How many controls to add, before the gate's own qubits. By default one for each value, or 1.
+            control_values: What the controls must hold, as in Cirq. By default all 1.
+            control_qid_shape: The dimension of each control. By default all 2.
+
+        Returns:
+            The controlled gate. It is Cirq's generic one if a control is a qudit or may hold several values.
+        """
         generic = super().controlled(num_controls, control_values, control_qid_shape)
         if not isinstance(generic, cirq.ControlledGate) or set(generic.control_qid_shape) != {2}:
             return generic

@@ -22,6 +22,17 @@ class BellRotation(Composite):
 
     The qubits are psi's, then their partners. P_xz has X on a qubit where only its bit of x is 1, Z where only
     its bit of z is, and Y where both are. With `hermitian=False` it has XZ = -iY there, and the gate is Clifford.
+
+    Args:
+        n: The number of qubits of psi.
+        hermitian: Whether the strings hold Y, or else XZ.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> circuit = cirq.Circuit(sc.gates.BellRotation(1).on(*cirq.LineQubit.range(2)))
+        >>> abs(circuit.final_state_vector()).round(3).tolist()  # <I>, <Z>, <X> and <Y> in |0>, over sqrt(2)
+        [0.707, 0.707, 0.0, 0.0]
     """
 
     n: int
@@ -55,6 +66,14 @@ class WeylRotation(Composite):
 
     Here X|j> = |j + 1 mod N> and Z|j> = exp(-2 pi i j/N)|j>. Each register has ceil(log2 N) qubits, and states with
     a value of N or more mix only with each other. A power of two takes O(log^2 N) gates and any other N takes O(N^2).
+
+    Args:
+        dimension: N, at least 2. Above 256 it must be a power of two.
+
+    Example:
+        >>> import shadow_cirq as sc
+        >>> sc.gates.WeylRotation(3).registers
+        {'x': 2, 'z': 2}
     """
 
     dimension: int

@@ -51,6 +51,19 @@ class QSPEvolution(OnSignal, GateSequence):
     With d the degree of the polynomial, it calls the walk d + 2 times up to d = 256. Beyond that it cuts the
     time into segments of that kind, or uses the scheme with 2d calls if that is cheaper or the segments would
     need an error below 1e-12. `scheme` says which. The ancillas end in 0 with probability at least 1 - 2 epsilon.
+
+    Args:
+        encoding: A block encoding of H.
+        time: The duration, which may be negative.
+        epsilon: The largest error of the block, between 0 and 1.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])
+        >>> gate = sc.gates.QSPEvolution(encoding, time=0.25, epsilon=1e-6)
+        >>> abs(cirq.unitary(gate)[:2, 0]).round(3).tolist()  # cos(0.5) and sin(0.5)
+        [0.878, 0.479]
     """
 
     time: float
@@ -80,6 +93,7 @@ class QSPEvolution(OnSignal, GateSequence):
 
     @property
     def walk_calls(self) -> int:
+        """How many times it applies the walk or its inverse."""
         return self._schedule.walk_calls
 
     @property

@@ -12,6 +12,8 @@ import scipy.sparse
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
+Seed = int | np.random.Generator | np.random.RandomState | None
+
 # Two coefficients count as equal within this fraction of their size. Never absolute: units are the user's.
 RELATIVE_TOLERANCE = 1e-12
 

@@ -7,7 +7,19 @@ _T = TypeVar("_T")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    Args:
+        *args: The message.
+
+    Example:
+        >>> import shadow_cirq as sc
+        >>> try:
+        ...     sc.gates.BellRotation(0)
+        ... except sc.InputError as error:
+        ...     print(error)
+        The number of qubits n must be at least 1, not 0.
+    """
 
 
 class LimitError(InputError):

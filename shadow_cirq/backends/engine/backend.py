@@ -56,11 +56,18 @@ class EngineBackend(DeviceBackend):
         device_config_name: The processor's configuration, as in `cirq_google`.
         run_name: The automation run that holds that configuration.
         snapshot_id: The snapshot that holds it, in place of a run.
+
+    Example:
+        >>> import cirq_google
+        >>> import shadow_cirq as sc
+        >>> engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine("willow_pink")
+        >>> sc.EngineBackend(engine, "willow_pink", twirls=4)
+        <EngineBackend on 'willow_pink'>
     """
 
     def __init__(
         self,
-        engine: Any,
+        engine: cirq_google.engine.AbstractEngine | None,
         processor_id: str,
         *,
         store: str | os.PathLike[str] | None = None,
@@ -106,13 +113,26 @@ class EngineBackend(DeviceBackend):
         processor_id: str = "willow_pink",
         *,
         noisy: bool = True,
-        seed: Any = None,
+        seed: checks.Seed = None,
         mitigate: bool = True,
-        **options: Any,
+        **options: str | os.PathLike[str] | float | None,
     ) -> "EngineBackend":
-        """Google's virtual machine for "willow_pink", "weber" or "rainbow", which needs no account.
+        """Google's virtual machine for one of its processors, which needs no account.
 
-        `seed` fixes its samples. The other options are those of `EngineBackend`.
+        Args:
+            processor_id: "willow_pink", "weber" or "rainbow".
+            noisy: Whether to simulate the processor's noise.
+            seed: A whole number or a NumPy generator, which fixes the samples.
+            mitigate: Whether to twirl, correct the readout, post-select and rescale.
+            **options: Any other keyword arguments of `EngineBackend`.
+
+        Returns:
+            A backend that runs on this computer.
+
+        Example:
+            >>> import shadow_cirq as sc
+            >>> sc.EngineBackend.virtual("weber", noisy=False)
+            <EngineBackend on 'weber'>
         """
         checks.one_of(processor_id, sorted(cirq_google.engine.list_virtual_processors()), "processor_id")
 
@@ -124,7 +144,7 @@ class EngineBackend(DeviceBackend):
             return samplers[-1]
 
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, cast(Any, sampler))
-        backend = cls(engine, processor_id, mitigate=mitigate, **options)
+        backend = cls(engine, processor_id, mitigate=mitigate, **cast(Any, options))
         backend._sampler = samplers[-1]
         return backend
 
@@ -146,8 +166,21 @@ class EngineBackend(DeviceBackend):
     def compile(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
         """The circuit in native gates on the best patch, with the same measurement keys and outcomes.
 
-        Measurements must be terminal; a circuit with none measures all its qubits, in order, under "m".
         However noisy the result would be, it is not refused here.
+
+        Args:
+            circuit: Unitary gates, then measurements. One with none measures all its qubits, in order, under "m".
+
+        Returns:
+            A circuit that the processor accepts.
+
+        Example:
+            >>> import cirq
+            >>> import shadow_cirq as sc
+            >>> a, b = cirq.LineQubit.range(2)
+            >>> native = sc.EngineBackend.virtual(noisy=False).compile(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b)))
+            >>> sum(operation.gate == cirq.CZ for operation in native.all_operations())
+            1
         """
         native = compile_circuit(circuit, self._chip)
         self._processor.device.validate_circuit(native)

@@ -37,7 +37,24 @@ _RESUME = "Repeat the call to resume: finished jobs are not run again."
 
 
 class JobError(RuntimeError):
-    """A job that failed, was cancelled or could not be reached. The shots of the other jobs are kept."""
+    """A job that failed, was cancelled or could not be reached. The shots of the other jobs are kept.
+
+    Repeat the call to run only what is missing.
+
+    Args:
+        *args: The message, which names the job and what went wrong.
+
+    Example:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice((2,), {(1,): -1})
+        >>> experiment = sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("1^ 1")], [0.5])
+        >>> backend = sc.EngineBackend.virtual(noisy=False, mitigate=False)
+        >>> try:
+        ...     result = experiment.run(backend, shots=100)
+        ... except sc.JobError:
+        ...     result = experiment.run(backend, shots=100)
+    """
 
 
 def run_circuits(

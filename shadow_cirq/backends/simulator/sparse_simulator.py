@@ -1,7 +1,6 @@
 """A gate-level simulator whose cost follows the number of non-zero amplitudes, not of qubits."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import cirq
 import numpy as np
@@ -17,17 +16,39 @@ from shadow_cirq.support.progress import progress_bar
 class SparseSimulator(cirq.Sampler):
     """A noiseless `cirq.Sampler` for any number of qubits, which applies every elementary gate.
 
-    It takes measurements anywhere, resets and classical control. Amplitudes below 1e-15 are dropped. A state
-    that would need more than `max_bytes` is refused before that memory is taken.
+    It takes measurements anywhere, resets and classical control. Amplitudes below 1e-15 are dropped.
+
+    Args:
+        seed: A whole number or a NumPy generator, which fixes the samples.
+        max_bytes: A state that would need more memory is refused before that memory is taken.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> qubits = cirq.LineQubit.range(100)
+        >>> circuit = cirq.Circuit(cirq.X(qubits[0]), map(cirq.CNOT, qubits, qubits[1:]))
+        >>> circuit.append(cirq.measure(qubits[-1], key="last"))
+        >>> sc.SparseSimulator(seed=1).run(circuit, repetitions=5).histogram(key="last")
+        Counter({1: 5})
     """
 
-    def __init__(self, *, seed: Any = None, max_bytes: int = limits.SIMULATOR_BYTES) -> None:
+    def __init__(self, *, seed: checks.Seed = None, max_bytes: int = limits.SIMULATOR_BYTES) -> None:
         self._rng = np.random.default_rng(checks.seed_sequence(seed))
         self._max_bytes = checks.whole_number(max_bytes, "max_bytes", minimum=2**20)
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Sequence[cirq.Result]:
+        """Samples a circuit.
+
+        Args:
+            program: A circuit with at least one measurement.
+            params: The values of its free parameters, as in Cirq.
+            repetitions: The number of shots for each set of values.
+
+        Returns:
+            One result for each set of values.
+        """
         repetitions = checks.whole_number(repetitions, "repetitions")
         return [
             cirq.ResultDict(
@@ -40,7 +61,22 @@ class SparseSimulator(cirq.Sampler):
     def amplitudes(
         self, circuit: cirq.AbstractCircuit, *, qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT
     ) -> dict[int, complex]:
-        """The final state of a circuit without measurements, as {big-endian basis state: amplitude}."""
+        """The final state of a circuit.
+
+        Args:
+            circuit: A circuit with no measurements or resets, which starts from |0>.
+            qubit_order: The qubits from the most significant. It may name more than the circuit has.
+
+        Returns:
+            The amplitude of each big-endian basis state that has one, in ascending order.
+
+        Example:
+            >>> import cirq
+            >>> import shadow_cirq as sc
+            >>> a, b = cirq.LineQubit.range(2)
+            >>> list(sc.SparseSimulator().amplitudes(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b))))
+            [0, 3]
+        """
         translation = translate(circuit)
         order = list(
             qubit_order.order_for(translation.wire_of) if isinstance(qubit_order, cirq.QubitOrder) else qubit_order

@@ -21,6 +21,19 @@ class BlockEncoding(Composite):
     """A unitary U on (ancilla, system) with U² = 1 and H = shift + alpha <0|U|0>.
 
     Rows of the system register that H does not have are padding, and U never couples them to the others.
+
+    This class is abstract: `block_encoding`, `SparseBlockEncoding` and `SpringEncoding` make one.
+
+    Attributes:
+        shift: The constant that was taken out of H.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])
+        >>> block = cirq.unitary(encoding)[:2, :2]
+        >>> abs(encoding.alpha * block).round(6).tolist()
+        [[0.0, 2.0], [2.0, 0.0]]
     """
 
     self_inverse = True
@@ -35,15 +48,18 @@ class BlockEncoding(Composite):
 
     @property
     @abc.abstractmethod
-    def alpha(self) -> float: ...
+    def alpha(self) -> float:
+        """The factor by which the block is smaller than H - shift."""
 
     @property
     @abc.abstractmethod
-    def n_ancilla(self) -> int: ...
+    def n_ancilla(self) -> int:
+        """The number of ancillas, which come first."""
 
     @property
     @abc.abstractmethod
-    def n_system(self) -> int: ...
+    def n_system(self) -> int:
+        """The number of qubits that H acts on."""
 
     @property
     def registers(self) -> dict[str, int]:
@@ -92,7 +108,19 @@ def require_encoding(encoding: object) -> None:
 
 
 class QubitizationWalk(Composite):
-    """W = (2|0><0| - 1) U. The block of W^m is the Chebyshev polynomial T_m((H - shift)/alpha)."""
+    """W = (2|0><0| - 1) U. The block of W^m is the Chebyshev polynomial T_m((H - shift)/alpha).
+
+    Args:
+        encoding: The block encoding U.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])
+        >>> walk = sc.gates.QubitizationWalk(encoding)
+        >>> abs(cirq.unitary(walk**2)[:2, :2]).round(6).tolist()  # T_2(X) = 1
+        [[1.0, 0.0], [0.0, 1.0]]
+    """
 
     encoding: BlockEncoding
 

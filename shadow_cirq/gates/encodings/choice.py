@@ -1,9 +1,9 @@
 """The block encoding that suits a Hamiltonian."""
 
 from functools import singledispatch
-from typing import Any
 
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.inputs import Matrix
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.stencil import Stencil
@@ -57,18 +57,30 @@ def _middle(low: float, high: float, origin: float = 0.0) -> float:
 
 
 def block_encoding(
-    hamiltonian: Any, *, kind: str = "cheapest", centred: bool = False, epsilon: float = 1e-12
+    hamiltonian: Matrix | System, *, kind: str = "cheapest", centred: bool = False, epsilon: float = 1e-12
 ) -> BlockEncoding:
     """A block encoding of a Hermitian matrix, dense or sparse, or of a system's H_S.
 
-    A fermionic system gives h if it conserves particle number, and otherwise its H_S on (a_0, a†_0, a_1, ...).
-    `kind="sparse"` gives the sparse-access construction, with its `.entry` and `.location` oracles.
-    `centred` lowers alpha by a `shift`. Large tables are rounded, within `epsilon` times alpha.
+    Args:
+        hamiltonian: The matrix or the system. A fermionic system gives h if it conserves particle number, and
+            otherwise its H_S on (a_0, a†_0, a_1, ...).
+        kind: "cheapest", or "sparse" for the sparse-access construction, with its `.entry` and `.location` oracles.
+        centred: Whether to lower alpha by splitting off the middle of the spectrum as `shift`.
+        epsilon: Large tables are rounded, within this times alpha.
+
+    Returns:
+        A gate U with H = shift + alpha <0|U|0>.
+
+    Example:
+        >>> import shadow_cirq as sc
+        >>> encoding = sc.gates.block_encoding([[3, 1], [1, 3]], centred=True)
+        >>> encoding.shift, encoding.alpha, encoding.n_system
+        (3.0, 1.0, 1)
     """
     if isinstance(hamiltonian, System):
-        hamiltonian = hamiltonian._generator_()
+        generator = hamiltonian._generator_()
     else:
-        hamiltonian = MatrixHamiltonian(checks.hermitian_matrix(hamiltonian, "H"))
+        generator = MatrixHamiltonian(checks.hermitian_matrix(hamiltonian, "H"))
     if checks.one_of(kind, ("cheapest", "sparse"), "kind") == "sparse":
-        return sparse_access_encoding(hamiltonian)
-    return encode(hamiltonian, checks.accuracy(epsilon), centred)
+        return sparse_access_encoding(generator)
+    return encode(generator, checks.accuracy(epsilon), centred)

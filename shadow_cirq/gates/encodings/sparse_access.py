@@ -23,11 +23,21 @@ _SAMPLED_ROWS = 24
 class SparseBlockEncoding(BlockEncoding):
     """T† S T for a Hermitian matrix with at most `sparsity` entries in a row, with alpha = sparsity * max|values|.
 
-    `location` is a gate |j, l> -> |j, nu(j, l)> on two registers of equal size. For each j, nu is a permutation
-    whose first `sparsity` values include every column where row j is not zero.
-    `entry` is a gate |j, k, z> -> |j, k, z xor code>, where H[j, k] = values[code].
-
     Oracles made of X, CNOT and Toffoli gates are tried on a sample of rows, and refused if they disagree.
+
+    Args:
+        entry: A gate |j, k, z> -> |j, k, z xor code>, where H[j, k] = values[code].
+        location: A gate |j, l> -> |j, nu(j, l)> on two registers of equal size. For each j, nu is a permutation
+            whose first `sparsity` values include every column where row j is not zero.
+        values: The entries of H, by code.
+        sparsity: The most entries in a row that are not zero.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> # H = diag(0, 3). The entry's code is j AND k, and the one slot of row j holds column j.
+        >>> sc.gates.SparseBlockEncoding(cirq.TOFFOLI, cirq.CNOT, values=[0, 3], sparsity=1).alpha
+        3.0
     """
 
     entry: cirq.Gate

@@ -25,12 +25,24 @@ from shadow_cirq.support.errors import InputError, LimitError
 class SpringEncoding(BlockEncoding):
     """H_S of masses on at most `sparsity` springs each, with alpha = sqrt(2 sparsity max(springs)/min(masses)).
 
-    `entry` and `location` are as for `SparseBlockEncoding`, for the symmetric matrix of spring constants, whose
-    entry (j, j) ties mass j to a wall. `springs` lists the constants by code. `mass` is a gate
-    |j, z> -> |j, z xor code> for the mass masses[code], and may be left out if all are equal.
-
     The system register is (kind, j, k). Row (0, j, 0) is P_j/sqrt(m_j). Row (1, j, k) is sqrt(kappa/2)(Q_j - Q_k),
     and (1, j, j) is sqrt(kappa) Q_j.
+
+    Args:
+        entry: As for `SparseBlockEncoding`, for the symmetric matrix of spring constants. Its entry (j, j) ties
+            mass j to a wall.
+        location: As for `SparseBlockEncoding`, for the same matrix.
+        springs: The spring constants, by code.
+        sparsity: The most springs on one mass.
+        masses: The masses, by code.
+        mass: A gate |j, z> -> |j, z xor code> for the mass masses[code]. Leave it out if all are equal.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> # Of two masses, the second is tied to a wall.
+        >>> sc.gates.SpringEncoding(cirq.TOFFOLI, cirq.CNOT, springs=[0, 2], sparsity=1).alpha
+        2.0
     """
 
     entry: cirq.Gate
@@ -66,6 +78,7 @@ class SpringEncoding(BlockEncoding):
 
     @property
     def mode_qubits(self) -> int:
+        """The number of qubits in each of j and k."""
         return cirq.num_qubits(self.location) // 2
 
     @property
