@@ -27,7 +27,7 @@ def realise(evolution: Evolution, choice: Choice, tolerance: Tolerance) -> Reali
     names = [name for name in _METHODS if choice.allow_dense or name != "fourier"]
 
     def best_of(name: str) -> Realisation:
-        return cheapest(list(_METHODS[name](evolution.hamiltonian, evolution.time, tolerance, choice)), choice)
+        return cheapest(list(_METHODS[name](evolution, tolerance, choice)), choice)
 
     attempts = (functools.partial(best_of, name) for name in (names if choice.method == "auto" else [choice.method]))
     return cheapest(those_within_limits(attempts), choice)
@@ -39,21 +39,19 @@ def _splittings(hamiltonian: ShadowHamiltonian) -> list[list[ShadowHamiltonian]]
     return [[hamiltonian], list(parts)] if len(parts) > 1 else [[hamiltonian]]
 
 
-def _qsp(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
-    for parts in _splittings(hamiltonian):
+def _qsp(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+    for parts in _splittings(evolution.hamiltonian):
         epsilon = min(tolerance.shared_by(len(parts)).leaky, 0.5)
-        rounding = TABLE_SHARE * epsilon / max(hamiltonian.norm_bound * abs(time), 1)
+        rounding = TABLE_SHARE * epsilon / max(evolution.hamiltonian.norm_bound * abs(evolution.time), 1)
         encodings = [encode(part, rounding, centred=True) for part in parts]
-        gates: list[Composite] = [QSPEvolution(e, time, (1 - TABLE_SHARE) * epsilon) for e in encodings]
+        gates: list[Composite] = [QSPEvolution(e, evolution.time, (1 - TABLE_SHARE) * epsilon) for e in encodings]
         yield Realisation.of("qsp", gates, sum(encoding.alpha for encoding in encodings))
 
 
-def _fourier(
-    hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice
-) -> Iterator[Realisation]:
-    stencil = require_diagonalisable(hamiltonian)
+def _fourier(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+    stencil = require_diagonalisable(evolution.hamiltonian)
     steps = choice.permit(_BANDS) if stencil.terms and bands_mix(stencil) else _within_one_cell(stencil, choice)
-    yield Realisation.of("fourier", [FourierEvolution(stencil, time, tolerance.unitary)], steps=steps)
+    yield Realisation.of("fourier", [FourierEvolution(stencil, evolution.time, tolerance.unitary)], steps=steps)
 
 
 def _within_one_cell(hamiltonian: ShadowHamiltonian, choice: Choice) -> tuple[str, ...]:
@@ -62,16 +60,15 @@ def _within_one_cell(hamiltonian: ShadowHamiltonian, choice: Choice) -> tuple[st
     return choice.permit(_ONE_CELL) if is_all else ()
 
 
-def _trotter(
-    hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice
-) -> Iterator[Realisation]:
-    parts = _splittings(hamiltonian)[-1] if hamiltonian.norm_bound else []
+def _trotter(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+    parts = _splittings(evolution.hamiltonian)[-1] if evolution.hamiltonian.norm_bound else []
     epsilon = tolerance.unitary / max(len(parts), 1)
-    steps = _within_one_cell(hamiltonian, choice)
-    yield Realisation.of("trotter", [trotter_evolution(part, time, epsilon) for part in parts], steps=steps)
+    steps = _within_one_cell(evolution.hamiltonian, choice)
+    yield Realisation.of("trotter", [trotter_evolution(part, evolution.time, epsilon) for part in parts], steps=steps)
 
 
-def _direct(hamiltonian: ShadowHamiltonian, time: float, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+def _direct(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:
+    hamiltonian, time = evolution.hamiltonian, evolution.time
     direct.require_possible(hamiltonian.layout.n_qubits, choice, direct.EXPONENTIATED)
     # Oracles have no matrix, and that refusal must not wait until the gates are needed.
     hamiltonian.matrix()

@@ -101,6 +101,10 @@ class Stencil(Record, ShadowHamiltonian):
             total += term.balance * tail + head / term.balance
         return total
 
+    @property
+    def moving_axes(self) -> list[int]:
+        return sorted({axis for term in self.terms for axis, d in enumerate(term.offset) if d})
+
     @cached_property
     def entries_per_cell(self) -> int:
         return int(np.count_nonzero(self.onsite) + 2 * sum(np.count_nonzero(term.matrix) for term in self.terms))

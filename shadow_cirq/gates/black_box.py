@@ -34,13 +34,12 @@ class OracleAttempt(Composite):
     def registers(self) -> dict[str, int]:
         return {"flag": 1, "x": cirq.num_qubits(self.oracle) - bits_for(len(self.values))}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (flag,), x = registers
+    def _build(self, b: Builder, flag: Wires, x: Wires) -> None:
         values = padded(np.array(self.values, complex), bits_for(len(self.values)))
         for wire in x:
             b.add(cirq.H, wire)
         with b.computed(output_of, adopted(self.oracle), *x) as code:
-            b.add(TableRotation("y", 2 * np.arccos(np.abs(values) / np.abs(values).max()), 52), *code, flag)
+            b.add(TableRotation("y", 2 * np.arccos(np.abs(values) / np.abs(values).max()), 52), *code, *flag)
             diagonal(b, np.angle(values), code)
 
 

@@ -62,7 +62,7 @@ class FourierEvolution(Composite):
     def _build(self, b: Builder, system: Wires) -> None:
         stencil = self.stencil
         fields = stencil.layout.split(system)
-        moving = _moving_axes(stencil)
+        moving = stencil.moving_axes
         mark = b.mark()
         for axis in moving:
             b.add(ToMomentum.within(len(fields[axis]), self.epsilon / 4 / len(moving)), *fields[axis])
@@ -143,17 +143,13 @@ def bands_mix(stencil: Stencil) -> bool:
     return any(np.count_nonzero(matrix - np.diag(matrix.diagonal())) for matrix in matrices)
 
 
-def _moving_axes(stencil: Stencil) -> list[int]:
-    return sorted({axis for term in stencil.terms for axis, d in enumerate(term.offset) if d})
-
-
 def require_diagonalisable(hamiltonian: object) -> Stencil:
     if not isinstance(hamiltonian, Stencil) or not all(term.is_uniform for term in hamiltonian.terms):
         raise LimitError(
             "method='fourier' needs a uniform lattice, with no potential, region or flux, for every evolution, even "
             "one that prepares the state. Use 'qsp' or 'auto'."
         )
-    for axis in _moving_axes(hamiltonian):
+    for axis in hamiltonian.moving_axes:
         if not hamiltonian.periodic[axis] or hamiltonian.cells[axis].bit_count() != 1:
             fault = "is not a power of two long" if hamiltonian.periodic[axis] else "is open"
             raise LimitError(

@@ -27,19 +27,18 @@ class Membership(SubsetOracle):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits, "target": 1}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, (target,) = registers
+    def _build(self, b: Builder, row: Wires, target: Wires) -> None:
         if isinstance(self.subset, Points):
             table = {self.layout.index(number): 1 for number in self.subset.numbers}
-            b.add(Lookup.of(len(row), 1, table), *row, target)
+            b.add(Lookup.of(len(row), 1, table), *row, *target)
         elif isinstance(self.subset, Pieces):
             for part in self.subset.parts:
-                b.add(Membership(self.layout, part), *row, target)
+                b.add(Membership(self.layout, part), *row, *target)
         elif self.subset.size:
             mark = b.mark()
             flag = conjunction(b, _conditions(b, self.layout, self.subset, row))
             with b.undoing(mark):
-                b.add(cirq.CNOT, flag, target)
+                b.add(cirq.CNOT, flag, *target)
 
 
 class SignOracle(SubsetOracle):

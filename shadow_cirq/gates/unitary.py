@@ -40,14 +40,13 @@ class Dilation(Composite):
     def registers(self) -> dict[str, int]:
         return {"flag": 1, "target": bits_for(len(self.matrix))}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (flag,), target = registers
+    def _build(self, b: Builder, flag: Wires, target: Wires) -> None:
         if np.abs(self.matrix - self.matrix.conj().T).max() < 1e-15:
             values, basis = np.linalg.eigh(self.matrix)
             with b.within(Unitary.of(basis.conj().T), *target):
-                multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(-1, 1)), target, flag)
+                multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(-1, 1)), target, *flag)
             return
         left, values, right = np.linalg.svd(self.matrix)
         b.add(Unitary.of(right), *target)
-        multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(0, 1)), target, flag)
+        multiplexed_rotation(b, "y", 2 * np.arccos(values.clip(0, 1)), target, *flag)
         b.add(Unitary.of(left), *target)

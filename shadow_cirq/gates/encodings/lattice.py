@@ -57,8 +57,7 @@ class LatticeEncoding(BlockEncoding):
 
     @cached_property
     def _open_axes(self) -> list[int]:
-        moving = {axis for term in self.stencil.terms for axis, d in enumerate(term.offset) if d}
-        return [axis for axis in sorted(moving) if not self.stencil.periodic[axis]]
+        return [axis for axis in self.stencil.moving_axes if not self.stencil.periodic[axis]]
 
     @cached_property
     def _slots(self) -> list[_Slot]:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
-from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, is_comment, simple_name
+from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, filled, is_comment, simple_name
 from shadow_cirq.support import checks, limits
 
 _MARKS = re.compile(r""""[^"]*+"|(?<!\w)'[^']*+'|[][(){}]|\s|[,;|:]""")
@@ -148,13 +148,7 @@ class GraphTable:
                 self.unweighted += "weight" in keys and "weight" not in attributes
                 yield line, ends + [attributes.get(key, "1" * (key == "weight")) for key in keys]
                 continue
-            cells = _cells(text, self._separator)
-            if len(cells) > self.width or text.count('"') % 2:
-                raise self.source.error(
-                    f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes.",
-                    line,
-                )
-            cells += [""] * (self.width - len(cells))
+            cells = filled(_cells(text, self._separator), self.width, self.source, (line, text))
             last_values.append(cells[-1])
             yield line, cells
         self.numerals.finish()

@@ -99,13 +99,8 @@ class NumberTable:
             cells = _cells(text, self._separator)
             if not cells and self.width > 1:
                 continue
-            if len(cells) > self.width or text.count('"') % 2:
-                raise self.source.error(
-                    f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes; "
-                    "decimal commas need quotes or another separator.",
-                    line,
-                )
-            cells += [""] * (self.width - len(cells))
+            advice = "; decimal commas need quotes or another separator"
+            cells = filled(cells, self.width, self.source, (line, text), advice)
             last_values.append(cells[-1])
             yield line, cells
         self.numerals.finish()
@@ -142,3 +137,11 @@ def _rows_of_numbers(sample: list[Line], separator: str) -> int:
 
 def _is_one_column(sample: list[Line]) -> bool:
     return all(text.count(",") <= 1 and '",' not in text for _, text in sample if looks_numeric(text.strip()[:1]))
+
+
+def filled(cells: list[str], width: int, source: Source, row: Line, advice: str = "") -> list[str]:
+    """The cells of a row, with empty ones up to the table's width."""
+    if len(cells) > width or row[1].count('"') % 2:
+        message = f"{quoted(row[1])} does not fit the {width} columns above. Check its separators and quotes{advice}."
+        raise source.error(message, row[0])
+    return cells + [""] * (width - len(cells))
