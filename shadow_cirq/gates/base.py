@@ -31,7 +31,7 @@ class Composite(Record, cirq.Gate):
 
     self_inverse: ClassVar[bool] = False
     # A controlled gate is itself built from composite gates, so control.py, a layer above, supplies it.
-    under_controls: ClassVar[Callable[["Composite", tuple[int, ...]], "Composite"]]
+    under_controls: ClassVar[Callable[..., "Composite"]]
 
     @property
     @abc.abstractmethod
