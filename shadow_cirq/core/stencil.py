@@ -88,7 +88,7 @@ class Stencil(Record, ShadowHamiltonian):
         return cls(tuple(cells), tuple(periodic), tuple(inner), onsite, tuple(kept))
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> Layout:  # type: ignore[override]
         return Layout(self.cells + self.inner)
 
     @cached_property
@@ -100,6 +100,10 @@ class Stencil(Record, ShadowHamiltonian):
             tail, head = (left * singular) @ left.conj().T, (right.conj().T * singular) @ right
             total += term.balance * tail + head / term.balance
         return total
+
+    @property
+    def moving_axes(self) -> list[int]:
+        return sorted({axis for term in self.terms for axis, d in enumerate(term.offset) if d})
 
     @cached_property
     def entries_per_cell(self) -> int:

@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import cirq
@@ -30,6 +30,8 @@ class Composite(Record, cirq.Gate):
     """
 
     self_inverse: ClassVar[bool] = False
+    # A controlled gate is itself built from composite gates, so control.py, a layer above, supplies it.
+    under_controls: ClassVar[Callable[..., "Composite"]]
 
     @property
     @abc.abstractmethod
@@ -37,8 +39,8 @@ class Composite(Record, cirq.Gate):
         """The name and size of each register, in the order of the qubits."""
 
     @abc.abstractmethod
-    def _build(self, b: Builder, *registers: Any) -> None:
-        """Adds the steps, given the wires of each register."""
+    def _build(self, b: Builder, *registers: Any, **never: Any) -> None:
+        """Adds the steps, given the wires of each register. This signature lets an override name them."""
 
     def _controlled_form(self) -> "Composite | None":
         """A gate with one more leading qubit that beats controlling each step."""
@@ -100,7 +102,7 @@ class Composite(Record, cirq.Gate):
         args.target_tensor[...] = tensor[clean]
         return args.target_tensor
 
-    def __pow__(self, exponent: Any) -> Any:
+    def __pow__(self, exponent: object) -> Any:
         if not isinstance(exponent, int | float | np.integer) or exponent != int(exponent):
             return NotImplemented
         base = self._inverse() if exponent < 0 else self
@@ -110,13 +112,26 @@ class Composite(Record, cirq.Gate):
         return self if self.self_inverse else Adjoint(self)
 
     def controlled(
-        self, num_controls: int | None = None, control_values: Any = None, control_qid_shape: Any = None
+        self,
+        num_controls: int | None = None,
+        control_values: cirq.ops.AbstractControlValues | Sequence[int | Collection[int]] | None = None,
+        control_qid_shape: tuple[int, ...] | None = None,
     ) -> cirq.Gate:
-        from shadow_cirq.gates.control import Controlled, plain_control_values
+        """The gate under controls, which are left off the steps that undo each other.
 
+        Args:
+            num_controls: How many controls to add, before the gate's own qubits. By default one for each value, or 1.
+            control_values: What the controls must hold, as in Cirq. By default all 1.
+            control_qid_shape: The dimension of each control. By default all 2.
+
+        Returns:
+            The controlled gate. It is Cirq's generic one if a control is a qudit or may hold several values.
+        """
         generic = super().controlled(num_controls, control_values, control_qid_shape)
-        values = plain_control_values(generic)
-        return Controlled(self, values) if values else generic
+        if not isinstance(generic, cirq.ControlledGate) or set(generic.control_qid_shape) != {2}:
+            return generic
+        options = list(generic.control_values.expand())
+        return Composite.under_controls(self, tuple(options[0])) if len(options) == 1 else generic
 
     def _conjugate_(self) -> "Composite":
         return Conjugate(self)
@@ -134,7 +149,7 @@ class Composite(Record, cirq.Gate):
         return self._title()
 
 
-class Series(Composite):
+class GateSequence(Composite):
     """Composite gates in a row on the same qubits, too many to list just to count them."""
 
     @abc.abstractmethod
@@ -145,7 +160,7 @@ class Series(Composite):
         """Gates that cost what the parts do, and how often each occurs."""
 
     def _build(self, b: Builder, *registers: Any) -> None:
-        wires = [wire for register in registers for wire in register]
+        wires = range(self._num_qubits_())
         for part in self._parts():
             b.add(part, *wires)
 
@@ -153,15 +168,20 @@ class Series(Composite):
         return outline_of_calls(self._stand_ins())
 
 
-class Repeat(Series):
-    """`gate`, `times` times."""
+class OfGate(Composite):
+    """A gate on the registers of another."""
 
     gate: Composite
-    times: int
 
     @property
     def registers(self) -> dict[str, int]:
         return self.gate.registers
+
+
+class Repeat(OfGate, GateSequence):
+    """`gate`, `times` times."""
+
+    times: int
 
     def _parts(self) -> Iterable[Composite]:
         return [self.gate] * self.times
@@ -173,14 +193,8 @@ class Repeat(Series):
         return f"{self.gate._title()}^{self.times}"
 
 
-class Adjoint(Composite):
+class Adjoint(OfGate):
     """The inverse of `gate`."""
-
-    gate: Composite
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return self.gate.registers
 
     def _build(self, b: Builder, *registers: Any) -> None:
         b.steps += [step._replace(gate=inverse(step.gate)) for step in reversed(steps_of(self.gate))]
@@ -195,14 +209,8 @@ class Adjoint(Composite):
         return f"{self.gate._title()}†"
 
 
-class Conjugate(Composite):
+class Conjugate(OfGate):
     """The entrywise conjugate of `gate`."""
-
-    gate: Composite
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return self.gate.registers
 
     def _build(self, b: Builder, *registers: Any) -> None:
         b.steps += [step._replace(gate=_conjugated(step.gate)) for step in steps_of(self.gate)]

@@ -16,15 +16,23 @@ from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.support import checks, limits
 
-SYNTHESISED_DIMENSION = 256
-"""The largest dimension of a `WeylRotation` that is not a power of two."""
-
 
 class BellRotation(Composite):
     """Takes psi ⊗ conj(psi) on 2n qubits to the sum of <P_xz> |x>|z> / sqrt(2^n) over all Pauli strings.
 
     The qubits are psi's, then their partners. P_xz has X on a qubit where only its bit of x is 1, Z where only
     its bit of z is, and Y where both are. With `hermitian=False` it has XZ = -iY there, and the gate is Clifford.
+
+    Args:
+        n: The number of qubits of psi.
+        hermitian: Whether the strings hold Y, or else XZ.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> circuit = cirq.Circuit(sc.gates.BellRotation(1).on(*cirq.LineQubit.range(2)))
+        >>> abs(circuit.final_state_vector()).round(3).tolist()  # <I>, <Z>, <X> and <Y> in |0>, over sqrt(2)
+        [0.707, 0.707, 0.0, 0.0]
     """
 
     n: int
@@ -58,35 +66,35 @@ class WeylRotation(Composite):
 
     Here X|j> = |j + 1 mod N> and Z|j> = exp(-2 pi i j/N)|j>. Each register has ceil(log2 N) qubits, and states with
     a value of N or more mix only with each other. A power of two takes O(log^2 N) gates and any other N takes O(N^2).
+
+    Args:
+        dimension: N, at least 2. Above 256 it must be a power of two.
+
+    Example:
+        >>> import shadow_cirq as sc
+        >>> sc.gates.WeylRotation(3).registers
+        {'x': 2, 'z': 2}
     """
 
     dimension: int
 
     def _check(self) -> None:
         object.__setattr__(self, "dimension", checks.whole_number(self.dimension, "dimension", minimum=2))
-        limits.require_within(
-            bits_for(self.dimension), limits.REGISTER_QUBITS, "qubits in a register", "Use a smaller dimension."
-        )
+        qubits = bits_for(self.dimension)
+        limits.require_within(qubits, limits.REGISTER_QUBITS, "qubits in a register", "Use a smaller dimension.")
         if self.dimension.bit_count() > 1:
-            limits.require_within(
-                self.dimension,
-                SYNTHESISED_DIMENSION,
-                "levels for a synthesised Fourier transform",
-                "Use a power of two.",
-            )
+            what = "levels for a synthesised Fourier transform"
+            limits.require_within(self.dimension, limits.SYNTHESISED_DIMENSION, what, "Use a power of two.")
 
     @property
     def registers(self) -> dict[str, int]:
         return dict.fromkeys("xz", bits_for(self.dimension))
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        first, second = registers
+    def _build(self, b: Builder, first: Wires, second: Wires) -> None:
         size, padded = self.dimension, 1 << len(first)
         if size == padded:
             # Subtracting is adding to the complement.
-            mark = b.mark()
-            b.flip(size - 1, second)
-            with b.undoing(mark):
+            with b.computed(Builder.flip, size - 1, second):
                 add_into(b, first, second)
             _add_inverse_fourier(b, first)
         else:

@@ -5,9 +5,9 @@ from collections import Counter
 
 import cirq
 
-from shadow_cirq.gates.base import Adjoint, Composite, Outline, Series, outline_of_calls, steps_of
+from shadow_cirq.gates.base import Adjoint, Composite, GateSequence, Outline, outline_of_calls, steps_of
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.logic import And, conjunction, matching
+from shadow_cirq.gates.logic import And, conjunction, equals
 from shadow_cirq.gates.synthesis.small import euler_angles
 
 
@@ -21,14 +21,11 @@ class Controlled(Composite):
     def registers(self) -> dict[str, int]:
         return {"controls": len(self.values), "target": self.gate._num_qubits_()}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        controls, target = registers
+    def _build(self, b: Builder, controls: Wires, target: Wires) -> None:
         if isinstance(self.gate, Controlled):
             b.add(Controlled(self.gate.gate, self.values + self.gate.values), *controls, *target)
         elif self.values != (1,):
-            mark = b.mark()
-            flag = conjunction(b, matching(b, controls, cirq.big_endian_bits_to_int(self.values)))
-            with b.undoing(mark):
+            with b.computed(equals, controls, cirq.big_endian_bits_to_int(self.values)) as flag:
                 b.add(Controlled(self.gate), flag, *target)
         elif isinstance(self.gate, Adjoint):
             b.add(Adjoint(Controlled(self.gate.gate)), *controls, *target)
@@ -40,7 +37,7 @@ class Controlled(Composite):
                 b.add(step.gate, *wires, frame=True) if step.frame else add_controlled(b, step.gate, 0, *wires)
 
     def _outline(self) -> Outline:
-        if isinstance(self.gate, Series) and self.values == (1,):
+        if isinstance(self.gate, GateSequence) and self.values == (1,):
             return outline_of_calls(Counter({Controlled(g): n for g, n in self.gate._stand_ins().items()}))
         return super()._outline()
 
@@ -54,20 +51,18 @@ class Controlled(Composite):
         return ["@" if value else "(0)" for value in self.values] + self.gate._wire_names()
 
 
-def plain_control_values(gate: cirq.Gate) -> tuple[int, ...]:
-    """The one bit that each control of a `cirq.ControlledGate` must hold; empty if it is not that simple."""
-    if not isinstance(gate, cirq.ControlledGate) or set(gate.control_qid_shape) != {2}:
-        return ()
-    options = list(gate.control_values.expand())
-    return tuple(options[0]) if len(options) == 1 else ()
+Composite.under_controls = Controlled
+
+
+def where_equal(gate: Composite, value: int, bits: int) -> Composite:
+    """`gate` where a leading register of `bits` qubits, which may be none, holds `value`."""
+    return Controlled(gate, tuple(cirq.big_endian_int_to_bits(value, bit_count=bits))) if bits else gate
 
 
 def add_controlled(b: Builder, gate: cirq.Gate, control: int, *wires: int) -> None:
     """Adds an elementary or composite gate under one control."""
     if len(wires) == 3 and (gate is cirq.TOFFOLI or isinstance(gate, And)):
-        mark = b.mark()
-        flag = conjunction(b, [control, wires[0]])
-        with b.undoing(mark):
+        with b.computed(conjunction, [control, wires[0]]) as flag:
             b.add(cirq.TOFFOLI, flag, *wires[1:])
     elif isinstance(gate, Composite):
         b.add(Controlled(gate), control, *wires)
@@ -77,21 +72,24 @@ def add_controlled(b: Builder, gate: cirq.Gate, control: int, *wires: int) -> No
     elif gate is cirq.CNOT:
         b.add(cirq.TOFFOLI, control, *wires)
     elif gate is cirq.CZ:
-        mark = b.mark()
-        b.add(cirq.H, wires[1])
-        with b.undoing(mark):
+        with b.within(cirq.H, wires[1]):
             b.add(cirq.TOFFOLI, control, *wires)
     else:
         _add_controlled_one_qubit(b, gate, control, wires[0])
+
+
+def add_controlled_swap(b: Builder, control: int, first: Wires, second: Wires) -> None:
+    for one, other in zip(first, second):
+        b.add(cirq.CNOT, one, other, frame=True)
+        b.add(cirq.TOFFOLI, control, other, one)
+        b.add(cirq.CNOT, one, other, frame=True)
 
 
 def _add_controlled_one_qubit(b: Builder, gate: cirq.Gate, control: int, wire: int) -> None:
     if gate is cirq.X:
         b.add(cirq.CNOT, control, wire)
     elif gate is cirq.H:
-        mark = b.mark()
-        b.rotate("y", -math.pi / 4, wire)
-        with b.undoing(mark):
+        with b.computed(Builder.rotate, "y", -math.pi / 4, wire):
             b.add(cirq.CZ, control, wire)
     elif isinstance(gate, cirq.YPowGate | cirq.ZPowGate):
         angle = math.pi * float(gate.exponent)

@@ -17,9 +17,6 @@ from shadow_cirq.gates.synthesis.shannon import synthesise
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
-_MAX_TERMS = 2**18
-_MAX_TABLE = 2**17
-
 
 class ToMomentum(Composite):
     """|x> -> sum_k exp(-2 pi i k x / 2^bits) |k>, with the bits of k reversed and up to a phase on each k.
@@ -41,8 +38,7 @@ class ToMomentum(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (x,) = registers
+    def _build(self, b: Builder, x: Wires) -> None:
         for k, wire in enumerate(x):
             # A controlled phase is a rotation of each qubit and one of their parity. That of the qubit
             # already transformed is the phase on k, which cancels against the inverse transform.
@@ -63,10 +59,10 @@ class FourierEvolution(Composite):
     def registers(self) -> dict[str, int]:
         return {"system": self.stencil.layout.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        stencil, (system,) = self.stencil, registers
+    def _build(self, b: Builder, system: Wires) -> None:
+        stencil = self.stencil
         fields = stencil.layout.split(system)
-        moving = _moving_axes(stencil)
+        moving = stencil.moving_axes
         mark = b.mark()
         for axis in moving:
             b.add(ToMomentum.within(len(fields[axis]), self.epsilon / 4 / len(moving)), *fields[axis])
@@ -84,7 +80,7 @@ class FourierEvolution(Composite):
 
         def over_inner(matrix: np.ndarray) -> Iterator[tuple[int, complex]]:
             table = np.zeros(1 << len(inner), complex)
-            table[layout.index(np.arange(layout.size))] = -self.time * matrix.diagonal()
+            table[layout.indices()] = -self.time * matrix.diagonal()
             weights = walsh(table.real) + 1j * walsh(table.imag)
             for mask in np.flatnonzero(weights).tolist():
                 yield sum(1 << wire for k, wire in enumerate(inner[::-1]) if mask >> k & 1), complex(weights[mask])
@@ -121,7 +117,10 @@ class FourierEvolution(Composite):
             bits = min(math.ceil(needed), len(wires))
             kept += wires[:bits]
             limits.require_within(
-                4 ** len(inner) << len(kept), _MAX_TABLE, "table entries for bands that mix", "Use method='qsp'."
+                4 ** len(inner) << len(kept),
+                limits.BAND_TABLE_ENTRIES,
+                "table entries for bands that mix",
+                "Use method='qsp'.",
             )
             grids.append((np.arange(1 << bits) + (1 - 2.0 ** (bits - len(wires))) / 2) / (1 << bits))
         points = [grid.ravel() for grid in np.meshgrid(*grids, indexing="ij")]
@@ -131,7 +130,7 @@ class FourierEvolution(Composite):
             bands += waves[:, None, None] * term.matrix + waves.conj()[:, None, None] * term.matrix.conj().T
         levels, bases = np.linalg.eigh(bands)
         table = np.tile(np.eye(1 << len(inner), dtype=complex), (len(bands), 1, 1))
-        rows = layout.index(np.arange(layout.size))
+        rows = layout.indices()
         table[:, rows[:, None], rows] = (bases * np.exp(-1j * self.time * levels)[:, None, :]) @ bases.conj().mT
         synthesise(b, table, kept, inner)
 
@@ -144,17 +143,13 @@ def bands_mix(stencil: Stencil) -> bool:
     return any(np.count_nonzero(matrix - np.diag(matrix.diagonal())) for matrix in matrices)
 
 
-def _moving_axes(stencil: Stencil) -> list[int]:
-    return sorted({axis for term in stencil.terms for axis, d in enumerate(term.offset) if d})
-
-
 def require_diagonalisable(hamiltonian: object) -> Stencil:
     if not isinstance(hamiltonian, Stencil) or not all(term.is_uniform for term in hamiltonian.terms):
         raise LimitError(
             "method='fourier' needs a uniform lattice, with no potential, region or flux, for every evolution, even "
             "one that prepares the state. Use 'qsp' or 'auto'."
         )
-    for axis in _moving_axes(hamiltonian):
+    for axis in hamiltonian.moving_axes:
         if not hamiltonian.periodic[axis] or hamiltonian.cells[axis].bit_count() != 1:
             fault = "is not a power of two long" if hamiltonian.periodic[axis] else "is open"
             raise LimitError(
@@ -181,7 +176,7 @@ def _wave_as_parities(rates: list[tuple[int, float]], error: float) -> tuple[dic
             grown |= {mask | 1 << wire: value * odd for mask, value in terms.items()}
             terms = {mask: value for mask, value in grown.items() if abs(value) > cut}
             lost += to_come * sum(abs(value) for value in grown.values() if abs(value) <= cut)
-            limits.require_within(len(terms), _MAX_TERMS, "terms in the dispersion", "Use method='qsp'.")
+            limits.require_within(len(terms), limits.DISPERSION_TERMS, "terms in the dispersion", "Use method='qsp'.")
         if lost <= error:
             return terms, lost
         cut *= min(error / lost / 2, 0.5)

@@ -1,6 +1,7 @@
 """Gates that take |0> to a vector of a plan, phase included."""
 
 import math
+from functools import singledispatch
 
 import cirq
 import numpy as np
@@ -11,11 +12,12 @@ from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Vector, Wedge
 from shadow_cirq.gates.arithmetic import AddConstant
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled, add_controlled
-from shadow_cirq.gates.logic import negate_zero, transpose
+from shadow_cirq.gates.control import add_controlled, where_equal
+from shadow_cirq.gates.logic import flag_by, negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
-from shadow_cirq.gates.multiplexers import multiplexed_preparation
+from shadow_cirq.gates.multiplexers import prepare
 from shadow_cirq.support import limits
+from shadow_cirq.support.errors import unknown_kind
 
 
 class Uniform(Composite):
@@ -27,8 +29,8 @@ class Uniform(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": bits_for(self.count)}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        x = registers[0][::-1]
+    def _build(self, b: Builder, x: Wires) -> None:
+        x = x[::-1]
         ones = [k for k in reversed(range(len(x))) if self.count >> k & 1]
         for wire in x[: ones[-1]] if ones else x:
             b.add(cirq.H, wire)
@@ -40,9 +42,7 @@ class Uniform(Composite):
             else:
                 add_controlled(b, cirq.ry(tilt), x[above], x[k])
         for low, k in zip(ones[::-1], ones[-2::-1]):
-            mark = b.mark()
-            b.add(cirq.X, x[k])
-            with b.undoing(mark):
+            with b.within(cirq.X, x[k]):
                 for wire in x[low:k]:
                     add_controlled(b, cirq.H, x[k], wire)
 
@@ -56,19 +56,8 @@ class Load(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.vector.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        (x,) = registers
-        if isinstance(self.vector, Amplitudes):
-            _load_amplitudes(b, self.vector, x)
-        elif isinstance(self.vector, Paired):
-            _load_paired(b, self.vector, x[: len(x) // 2], x[len(x) // 2 :])
-        else:
-            assert isinstance(self.vector, Wedge) and self.vector.copies == 1, "LoadWedge takes higher degrees"
-            (*first, first_last), (*second, second_last) = x[: len(x) // 2], x[len(x) // 2 :]
-            _load_paired(b, self.vector.pairs, first, second)
-            b.rotate("y", -math.pi / 2, first_last)
-            b.add(cirq.X, second_last)
-            b.add(cirq.CNOT, first_last, second_last)
+    def _build(self, b: Builder, x: Wires) -> None:
+        _load(self.vector, b, x)  # type: ignore[arg-type]
 
 
 class Reflect(Composite):
@@ -81,11 +70,9 @@ class Reflect(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.normal.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        mark = b.mark()
-        b.add(Load(self.normal) ** -1, *registers[0])
-        with b.undoing(mark):
-            negate_zero(b, registers[0])
+    def _build(self, b: Builder, x: Wires) -> None:
+        with b.within(Load(self.normal) ** -1, *x):
+            negate_zero(b, x)
 
 
 class LoadBox(Composite):
@@ -97,8 +84,8 @@ class LoadBox(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.box.layout.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        _load_box(b, self.box, registers[0])
+    def _build(self, b: Builder, x: Wires) -> None:
+        _load_box(b, self.box, x)
 
 
 class LoadPatches(Composite):
@@ -110,19 +97,12 @@ class LoadPatches(Composite):
     def registers(self) -> dict[str, int]:
         return {"label": bits_for(len(self.vector.boxes)), "x": self.vector.n_qubits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        label, x = registers
-        weights = np.zeros((1, 1 << len(label)), complex)
-        weights[0, : len(self.vector.values)] = self.vector.values
-        multiplexed_preparation(b, weights, [], label)
+    def _build(self, b: Builder, label: Wires, x: Wires) -> None:
+        prepare(b, self.vector.values, label)
         for k, box in enumerate(self.vector.boxes):
-            bits = tuple(cirq.big_endian_int_to_bits(k, bit_count=len(label)))
-            b.add(Controlled(LoadBox(box), bits) if label else LoadBox(box), *label, *x)
+            b.add(where_equal(LoadBox(box), k, len(label)), *label, *x)
         for k, box in list(enumerate(self.vector.boxes))[1:]:
-            mark = b.mark()
-            (inside,) = b.work(1)
-            b.add(Membership(box.layout, box), *x, inside)
-            with b.undoing(mark):
+            with b.computed(flag_by, Membership(box.layout, box), *x) as inside:
                 b.flip(k, label, control=inside)
 
 
@@ -141,19 +121,35 @@ def _load_box(b: Builder, box: Box, x: Wires) -> None:
             b.flip(axis.start, field)
 
 
-def _load_paired(b: Builder, vector: Paired, first: Wires, second: Wires) -> None:
-    layout = vector.box.layout
+@singledispatch
+def _load(vector: Amplitudes | Paired | Wedge, b: Builder, x: Wires) -> None:
+    raise unknown_kind(vector, "load without ancillas")
+
+
+@_load.register
+def _load_wedge(vector: Wedge, b: Builder, x: Wires) -> None:
+    assert vector.copies == 1, "LoadWedge takes higher degrees"
+    (*first, first_last), (*second, second_last) = x[: len(x) // 2], x[len(x) // 2 :]
+    _load_paired(vector.pairs, b, [*first, *second])
+    b.rotate("y", -math.pi / 2, first_last)
+    b.add(cirq.X, second_last)
+    b.add(cirq.CNOT, first_last, second_last)
+
+
+@_load.register
+def _load_paired(vector: Paired, b: Builder, x: Wires) -> None:
+    layout, first, second = vector.box.layout, x[: len(x) // 2], x[len(x) // 2 :]
     _load_box(b, vector.box, first)
     if vector.negated is not None and vector.negated.size:
         if first:
             b.add(SignOracle(layout, vector.negated), *first)
         else:
             b.phase(math.pi)
-    for original, copy in zip(first, second):
-        b.add(cirq.CNOT, original, copy)
+    b.xor(first, second)
 
 
-def _load_amplitudes(b: Builder, vector: Amplitudes, x: Wires) -> None:
+@_load.register
+def _load_amplitudes(vector: Amplitudes, b: Builder, x: Wires) -> None:
     """Loads on as few qubits as span the indices over GF(2); CNOTs then fill in the others."""
     limits.require_within(
         vector.support, limits.LOADED_AMPLITUDES, "amplitudes to load", "Use fewer terms, or an Energy."
@@ -165,13 +161,11 @@ def _load_amplitudes(b: Builder, vector: Amplitudes, x: Wires) -> None:
         for index in vector.indices
     ]
     if 1 << len(basis) <= 8 * len(basis) * len(places) or not basis:
-        dense = np.zeros((1, 1 << len(basis)), complex)
-        dense[0, places] = vector.values
-        multiplexed_preparation(b, dense, [], pivots)
+        dense = np.zeros(1 << len(basis), complex)
+        dense[places] = vector.values
+        prepare(b, dense, pivots)
     else:
-        dense = np.zeros((1, 1 << bits_for(len(places))), complex)
-        dense[0, : len(places)] = vector.values[np.argsort(np.array(places, object))]
-        multiplexed_preparation(b, dense, [], pivots[len(pivots) - bits_for(len(places)) :])
+        prepare(b, vector.values[np.argsort(np.array(places, object))], pivots[len(pivots) - bits_for(len(places)) :])
         for k, place in reversed(list(enumerate(sorted(places)))):
             transpose(b, pivots, k, place)
     for pivot, word in zip(pivots, basis):

@@ -7,11 +7,28 @@ _T = TypeVar("_T")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    Args:
+        *args: The message.
+
+    Example:
+        >>> import shadow_cirq as sc
+        >>> try:
+        ...     sc.gates.BellRotation(0)
+        ... except sc.InputError as error:
+        ...     print(error)
+        The number of qubits n must be at least 1, not 0.
+    """
 
 
 class LimitError(InputError):
     """Valid input that is past a size limit, so another method may still take it."""
+
+
+def unknown_kind(value: object, purpose: str) -> TypeError:
+    """For the base case of a `functools.singledispatch` reader, which must never guess."""
+    return TypeError(f"No way to {purpose} a {type(value).__name__} is registered.")
 
 
 def those_within_limits(attempts: Iterable[Callable[[], _T]]) -> list[_T]:

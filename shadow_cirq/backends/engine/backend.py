@@ -56,11 +56,18 @@ class EngineBackend(DeviceBackend):
         device_config_name: The processor's configuration, as in `cirq_google`.
         run_name: The automation run that holds that configuration.
         snapshot_id: The snapshot that holds it, in place of a run.
+
+    Example:
+        >>> import cirq_google
+        >>> import shadow_cirq as sc
+        >>> engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine("willow_pink")
+        >>> sc.EngineBackend(engine, "willow_pink", twirls=4)
+        <EngineBackend on 'willow_pink'>
     """
 
     def __init__(
         self,
-        engine: Any,
+        engine: cirq_google.engine.AbstractEngine | None,
         processor_id: str,
         *,
         store: str | os.PathLike[str] | None = None,
@@ -106,13 +113,26 @@ class EngineBackend(DeviceBackend):
         processor_id: str = "willow_pink",
         *,
         noisy: bool = True,
-        seed: Any = None,
+        seed: checks.Seed = None,
         mitigate: bool = True,
-        **options: Any,
+        **options: str | os.PathLike[str] | float | None,
     ) -> "EngineBackend":
-        """Google's virtual machine for "willow_pink", "weber" or "rainbow", which needs no account.
+        """Google's virtual machine for one of its processors, which needs no account.
 
-        `seed` fixes its samples. The other options are those of `EngineBackend`.
+        Args:
+            processor_id: "willow_pink", "weber" or "rainbow".
+            noisy: Whether to simulate the processor's noise.
+            seed: A whole number or a NumPy generator, which fixes the samples.
+            mitigate: Whether to twirl, correct the readout, post-select and rescale.
+            **options: Any other keyword arguments of `EngineBackend`.
+
+        Returns:
+            A backend that runs on this computer.
+
+        Example:
+            >>> import shadow_cirq as sc
+            >>> sc.EngineBackend.virtual("weber", noisy=False)
+            <EngineBackend on 'weber'>
         """
         checks.one_of(processor_id, sorted(cirq_google.engine.list_virtual_processors()), "processor_id")
 
@@ -124,7 +144,7 @@ class EngineBackend(DeviceBackend):
             return samplers[-1]
 
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, cast(Any, sampler))
-        backend = cls(engine, processor_id, mitigate=mitigate, **options)
+        backend = cls(engine, processor_id, mitigate=mitigate, **cast(Any, options))
         backend._sampler = samplers[-1]
         return backend
 
@@ -146,44 +166,55 @@ class EngineBackend(DeviceBackend):
     def compile(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
         """The circuit in native gates on the best patch, with the same measurement keys and outcomes.
 
-        Measurements must be terminal; a circuit with none measures all its qubits, in order, under "m".
         However noisy the result would be, it is not refused here.
+
+        Args:
+            circuit: Unitary gates, then measurements. One with none measures all its qubits, in order, under "m".
+
+        Returns:
+            A circuit that the processor accepts.
+
+        Example:
+            >>> import cirq
+            >>> import shadow_cirq as sc
+            >>> a, b = cirq.LineQubit.range(2)
+            >>> native = sc.EngineBackend.virtual(noisy=False).compile(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b)))
+            >>> sum(operation.gate == cirq.CZ for operation in native.all_operations())
+            1
         """
         native = compile_circuit(circuit, self._chip)
         self._processor.device.validate_circuit(native)
         serialized(native, 0)
         return native
 
-    def _compile_job(self, job: MeasuredCircuit, readout: Readout) -> Compiled:
-        if (job, readout.wires) not in self._compiled:
+    def _compile_measured(self, circuit: MeasuredCircuit, readout: Readout) -> Compiled:
+        if (circuit, readout.wires) not in self._compiled:
             limits.require_within(
-                tally(job.block).two_qubit,
+                tally(circuit.block).two_qubit,
                 limits.DEVICE_GATES,
                 "two-qubit gates for a device",
                 f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
             )
-            clocks = [gate for part in job.realisations if part.method in _FRAMED for gate in part.gates]
-            with planning(job.allow_classical) as policy:
-                compiled = compile_gate(job.block, readout.wires, self._chip, job.slack, clocks)
-            self._compiled[job, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
-        return self._compiled[job, readout.wires]
+            clocks = [gate for part in circuit.realisations if part.method in _FRAMED for gate in part.gates]
+            with planning(circuit.allow_classical) as policy:
+                compiled = compile_gate(circuit.block, readout.wires, self._chip, circuit.slack, clocks)
+            self._compiled[circuit, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
+        return self._compiled[circuit, readout.wires]
 
-    def _routed_gates(self, reading: OverlapTest) -> int:
-        return len(self._compile_job(reading.jobs[0], readout_of([reading])).skeleton.pairs)
+    def _routed_gates(self, test: OverlapTest) -> int:
+        return len(self._compile_measured(test.jobs[0], readout_of([test])).skeleton.pairs)
 
-    def _prepare(self, readings: Sequence[OverlapTest], number: int) -> DeviceRun:
-        readout = readout_of(readings)
-        run = MitigatedRun(self._compile_job(readings[0].jobs[0], readout), readout, self._chip, self._twirls, number)
+    def _prepare(self, tests: Sequence[OverlapTest], number: int) -> DeviceRun:
+        readout = readout_of(tests)
+        run = MitigatedRun(self._compile_measured(tests[0].jobs[0], readout), readout, self._chip, self._twirls, number)
         run.signal = 1.0 if isinstance(self._sampler, SparseSimulator) else run.signal
         return run
 
     def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun:
         circuits = [circuit for run in runs for circuit in run.circuits]
         qubits, gates = (max((getattr(run, name) for run in runs), default=0) for name in ("qubits", "two_qubit"))
-        seconds, signal = (
-            max((run.seconds for run in runs), default=0.0),
-            min((run.signal for run in runs), default=1.0),
-        )
+        seconds = max((run.seconds for run in runs), default=0.0)
+        signal = min((run.signal for run in runs), default=1.0)
         problems = []
         if signal < self._min_signal:
             problems.append(
@@ -205,18 +236,8 @@ class EngineBackend(DeviceBackend):
         except LimitError as refusal:
             batches = []
             problems.append(str(refusal))
-        run_time = sum(batch.seconds for batch in batches)
-        return DryRun(
-            len(circuits),
-            qubits,
-            gates,
-            seconds,
-            shots * len(circuits),
-            len(batches),
-            run_time,
-            signal,
-            tuple(problems),
-        )
+        run_time, total = sum(batch.seconds for batch in batches), shots * len(circuits)
+        return DryRun(len(circuits), qubits, gates, seconds, total, len(batches), run_time, signal, tuple(problems))
 
     def _admit(self, plan: str) -> None:
         if self._store and self._sampler is not None:

@@ -12,7 +12,7 @@ from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.lookup import TableRotation
-from shadow_cirq.gates.multiplexers import diagonal
+from shadow_cirq.gates.multiplexers import diagonal, padded
 from shadow_cirq.gates.reversible import run_classically
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
@@ -23,11 +23,21 @@ _SAMPLED_ROWS = 24
 class SparseBlockEncoding(BlockEncoding):
     """T† S T for a Hermitian matrix with at most `sparsity` entries in a row, with alpha = sparsity * max|values|.
 
-    `location` is a gate |j, l> -> |j, nu(j, l)> on two registers of equal size. For each j, nu is a permutation
-    whose first `sparsity` values include every column where row j is not zero.
-    `entry` is a gate |j, k, z> -> |j, k, z xor code>, where H[j, k] = values[code].
-
     Oracles made of X, CNOT and Toffoli gates are tried on a sample of rows, and refused if they disagree.
+
+    Args:
+        entry: A gate |j, k, z> -> |j, k, z xor code>, where H[j, k] = values[code].
+        location: A gate |j, l> -> |j, nu(j, l)> on two registers of equal size. For each j, nu is a permutation
+            whose first `sparsity` values include every column where row j is not zero.
+        values: The entries of H, by code.
+        sparsity: The most entries in a row that are not zero.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> # H = diag(0, 3). The entry's code is j AND k, and the one slot of row j holds column j.
+        >>> sc.gates.SparseBlockEncoding(cirq.TOFFOLI, cirq.CNOT, values=[0, 3], sparsity=1).alpha
+        3.0
     """
 
     entry: cirq.Gate
@@ -65,8 +75,7 @@ class SparseBlockEncoding(BlockEncoding):
 
     def _build(self, b: Builder, *registers: Wires) -> None:
         (*column, flag, partner_flag), row = registers
-        values = np.zeros(1 << bits_for(len(self.values)), complex)
-        values[: len(self.values)] = self.values
+        values = padded(np.array(self.values, complex), bits_for(len(self.values)))
         tilts = 2 * np.arccos(np.sqrt(np.abs(values) / np.abs(values).max()))
         code = b.work(bits_for(len(values)))
         entry, asking = adopted(self.entry), [*row, *column, *code]
@@ -79,9 +88,7 @@ class SparseBlockEncoding(BlockEncoding):
         b.add(entry**-1, *asking)
         with b.undoing(outer):
             # The phase goes in the swap: square roots in T would lose the sign of a negative entry.
-            inner = b.mark()
-            b.add(entry, *asking)
-            with b.undoing(inner):
+            with b.within(entry, *asking):
                 diagonal(b, -np.angle(values), code)
             b.swap([*row, flag], [*column, partner_flag])
 

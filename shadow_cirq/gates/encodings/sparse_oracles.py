@@ -1,10 +1,13 @@
 """Entry and location oracles: tables for an explicit matrix, and arithmetic for a uniform lattice."""
 
+from functools import singledispatch
+
 import cirq
 import numpy as np
 
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.gates.arithmetic import add_into
@@ -15,7 +18,7 @@ from shadow_cirq.gates.logic import equals, toggle_if_equal, transpose
 from shadow_cirq.gates.lookup import Lookup
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.errors import InputError, unknown_kind
 
 
 class LocationOracle(Composite):
@@ -33,8 +36,7 @@ class TableLocation(LocationOracle):
 
     columns: np.ndarray
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column = registers
+    def _build(self, b: Builder, row: Wires, column: Wires) -> None:
         # Exchanging l with columns[j, l], the last l first, never disturbs another exchange.
         for slot in reversed(range(self.columns.shape[1])):
             mark = b.mark()
@@ -42,8 +44,7 @@ class TableLocation(LocationOracle):
             b.add(Lookup.of(self.bits, self.bits, self.columns[:, slot] ^ slot), *row, *difference)
             for _ in range(2):
                 toggle_if_equal(b, column, slot, is_one_of_them)
-                for source, target in zip(difference, column):
-                    b.add(cirq.CNOT, source, target)
+                b.xor(difference, column)
             with b.undoing(mark):
                 for source, target in zip(difference, column):
                     b.add(cirq.TOFFOLI, is_one_of_them, source, target)
@@ -54,8 +55,7 @@ class BandLocation(LocationOracle):
 
     bands: tuple[int, ...]
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column = registers
+    def _build(self, b: Builder, row: Wires, column: Wires) -> None:
         for slot, band in reversed(list(enumerate(self.bands))):
             transpose(b, column, slot, band)
         add_into(b, row, column)
@@ -73,8 +73,7 @@ class BandEntry(Composite):
     def registers(self) -> dict[str, int]:
         return {"row": self.layout.n_qubits, "column": self.layout.n_qubits, "code": self.code_bits}
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        row, column, code = registers
+    def _build(self, b: Builder, row: Wires, column: Wires, code: Wires) -> None:
         everything = (1 << len(row)) - 1
         difference = b.mark()
         b.flip(everything, column)
@@ -95,9 +94,13 @@ class BandEntry(Composite):
             b.add(Membership(Layout((1 << len(field),)), Progression(0, side)), *field, flag)
 
 
+@singledispatch
 def sparse_access_encoding(hamiltonian: ShadowHamiltonian) -> SparseBlockEncoding:
-    if isinstance(hamiltonian, Stencil) and all(term.is_uniform for term in hamiltonian.terms):
-        return _from_stencil(hamiltonian)
+    raise unknown_kind(hamiltonian, "build oracles for")
+
+
+@sparse_access_encoding.register(MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian)
+def _from_matrix(hamiltonian: ShadowHamiltonian) -> SparseBlockEncoding:
     layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     bits = max(layout.n_qubits, 1)
     rows, columns = (layout.index(part.astype(np.int64)) for part in (entries.row, entries.col))
@@ -115,7 +118,10 @@ def sparse_access_encoding(hamiltonian: ShadowHamiltonian) -> SparseBlockEncodin
     return SparseBlockEncoding(entry, TableLocation(bits, np.array(filled)), [0, *values], sparsity)
 
 
+@sparse_access_encoding.register
 def _from_stencil(stencil: Stencil) -> SparseBlockEncoding:
+    if not all(term.is_uniform for term in stencil.terms):
+        return _from_matrix(stencil)
     layout, inner = stencil.layout, Layout(stencil.inner)
     blocks = [((0,) * len(stencil.cells), stencil.onsite)]
     for term in stencil.terms:

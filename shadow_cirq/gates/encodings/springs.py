@@ -10,29 +10,39 @@ import numpy as np
 from shadow_cirq.core.layout import bits_for, integers
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
-from shadow_cirq.gates.control import Controlled, add_controlled
+from shadow_cirq.gates.control import Controlled, add_controlled_swap
 from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.sparse_access import SparseBlockEncoding
 from shadow_cirq.gates.foreign import adopted
 from shadow_cirq.gates.loading import Uniform
-from shadow_cirq.gates.logic import equals, toggle_if_equal
+from shadow_cirq.gates.logic import toggle_if_equal
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.reversible import run_classically
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError, LimitError
-
-_MOST_CODE_BITS = 16
 
 
 class SpringEncoding(BlockEncoding):
     """H_S of masses on at most `sparsity` springs each, with alpha = sqrt(2 sparsity max(springs)/min(masses)).
 
-    `entry` and `location` are as for `SparseBlockEncoding`, for the symmetric matrix of spring constants, whose
-    entry (j, j) ties mass j to a wall. `springs` lists the constants by code. `mass` is a gate
-    |j, z> -> |j, z xor code> for the mass masses[code], and may be left out if all are equal.
-
     The system register is (kind, j, k). Row (0, j, 0) is P_j/sqrt(m_j). Row (1, j, k) is sqrt(kappa/2)(Q_j - Q_k),
     and (1, j, j) is sqrt(kappa) Q_j.
+
+    Args:
+        entry: As for `SparseBlockEncoding`, for the symmetric matrix of spring constants. Its entry (j, j) ties
+            mass j to a wall.
+        location: As for `SparseBlockEncoding`, for the same matrix.
+        springs: The spring constants, by code.
+        sparsity: The most springs on one mass.
+        masses: The masses, by code.
+        mass: A gate |j, z> -> |j, z xor code> for the mass masses[code]. Leave it out if all are equal.
+
+    Example:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> # Of two masses, the second is tied to a wall.
+        >>> sc.gates.SpringEncoding(cirq.TOFFOLI, cirq.CNOT, springs=[0, 2], sparsity=1).alpha
+        2.0
     """
 
     entry: cirq.Gate
@@ -41,6 +51,8 @@ class SpringEncoding(BlockEncoding):
     sparsity: int
     masses: Sequence[float] = (1.0,)
     mass: cirq.Gate | None = None
+
+    n_ancilla = 3
 
     def _check(self) -> None:
         for name in ("springs", "masses"):
@@ -54,8 +66,10 @@ class SpringEncoding(BlockEncoding):
         bits = self.mode_qubits + bits_for(len(self.masses))
         if (self.mode_qubits if self.mass is None else cirq.num_qubits(adopted(self.mass))) != bits:
             raise InputError(f"With {len(self.masses)} masses, mass must be a gate on {bits} qubits: j, then the code.")
-        if bits_for(len(self.masses)) + bits_for(len(self.springs)) > _MOST_CODE_BITS:
-            raise LimitError(f"The codes of springs and masses may take {_MOST_CODE_BITS} bits together. Use fewer.")
+        if bits_for(len(self.masses)) + bits_for(len(self.springs)) > limits.SPRING_CODE_BITS:
+            raise LimitError(
+                f"The codes of springs and masses may take {limits.SPRING_CODE_BITS} bits together. Use fewer."
+            )
 
     @cached_property
     def _matrix(self) -> SparseBlockEncoding:
@@ -64,6 +78,7 @@ class SpringEncoding(BlockEncoding):
 
     @property
     def mode_qubits(self) -> int:
+        """The number of qubits in each of j and k."""
         return cirq.num_qubits(self.location) // 2
 
     @property
@@ -74,16 +89,10 @@ class SpringEncoding(BlockEncoding):
     def n_system(self) -> int:
         return 1 + 2 * self.mode_qubits
 
-    @property
-    def n_ancilla(self) -> int:
-        return 3
-
     def _build(self, b: Builder, *registers: Wires) -> None:
         ancilla, (kind, *pair) = registers
         # Where kind is 0 the stretch runs forwards, and where it is 1 backwards.
-        mark = b.mark()
-        b.add(Controlled(MassesToSprings(self), (0,)), kind, *ancilla, *pair)
-        with b.undoing(mark):
+        with b.within(Controlled(MassesToSprings(self), (0,)), kind, *ancilla, *pair):
             b.add(cirq.Z, kind)
             b.add(cirq.X, kind)
             b.phase(math.pi / 2)
@@ -134,21 +143,13 @@ class MassesToSprings(Composite):
         if network.sparsity > 1:
             b.add(Uniform(network.sparsity), *k[-bits_for(network.sparsity) :])
         b.add(adopted(network.location), *j, *k)
-        outer = b.mark()
-        (is_wall,) = b.work(1)
-        _flag_equal(b, j, k, is_wall)
-        with b.undoing(outer):
+        with b.computed(_flag_equal, j, k) as is_wall:
             self._add_sizes(b, j, k, is_wall, flag)
             # (1 - swap)/2 gives Q_j - Q_k. A wall's row is its own mirror, so it takes a plus.
-            inner = b.mark()
-            b.add(cirq.H, side)
-            with b.undoing(inner):
+            with b.within(cirq.H, side):
                 b.add(cirq.Z, side)
                 b.add(cirq.CZ, is_wall, side)
-                for one, other in zip(j, k):
-                    b.add(cirq.CNOT, one, other, frame=True)
-                    add_controlled(b, cirq.CNOT, side, other, one)
-                    b.add(cirq.CNOT, one, other, frame=True)
+                add_controlled_swap(b, side, j, k)
 
     def _add_sizes(self, b: Builder, j: Wires, k: Wires, is_wall: int, flag: int) -> None:
         network = self.network
@@ -164,10 +165,8 @@ class MassesToSprings(Composite):
             b.add(TableRotation("y", 2 * np.arccos(np.sqrt(table.ravel())), 52), is_wall, *spring, *mass, flag)
 
 
-def _flag_equal(b: Builder, first: Wires, second: Wires, target: int) -> None:
-    mark = b.mark()
-    for one, other in zip(first, second):
-        b.add(cirq.CNOT, one, other)
-    same = equals(b, second, 0)
-    with b.undoing(mark):
-        b.add(cirq.CNOT, same, target)
+def _flag_equal(b: Builder, first: Wires, second: Wires) -> int:
+    (flag,) = b.work(1)
+    with b.computed(Builder.xor, first, second):
+        toggle_if_equal(b, second, 0, flag)
+    return flag

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.hamiltonians import BalancedHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.encodings.base import BlockEncoding
+from shadow_cirq.gates.logic import output_of
 from shadow_cirq.gates.lookup import SMALL_TABLE, Lookup, TableRotation, angle_bits
 from shadow_cirq.gates.multiplexers import diagonal, filled_in, preparation_angles
 from shadow_cirq.support import limits
@@ -38,19 +39,19 @@ class TableEncoding(BlockEncoding):
     balance: np.ndarray | None = None
 
     @classmethod
-    def of(cls, hamiltonian: ShadowHamiltonian, centre: float, error: float) -> "TableEncoding":
+    def of(cls, hamiltonian: MatrixHamiltonian, centre: float, error: float) -> "TableEncoding":
         """`error` is the tolerated error of the block, as a fraction of alpha."""
         matrix, layout, balance = hamiltonian.matrix(), hamiltonian.layout, None
         _require_small(max(matrix.nnz, 2 << layout.n_qubits))
         upper = scipy.sparse.triu(matrix, 1, "csr").tocoo()
         on_diagonal = np.zeros(1 << layout.n_qubits)
-        on_diagonal[layout.index(np.arange(layout.size))] = matrix.diagonal().real - centre
+        on_diagonal[layout.indices()] = matrix.diagonal().real - centre
         rows, columns = (layout.index(part.astype(np.int64)) for part in (upper.row, upper.col))
         # Up to 2 log2(slots) + 1 rounded angles stand in each call.
         bits = angle_bits(error / (2 * layout.n_qubits + 3))
-        if isinstance(hamiltonian, BalancedHamiltonian):
+        if hamiltonian.balance is not None:
             balance = np.ones(len(on_diagonal))
-            balance[layout.index(np.arange(layout.size))] = hamiltonian.balance
+            balance[layout.indices()] = hamiltonian.balance
         return cls(layout.n_qubits, on_diagonal, rows, columns, upper.data.astype(complex), centre, bits, balance)
 
     @property
@@ -105,8 +106,7 @@ class TableEncoding(BlockEncoding):
         table[self.rows, self._slots[0]], table[self.columns, self._slots[0]] = above, below
         return table
 
-    def _build(self, b: Builder, *registers: Wires) -> None:
-        slot, system = registers
+    def _build(self, b: Builder, slot: Wires, system: Wires) -> None:
         weights = self._table(*self._weights)
         slack = self.alpha - self._row_sums
         slack = np.where(slack > 1e-15 * self.alpha, slack / 2, 0) if self.alpha else 1
@@ -143,12 +143,9 @@ class TableEncoding(BlockEncoding):
             return
         # A row and its partner look up the same difference, so a second lookup erases it.
         differences = self._table(self.rows ^ self.columns, self.rows ^ self.columns)
-        mark = b.mark()
-        difference = b.work(len(system))
-        b.add(Lookup.of(len(system) + len(slot), len(system), differences.ravel()), *system, *slot, *difference)
-        with b.undoing(mark):
-            for source, target in zip(difference, system):
-                b.flip(1, [target], control=source)
+        lookup = Lookup.of(len(system) + len(slot), len(system), differences.ravel())
+        with b.computed(output_of, lookup, *system, *slot) as difference:
+            b.xor(difference, system)
 
 
 @contextlib.contextmanager
@@ -158,10 +155,7 @@ def _by_kind_of_row(b: Builder, table: np.ndarray, system: Wires) -> Iterator[tu
     if table.size <= 4 * SMALL_TABLE or len(kinds) > len(table) // 4:
         yield system, table
         return
-    mark = b.mark()
-    key = b.work(bits_for(len(kinds)))
-    b.add(Lookup.of(len(system), len(key), which), *system, *key)
-    with b.undoing(mark):
+    with b.computed(output_of, Lookup.of(len(system), bits_for(len(kinds)), which), *system) as key:
         yield key, np.r_[kinds, np.zeros(((1 << len(key)) - len(kinds), table.shape[1]))]
 
 

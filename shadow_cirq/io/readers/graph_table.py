@@ -6,11 +6,10 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
-from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, is_comment, simple_name
-from shadow_cirq.support import checks
+from shadow_cirq.io.readers.table import DECIMAL_ADVICE, SAMPLE_LINES, SEPARATORS, filled, is_comment, simple_name
+from shadow_cirq.support import checks, limits
 
 _MARKS = re.compile(r""""[^"]*+"|(?<!\w)'[^']*+'|[][(){}]|\s|[,;|:]""")
 _BRACKETED = re.compile(r"""["'([{]""")
@@ -39,10 +38,10 @@ def holds_words(source: Source) -> bool:
 
 
 class GraphTable:
-    """Read as a `Table` is. Attributes that hold numbers are columns, after `source` and `target`."""
+    """Read as a `NumberTable` is. Attributes that hold numbers are columns, after `source` and `target`."""
 
     def __init__(self, source: Source, decimal: str | None, known_names: Collection[str]) -> None:
-        source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
+        source.require_within(source.line_count, limits.TABLE_ROWS, "lines")
         decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
         sample = list(itertools.islice(source.lines(), SAMPLE_LINES))
         rows = [(line, text) for line, text in sample if not is_comment(text)]
@@ -71,7 +70,7 @@ class GraphTable:
             for key, value in self._with_attributes(text, line)[1].items():
                 if key not in keys and (key.lower() == "weight" or _NUMBER_LIKE.match(value)):
                     keys[key] = None
-                    self.source.require_within(len(keys), file_limits.EDGE_ATTRIBUTES, "attributes", line)
+                    self.source.require_within(len(keys), limits.EDGE_ATTRIBUTES, "attributes", line)
         self.names, self.width = ["source", "target", *keys], 2 + len(keys)
 
     def _start_at_header(self, sample: list[Line], known_names: Collection[str]) -> None:
@@ -149,13 +148,7 @@ class GraphTable:
                 self.unweighted += "weight" in keys and "weight" not in attributes
                 yield line, ends + [attributes.get(key, "1" * (key == "weight")) for key in keys]
                 continue
-            cells = _cells(text, self._separator)
-            if len(cells) > self.width or text.count('"') % 2:
-                raise self.source.error(
-                    f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes.",
-                    line,
-                )
-            cells += [""] * (self.width - len(cells))
+            cells = filled(_cells(text, self._separator), self.width, self.source, (line, text))
             last_values.append(cells[-1])
             yield line, cells
         self.numerals.finish()

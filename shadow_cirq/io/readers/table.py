@@ -6,10 +6,9 @@ import itertools
 import re
 from collections.abc import Collection, Iterator
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Line, Source, quoted
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 # The comma comes late because it may be a decimal mark. A space stands for any run of white space.
 SEPARATORS = "\t;|, "
@@ -19,14 +18,14 @@ _MISSING = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none|missing|\?+|#.*)",
 _COMMENTS = ("#", "%", "//")
 
 
-class Table:
+class NumberTable:
     """`names` is the header or None, and `width` the number of columns. `rows` can be walked once.
 
     A line above the numbers is the header if it is as wide as they are, or has one of `known_names`.
     """
 
     def __init__(self, source: Source, decimal: str | None = None, known_names: Collection[str] = ()) -> None:
-        source.require_within(source.line_count, file_limits.TABLE_ROWS, "lines")
+        source.require_within(source.line_count, limits.TABLE_ROWS, "lines")
         decimal = None if decimal is None else checks.one_of(decimal, (".", ","), "decimal")
         self.source, lines = source, source.lines(empty_cells=True)
         sample = list(itertools.islice(lines, SAMPLE_LINES))
@@ -100,13 +99,8 @@ class Table:
             cells = _cells(text, self._separator)
             if not cells and self.width > 1:
                 continue
-            if len(cells) > self.width or text.count('"') % 2:
-                raise self.source.error(
-                    f"{quoted(text)} does not fit the {self.width} columns above. Check its separators and quotes; "
-                    "decimal commas need quotes or another separator.",
-                    line,
-                )
-            cells += [""] * (self.width - len(cells))
+            advice = "; decimal commas need quotes or another separator"
+            cells = filled(cells, self.width, self.source, (line, text), advice)
             last_values.append(cells[-1])
             yield line, cells
         self.numerals.finish()
@@ -143,3 +137,11 @@ def _rows_of_numbers(sample: list[Line], separator: str) -> int:
 
 def _is_one_column(sample: list[Line]) -> bool:
     return all(text.count(",") <= 1 and '",' not in text for _, text in sample if looks_numeric(text.strip()[:1]))
+
+
+def filled(cells: list[str], width: int, source: Source, row: Line, advice: str = "") -> list[str]:
+    """The cells of a row, with empty ones up to the table's width."""
+    if len(cells) > width or row[1].count('"') % 2:
+        message = f"{quoted(row[1])} does not fit the {width} columns above. Check its separators and quotes{advice}."
+        raise source.error(message, row[0])
+    return cells + [""] * (width - len(cells))

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.io.readers import file_limits
 from shadow_cirq.io.readers.numerals import fields
 from shadow_cirq.io.readers.source import Source, quoted
-from shadow_cirq.io.readers.wannier_blocks import Blocks, Vector
+from shadow_cirq.io.readers.wannier_blocks import Blocks, LatticeVector
 from shadow_cirq.io.readers.wannier_header import content, require_no_overflow
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 
 _NAME = re.compile(r"(.*[_.-]|)(hr|tb)(\b.*?)(\.gz)?", re.IGNORECASE)
 _STAMP = re.compile(r"written on\s+(\d\d?)([a-z]{3})(\d{4}) at\s+(\d\d?):(\d\d)", re.IGNORECASE)
@@ -75,21 +74,21 @@ def _says(source: Source, flag: str, letter: str) -> bool:
 
 
 def _moves(
-    source: Source, model: Source, vectors: list[Vector], orbitals: int
-) -> tuple[list[Vector], np.ndarray, np.ndarray]:
+    source: Source, model: Source, vectors: list[LatticeVector], orbitals: int
+) -> tuple[list[LatticeVector], np.ndarray, np.ndarray]:
     """Every R + T, and for each shift the number of its entry in the model and of its R + T."""
     blocks, size = {vector: k for k, vector in enumerate(vectors)}, orbitals**2
-    reached: dict[Vector, int] = {}
+    reached: dict[LatticeVector, int] = {}
     origins, targets, seen = array.array("i"), array.array("i"), bytearray(len(blocks) * size)
-    lines, line, numbers_in = content(source, file_limits.SHIFT_LINES), 1, functools.lru_cache(4096)(_whole_numbers)
+    lines, line, numbers_in = content(source, limits.SHIFT_LINES), 1, functools.lru_cache(4096)(_whole_numbers)
 
-    def checked(text: str, width: int, what: str) -> Vector:
+    def checked(text: str, width: int, what: str) -> LatticeVector:
         if len(numbers := numbers_in(text)) != width:
             require_no_overflow(source, text, line)
             raise source.error(f"Expected {what}, not {quoted(text)}. Is the file cut short?", line)
         return numbers
 
-    def following(width: int, what: str) -> Vector:
+    def following(width: int, what: str) -> LatticeVector:
         nonlocal line
         line, text = next(lines, (line, ""))
         if not text:
@@ -117,8 +116,8 @@ def _moves(
             origins.append(entry)
             targets.append(reached.setdefault((x + t[0], y + t[1], z + t[2]), len(reached)))
             if targets[-1] == len(reached) - 1:
-                source.require_within(len(reached), file_limits.LATTICE_VECTORS, "vectors R + T", line)
-                source.require_within(len(reached) * size, file_limits.SHIFTED_ENTRIES, "shifted entries", line)
+                source.require_within(len(reached), limits.LATTICE_VECTORS, "vectors R + T", line)
+                source.require_within(len(reached) * size, limits.SHIFTED_ENTRIES, "shifted entries", line)
     if missing := seen.count(0):
         raise source.error(
             f"It lists {len(seen) - missing:,} of the {len(seen):,} entries of {model.name}, so it is cut short or "
@@ -128,7 +127,7 @@ def _moves(
     return list(reached), np.asarray(origins), np.asarray(targets)
 
 
-def _whole_numbers(text: str) -> Vector:
+def _whole_numbers(text: str) -> LatticeVector:
     cells = fields(text, by_commas=True)
     try:
         return tuple(map(int, cells)) if text.isascii() and "_" not in text and max(map(len, cells)) < 10 else ()
