@@ -88,7 +88,7 @@ def run(
       shadow-cirq run result.json
       shadow-cirq run sweep.toml --scheduler tcp://10.0.0.5:8786 --store work
     """
-    from shadow_cirq import commands
+    from shadow_cirq.cli import commands
     from shadow_cirq.io.problem import load_problem
 
     if out and out.exists() and out.samefile(problem):
@@ -120,7 +120,7 @@ def resources(problem: pathlib.Path, error: float, plot: pathlib.Path | None, as
       shadow-cirq resources ring.toml --error 0.001
       shadow-cirq resources sizes.toml --plot costs.png --json
     """
-    from shadow_cirq import commands
+    from shadow_cirq.cli import commands
     from shadow_cirq.io.problem import load_problem
 
     click.echo(commands.resources(load_problem(problem), error, plot, as_json))
@@ -146,7 +146,7 @@ def export(problem: pathlib.Path, out: pathlib.Path, kind: str, as_json: bool) -
       shadow-cirq export ring.toml
       shadow-cirq export ring.toml --format qasm --out qasm
     """
-    from shadow_cirq import commands
+    from shadow_cirq.cli import commands
     from shadow_cirq.io.problem import load_problem
 
     click.echo(commands.export(load_problem(problem), out, kind == "qasm", as_json))

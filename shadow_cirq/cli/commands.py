@@ -1,4 +1,4 @@
-"""What the commands do with a problem. `cli.py` only reads their arguments, so that its help starts quickly."""
+"""What the commands do with a problem. `arguments.py` only reads their arguments, so that help starts quickly."""
 
 import concurrent.futures
 import contextlib

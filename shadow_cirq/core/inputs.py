@@ -29,6 +29,7 @@ class TensorOperator(Protocol):
     constant: Any
 
 
+Region: TypeAlias = Subset
 Matrix: TypeAlias = npt.ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 Operator: TypeAlias = SymbolicOperator | TensorOperator | cirq.PauliSum | cirq.PauliString | Mapping | np.ndarray
 Modes: TypeAlias = int | Subset | Iterable[int | range | Subset]

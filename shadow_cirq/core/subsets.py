@@ -11,6 +11,7 @@ import numpy as np
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.recipes import described
 from shadow_cirq.support.records import Record
 
 # Fewer modes than this are listed, since a table is then cheaper than a comparator for each part.
@@ -264,3 +265,14 @@ def are_disjoint(first: Subset, second: Subset) -> bool:
     if isinstance(first, Box) and isinstance(second, Box):
         return {first.parity, second.parity} == {0, 1} or any(map(are_disjoint, first.axes, second.axes))
     return False
+
+
+@described.register
+def _described_modes(modes: Points | Progression) -> Any:
+    return described(modes.numbers if isinstance(modes, Points) else range(modes.start, modes.span[1] + 1, modes.step))
+
+
+@described.register
+def _described_box(box: Box) -> dict[str, Any]:
+    parity = {} if box.parity is None else {"parity": box.parity, "parity_axes": box.parity_axes}
+    return {"type": "box", "shape": list(box.layout.shape), "axes": described(box.axes), **parity}

@@ -43,7 +43,7 @@ class _StoredResources(Resources):
     def __init__(self, call: DeviceCall, data: dict[str, Any]) -> None:
         vars(self).update(data["counts"])
         self.polynomials = [Polynomial(*fields) for fields in self.polynomials]
-        self._protocol: Any = call
+        self._estimation: Any = call
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
 
     def cost(self, error: float) -> Cost:

@@ -24,22 +24,22 @@ from shadow_cirq.circuits.readout import (
 from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
+from shadow_cirq.experiment.dispatch import Task, check_executor, complete
 from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support.errors import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION, planning
 from shadow_cirq.support.progress import progress_bar
-from shadow_cirq.sweeps.dispatch import Task, check_executor, complete
 
-ROUTES = {
+STRATEGIES = {
     "heisenberg": Strategy.HEISENBERG,
     "sampling": Strategy.SAMPLING,
     "hadamard": Strategy.SHADOW,
     "swap": Strategy.SHADOW,
     "amplitude": Strategy.HEISENBERG,
 }
-ESTIMATORS = ("auto", *ROUTES)
+ESTIMATORS = ("auto", *STRATEGIES)
 
 _LARGE_VALUES = 1e3
 _FINEST_SHARE = 1e-9
@@ -134,16 +134,16 @@ class Estimation:
     def is_read_like(self, other: "Estimation") -> bool:
         """Whether the outcomes of its circuits mean the same as those of the other's."""
 
-        def meaning(protocol: Estimation) -> list[Any]:
-            numbers = {job: (k, len(job.measured)) for k, job in enumerate(protocol.jobs)}
+        def meaning(estimation: Estimation) -> list[Any]:
+            numbers = {job: (k, len(job.measured)) for k, job in enumerate(estimation.jobs)}
             readings = [
                 [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
-                for row in protocol.readings
+                for row in estimation.readings
             ]
             return [
-                protocol.account["methods"],
+                estimation.account["methods"],
                 readings,
-                [[(f.constant, f.weights) for f in i.formulas] for i in protocol.plan],
+                [[(f.constant, f.weights) for f in i.formulas] for i in estimation.plan],
             ]
 
         return meaning(self) == meaning(other)
@@ -209,10 +209,10 @@ def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
         yield tuple(instant._replace(classical_steps=tuple(policy.steps)) for instant in plan)
 
 
-def attainable_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
+def attainable_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
     try:
-        return cheapest_protocol(plans, settings)
+        return cheapest_estimation(plans, settings)
     except LimitError:
         plan = next(planned(plans(Strategy.HEISENBERG), settings))
         reach = Estimation(plan, settings).sensitivity
@@ -222,17 +222,17 @@ def attainable_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: S
         )
         if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
             raise
-    protocol = cheapest_protocol(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
+    estimation = cheapest_estimation(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
     warnings.warn(
-        f"In these units a value can reach {protocol.sensitivity:.2g} times its observable's coefficients, so "
+        f"In these units a value can reach {estimation.sensitivity:.2g} times its observable's coefficients, so "
         f"epsilon={settings.epsilon:g} is beyond double precision. The circuits keep the error below {_FINEST_SHARE:g} "
-        f"of that range, which is an epsilon of {_FINEST_SHARE * protocol.sensitivity:.2g}.",
+        f"of that range, which is an epsilon of {_FINEST_SHARE * estimation.sensitivity:.2g}.",
         stacklevel=5,
     )
-    return protocol
+    return estimation
 
 
-def cheapest_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
+def cheapest_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     # The shadow state never needs fewer shots than one register, so `auto` has no reason to try it.
     names = ("heisenberg", "sampling") if settings.estimator == "auto" else (settings.estimator,)
     best: tuple[float, Estimation] | None = None
@@ -240,7 +240,7 @@ def cheapest_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Set
     for name in names:
         try:
             own = dataclasses.replace(settings, estimator=name)
-            candidates = [Estimation(plan, own) for plan in planned(plans(ROUTES[name]), settings)]
+            candidates = [Estimation(plan, own) for plan in planned(plans(STRATEGIES[name]), settings)]
         except LimitError as refusal:
             refusals.append(refusal)
             continue

@@ -1,6 +1,5 @@
 """An operator in the Heisenberg picture, as a state."""
 
-import abc
 import os
 import warnings
 from collections import Counter, defaultdict
@@ -14,10 +13,13 @@ import numpy as np
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.circuits.realisation import Realisation, account_of
 from shadow_cirq.classical.leakage import leak_bounds
-from shadow_cirq.core.plan import OperatorState, ShadowState, require_system
+from shadow_cirq.core.inputs import Operator
+from shadow_cirq.core.plan import OperatorState, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
 from shadow_cirq.experiment.shadow import Shadow
+from shadow_cirq.models.qubits.register import qubits_of
+from shadow_cirq.models.qubits.system import QubitSystem
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.support import checks
@@ -28,19 +30,15 @@ if TYPE_CHECKING:
     import matplotlib.axes
 
 
-class OperatorInTime(abc.ABC):
-    """All of `EvolvedOperator` that is the same for every kind of system."""
+class EvolvedOperator:
+    """U(t)† operator U(t)."""
 
-    def __init__(self, system_or_circuit: Any, operator: Any) -> None:
-        operator = snapshot(operator)
-        if isinstance(system_or_circuit, cirq.AbstractCircuit):
-            system_or_circuit = self._system_for(system_or_circuit, operator)
-        self._operator = require_system(system_or_circuit)._operator_(operator)
-
-    @staticmethod
-    @abc.abstractmethod
-    def _system_for(circuit: cirq.AbstractCircuit, operator: Any) -> Any:
-        """This layer knows no kind of system, so the public class says which one a circuit is."""
+    def __init__(self, system_or_circuit: System | cirq.AbstractCircuit, operator: Operator | int) -> None:
+        system, operator = system_or_circuit, snapshot(operator)
+        if isinstance(system, cirq.AbstractCircuit):
+            qubits = sorted(system.all_qubits() | qubits_of(operator, "the operator"))
+            system = QubitSystem(system, qubits=qubits, operators="all")
+        self._operator = require_system(system)._operator_(operator)
 
     def at(self, t: float = 1) -> Any:
         """The evolved operator, in the type that it came in, computed classically."""

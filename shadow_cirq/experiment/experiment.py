@@ -23,7 +23,7 @@ from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
-from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_protocol, planned
+from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_estimation, planned
 from shadow_cirq.experiment.foreign_results import as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
@@ -94,7 +94,7 @@ class Experiment:
         self._settings = functools.partial(
             Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
         )
-        self._protocols: dict[tuple[bool, int], Estimation] = {}
+        self._estimations: dict[tuple[bool, int], Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # A saved result is repeated with the choices that made it.
         self._edition = EDITION
@@ -106,41 +106,43 @@ class Experiment:
             raise FrozenError(f"The {name} of an Experiment cannot change once it is made. Make a new one.")
         super().__setattr__(name, value)
 
-    def _plans(self, route: Strategy) -> Iterator[Plan]:
-        return self._system._plans_(self._state, self._observables, self._times, route)
+    def _plans(self, strategy: Strategy) -> Iterator[Plan]:
+        return self._system._plans_(self._state, self._observables, self._times, strategy)
 
-    def _protocol(self, backend: Any) -> Estimation:
-        return self._ideal_protocol(keeps_states_sparse(backend), self._edition)
+    def _estimation(self, backend: Any) -> Estimation:
+        return self._ideal_estimation(keeps_states_sparse(backend), self._edition)
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
         """Keys name the edition if circuits exported by the first would be read wrongly under them."""
         with contextlib.suppress(InputError):
-            if not self._protocol(backend).is_read_like(
-                self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION)
+            if not self._estimation(backend).is_read_like(
+                self._ideal_estimation(keeps_states_sparse(backend), FIRST_EDITION)
             ):
                 return (self._edition,)
         return ()
 
-    def _ideal_protocol(self, sparse: bool, edition: int) -> Estimation:
-        if (sparse, edition) not in self._protocols:
-            self._protocols[sparse, edition] = attainable_protocol(self._plans, self._settings(sparse, edition=edition))
-        return self._protocols[sparse, edition]
+    def _ideal_estimation(self, sparse: bool, edition: int) -> Estimation:
+        if (sparse, edition) not in self._estimations:
+            self._estimations[sparse, edition] = attainable_estimation(
+                self._plans, self._settings(sparse, edition=edition)
+            )
+        return self._estimations[sparse, edition]
 
     def _session(self, device: DeviceBackend) -> DeviceSession:
         if device not in self._sessions:
-            compiled = functools.partial(self._device_protocol, device)
+            compiled = functools.partial(self._device_estimation, device)
             self._sessions[device] = DeviceSession(
                 device, self._times, list(self._observables), self._identify, compiled, self._device_call
             )
         return self._sessions[device]
 
-    def _device_protocol(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
-        ideal = self._ideal_protocol(False, edition)
+    def _device_estimation(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
+        ideal = self._ideal_estimation(False, edition)
         return DeviceEstimation(ideal.plan, ideal.settings, device)
 
-    def _device_call(self, protocol: DeviceEstimation) -> DeviceCall:
+    def _device_call(self, estimation: DeviceEstimation) -> DeviceCall:
         names = list(self._observables)
-        return DeviceCall(self._times, names, protocol.runs, protocol.rows, self._error_bound, protocol.account)
+        return DeviceCall(self._times, names, estimation.runs, estimation.rows, self._error_bound, estimation.account)
 
     def run(
         self,
@@ -164,12 +166,12 @@ class Experiment:
                 raise InputError("A device runs its own jobs, so it takes no executor or workers.")
             result, call, facts = self._session(backend).run(shots, seed)
             return self._signed(result, "circuits", call.account, shots, seed, backend, facts)
-        protocol = self._protocol(backend)
+        estimation = self._estimation(backend)
         if shots and keeps_states_sparse(backend):
             # Whatever the seed came from, a number that repeats the run is kept.
             seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
-        result = self._combined(protocol, protocol.run(backend, shots, seed, executor))
-        return self._signed(result, "circuits", protocol.account, shots, seed, backend)
+        result = self._combined(estimation, estimation.run(backend, shots, seed, executor))
+        return self._signed(result, "circuits", estimation.account, shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
         """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
@@ -196,7 +198,7 @@ class Experiment:
         """The circuits that `run` would use on `backend`, each ending in one measurement."""
         if isinstance(backend, DeviceBackend):
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
-        return self._protocol(backend).circuits(backend, *self._mark(backend))
+        return self._estimation(backend).circuits(backend, *self._mark(backend))
 
     def estimate(self, results: Sequence[Any], backend: Backend = None, *, bit_order: str | None = None) -> Result:
         """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
@@ -210,18 +212,18 @@ class Experiment:
             require_one_each(listed, len(call.circuits))
             result = call.result(as_results(listed, call.circuits, bit_order))
             return self._signed(result, "estimate", call.account, backend=backend)
-        protocol, mark = self._protocol(backend), self._mark(backend)
+        estimation, mark = self._estimation(backend), self._mark(backend)
         if mark and listed and has_key(listed[0], measurement_key(0)):
-            protocol, mark = self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION), ()
-        require_one_each(listed, len(protocol.jobs))
-        outcomes = protocol.outcomes(as_results(listed, protocol.circuits(None, *mark), bit_order), *mark)
-        return self._signed(self._combined(protocol, outcomes), "estimate", protocol.account, backend=backend)
+            estimation, mark = self._ideal_estimation(keeps_states_sparse(backend), FIRST_EDITION), ()
+        require_one_each(listed, len(estimation.jobs))
+        outcomes = estimation.outcomes(as_results(listed, estimation.circuits(None, *mark), bit_order), *mark)
+        return self._signed(self._combined(estimation, outcomes), "estimate", estimation.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
         if isinstance(backend, DeviceBackend):
             return self._session(backend).resources()
-        return Resources(self._protocol(backend))
+        return Resources(self._estimation(backend))
 
     @functools.cached_property
     def _problem(self) -> dict[str, Any]:
@@ -257,8 +259,8 @@ class Experiment:
             facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
-    def _combined(self, protocol: Estimation, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> Result:
-        return self._result(*protocol.combine(outcomes))
+    def _combined(self, estimation: Estimation, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> Result:
+        return self._result(*estimation.combine(outcomes))
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
         if all(formula.is_real for instant in self._plan for formula in instant.formulas):

@@ -1,4 +1,4 @@
-"""A protocol on a device: the shallowest circuit for each overlap, sent with its mitigation."""
+"""An estimation on a device: the shallowest circuit for each overlap, sent with its mitigation."""
 
 import dataclasses
 import functools

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import cirq
 
+from shadow_cirq.core.inputs import State
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.vectors import Loaded
 from shadow_cirq.gates.black_box import BlackBoxLoad
-from shadow_cirq.support.recipes import Frozen, recorded
+from shadow_cirq.support.recipes import recorded
 
 
-class OracleState(GivenShadow, Frozen):
+class OracleState(GivenShadow, State):
     """The state whose shadow has the expectation values[code(m)] on row m, for any kind of system.
 
     `oracle` is a gate |m, z> -> |m, z xor code(m)>, with m on `Shadow.qubits`. `norm` is the length of the vector of

@@ -58,18 +58,18 @@ class Resources:
         polynomials: Each polynomial of H_S other than an evolution, with its `purpose`, `degree` and `set_by`.
     """
 
-    def __init__(self, protocol: Estimation) -> None:
-        self._protocol = protocol
+    def __init__(self, estimation: Estimation) -> None:
+        self._estimation = estimation
         nothing = MeasuredCircuit(Block(0, ()), (), ())
         sizes: dict[MeasuredCircuit, tuple[int, int]] = {}
         self._sizes = sizes
-        with progress_bar(len(protocol.jobs), "counting", "circuit") as bar:
-            for job in protocol.jobs:
-                sizes[job] = protocol.size_of(job)
+        with progress_bar(len(estimation.jobs), "counting", "circuit") as bar:
+            for job in estimation.jobs:
+                sizes[job] = estimation.size_of(job)
                 bar.update()
         self._largest = max(sizes, key=lambda job: (sizes[job][1], _walks(job)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
-        self.circuits = sum(map(protocol.copies, sizes))
+        self.circuits = sum(map(estimation.copies, sizes))
         self.qubits = max((qubits for qubits, _ in sizes.values()), default=0)
         self.two_qubit = max((gates for _, gates in sizes.values()), default=0)
         self.toffoli, self.rotations = counts.toffoli, counts.rotations
@@ -78,17 +78,17 @@ class Resources:
         signals = [[gate for gate in r.gates if isinstance(gate, QSPEvolution)] for r in realisations]
         self.alpha = max((r.alpha for r in realisations), default=0.0)
         methods = (name for r in realisations for name in r.method.split(" + "))
-        self.method = " + ".join(dict.fromkeys(methods)) or protocol.settings.method
-        everywhere = [r for job in protocol.jobs for r in job.realisations]
-        self.normalisation = max((math.prod(r.scale for r in job.realisations) for job in protocol.jobs), default=1.0)
+        self.method = " + ".join(dict.fromkeys(methods)) or estimation.settings.method
+        everywhere = [r for job in estimation.jobs for r in job.realisations]
+        self.normalisation = max((math.prod(r.scale for r in job.realisations) for job in estimation.jobs), default=1.0)
         self.polynomials = list(dict.fromkeys(r.polynomial for r in everywhere if r.polynomial))
-        self.estimator = protocol.settings.estimator
+        self.estimator = estimation.settings.estimator
         self.qsp_scheme = " + ".join(dict.fromkeys(gate.scheme for gates in signals for gate in gates)) or None
 
     def _t_count(self, counts: Tally) -> int:
         # Ross and Selinger (arXiv:1403.2975): about 3 log2(1/error) T gates for a rotation, with no ancilla.
         rotations = counts.kinds["rotation"]
-        each = math.ceil(3 * math.log2(max(rotations, 1) / self._protocol.settings.epsilon))
+        each = math.ceil(3 * math.log2(max(rotations, 1) / self._estimation.settings.epsilon))
         return _T_PER_TOFFOLI * counts.toffoli + counts.kinds["t"] + rotations * each
 
     def shots(self, error: float) -> int:
@@ -98,13 +98,13 @@ class Resources:
             raise InputError(f"error must be positive and at least 1e-100, not {error}.")
         # With fewer shots than this, amplitude estimation often cannot tell the fringes apart.
         too_few = 49 if self.estimator == "amplitude" else 0
-        return least_sufficient(lambda shots: self._protocol.worst_error(shots) <= error, too_few)
+        return least_sufficient(lambda shots: self._estimation.worst_error(shots) <= error, too_few)
 
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`."""
         shots, totals = self.shots(error), [0] * len(dataclasses.fields(Cost))
         for job, (_, two_qubit) in self._sizes.items():
-            circuits, counts = self._protocol.copies(job), tally(job.block)
+            circuits, counts = self._estimation.copies(job), tally(job.block)
             each = (1, counts.toffoli, counts.rotations, two_qubit, self._t_count(counts), _walks(job))
             totals = [total + shots * circuits * count for total, count in zip(totals, each)]
         return Cost(*totals)

@@ -36,7 +36,7 @@ class _Choice(NamedTuple):
 
 @dataclasses.dataclass
 class DeviceSession:
-    """One experiment on one device. `compile` gives its protocol in an edition, and `tabled` a protocol's call."""
+    """One experiment on one device. `compile` gives its estimation in an edition, and `tabled` an estimation's call."""
 
     device: DeviceBackend
     times: Sequence[float]
@@ -44,7 +44,7 @@ class DeviceSession:
     describe: Callable[[], dict[str, Any]]
     compile: Callable[[int], DeviceEstimation]
     tabled: Callable[[DeviceEstimation], DeviceCall]
-    _protocols: dict[int, DeviceEstimation] = dataclasses.field(default_factory=dict)
+    _estimations: dict[int, DeviceEstimation] = dataclasses.field(default_factory=dict)
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
@@ -110,12 +110,12 @@ class DeviceSession:
     def _first_edition(self) -> DeviceEstimation | None:
         """None if that edition refuses the experiment, and so never ran it."""
         with contextlib.suppress(InputError):
-            self.tabled(protocol := self._compiled(FIRST_EDITION))
-            return protocol
+            self.tabled(estimation := self._compiled(FIRST_EDITION))
+            return estimation
         return None
 
-    def _was_planned(self, protocol: DeviceEstimation, shots: int) -> bool:
-        return self._ledger.has_plan(self._ledger.plan_name(self.tabled(protocol).circuits, shots))
+    def _was_planned(self, estimation: DeviceEstimation, shots: int) -> bool:
+        return self._ledger.has_plan(self._ledger.plan_name(self.tabled(estimation).circuits, shots))
 
     def _choice(self, shots: int | None) -> _Choice:
         source = self._source(shots)
@@ -160,9 +160,9 @@ class DeviceSession:
         return _Choice(self._read(entry).call, entry, entry.plan)
 
     def _compiled(self, edition: int) -> DeviceEstimation:
-        if edition not in self._protocols:
-            self._protocols[edition] = self.compile(edition)
-        return self._protocols[edition]
+        if edition not in self._estimations:
+            self._estimations[edition] = self.compile(edition)
+        return self._estimations[edition]
 
     def _read(self, entry: Entry) -> call_file.StoredCall:
         if entry.content not in self._stored:

@@ -8,14 +8,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-import shadow_cirq
+from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.io.validation import located, require_known, table_of
 from shadow_cirq.support import checks, files, limits
 from shadow_cirq.support.errors import InputError
 
 
 def _sparse(seed: int | None, max_bytes: int = limits.SIMULATOR_BYTES) -> Any:
-    return shadow_cirq.SparseSimulator(max_bytes=max_bytes)
+    return SparseSimulator(max_bytes=max_bytes)
 
 
 def _dense(seed: int | None) -> Any:
@@ -37,14 +37,21 @@ def _qsim(seed: int | None) -> Any:
     return qsimcirq.QSimSimulator(seed=seed and seed % 2**32)
 
 
+def _engine_backend() -> Any:
+    """Google's client is slow to import."""
+    from shadow_cirq.backends.engine.backend import EngineBackend
+
+    return EngineBackend
+
+
 def _virtual(seed: int | None, processor_id: str = "willow_pink", noisy: bool = True, **options: Any) -> Any:
-    return shadow_cirq.EngineBackend.virtual(processor_id, noisy=noisy, seed=seed, **options)
+    return _engine_backend().virtual(processor_id, noisy=noisy, seed=seed, **options)
 
 
 def _engine(seed: int | None, project_id: str, processor_id: str, **options: Any) -> Any:
     import cirq_google
 
-    return shadow_cirq.EngineBackend(cirq_google.Engine(project_id=project_id), processor_id, **options)
+    return _engine_backend()(cirq_google.Engine(project_id=project_id), processor_id, **options)
 
 
 _BACKENDS: dict[str, Callable[..., Any]] = {
@@ -64,14 +71,10 @@ def checked_backend(data: Any) -> tuple[Callable[..., Any], dict[str, Any]]:
         name = checks.one_of(options.pop("type", "SparseSimulator"), list(_BACKENDS), "type")
         parameters = dict(inspect.signature(_BACKENDS[name]).parameters)
         known = [key for key in parameters if key != "options" and (key != "seed" or name == "EngineBackend.virtual")]
-        known += list(inspect.signature(shadow_cirq.EngineBackend).parameters)[2:] if "options" in parameters else []
+        known += list(inspect.signature(_engine_backend()).parameters)[2:] if "options" in parameters else []
         require_known(options, known, "backend")
-        for key in known:
-            if (
-                key in parameters
-                and parameters[key].default is inspect.Parameter.empty
-                and key not in (*options, "seed")
-            ):
+        for key, parameter in parameters.items():
+            if parameter.default is parameter.empty and key not in (*options, "seed", "options"):
                 raise InputError(f"{name} needs the key {key!r}.")
     return _BACKENDS[name], options
 

@@ -16,7 +16,7 @@ from typing import Any
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.io.backends import backend_of, checked_backend
 from shadow_cirq.io.spelling import in_toml, with_plain_spaces
-from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, listable, located, require_known, table_of
+from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, SETTINGS, listable, located, require_known, table_of
 from shadow_cirq.io.values import Reader
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.support import checks, files, limits
@@ -26,7 +26,6 @@ from shadow_cirq.support.recipes import PROBLEM_VERSION
 from shadow_cirq.sweeps.sweep import Sweep
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
-_SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")
 _TABLES = ("system", "state", "observables", "systems", "parameters", "backend")
 _MOST_IN_EACH = 10**5
 
@@ -127,7 +126,7 @@ class Problem:
             reader.value(data["times"], "times"),
         )
         settings = {
-            key: data[key] if key in _SETTINGS[:2] else reader.value(data[key], key) for key in _SETTINGS if key in data
+            key: data[key] if key in SETTINGS[:2] else reader.value(data[key], key) for key in SETTINGS if key in data
         }
         experiment = Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
         experiment._edition = self._edition
@@ -212,7 +211,7 @@ def load_problem(path: files.Path) -> Problem:
             error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
         ) from None
     for name, given in table_of(data.get("observables", {}), "observables").items():
-        if name in PLAIN_KEYS and (name in _SETTINGS or isinstance(given, int | float)):
+        if name in PLAIN_KEYS and (name in SETTINGS or isinstance(given, int | float)):
             raise InputError(f"{name} stands in [observables]. {MOVE_UP}")
     return Problem(data, source.resolve().parent)
 

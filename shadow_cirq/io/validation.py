@@ -10,20 +10,9 @@ from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
+SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")
 # TOML puts these into whichever table stands above them.
-PLAIN_KEYS = (
-    "version",
-    "times",
-    "method",
-    "estimator",
-    "epsilon",
-    "amplification",
-    "allow_classical",
-    "samples",
-    "shots",
-    "seed",
-    "reference",
-)
+PLAIN_KEYS = ("version", "times", *SETTINGS, "samples", "shots", "seed", "reference")
 MOVE_UP = "Put it above the first [table]."
 
 

@@ -1,17 +1,17 @@
 """From the tables of a problem file to objects. A table's `type` names a call, and its keys are the arguments."""
 
 import difflib
-import functools
 import inspect
 import json
 import os
 import pathlib
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import shadow_cirq
 from shadow_cirq.io import literals, placeholders
 from shadow_cirq.io.arithmetic import number_of
+from shadow_cirq.io.calls import is_foreign, plain_calls
 from shadow_cirq.io.readers.load import load_system
 from shadow_cirq.io.readers.matrices import read_matrix
 from shadow_cirq.io.readers.operators import parse_operator
@@ -19,17 +19,7 @@ from shadow_cirq.io.spelling import plain_text
 from shadow_cirq.io.validation import listable, located, moderate, require_known, table_of
 from shadow_cirq.support import checks, files, limits
 from shadow_cirq.support.errors import InputError
-
-_CALLS = {
-    "FermionSystem": "from_openfermion from_matrices from_oracles from_circuit",
-    "BosonSystem": "from_openfermion from_springs from_stiffness from_factors from_oracles",
-    "QubitSystem": "from_fields",
-    "LieSystem": "from_matrices from_oracles su2 su so with_coefficients lowest_weight coherent_state expectations",
-    "Schedule": "from_function",
-    "Correlator": "of greater lesser retarded",
-}
-_CLASSES = """BosonLattice CoherentState Correlator Disorder Energy EvolvedState FermionLattice FockState GroundState
-LieSystem OpenSystem OracleState QubitSystem RotatingFrame Schedule SlaterState StateOverlap ThermalState"""
+from shadow_cirq.support.recipes import constructor
 
 # Arguments whose text is not a number.
 _WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "zero_modes"}
@@ -47,19 +37,11 @@ _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
 _DEEPEST = 40
 
 
-@functools.cache
-def _plain_functions() -> dict[str, Callable[..., Any]]:
-    """The calls that need nothing of the problem but their arguments."""
-    by_own_name = (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse)
-    return {
-        **{name: getattr(shadow_cirq, name) for name in _CLASSES.split()},
-        **{f"{c}.{m}": getattr(getattr(shadow_cirq, c), m) for c, names in _CALLS.items() for m in names.split()},
-        **{kind: functools.partial(literals.operator_of, kind) for kind in literals.OPERATOR_TYPES},
-        **{function.__name__: function for function in by_own_name},
-        "PolynomialTensor": literals.polynomial_tensor,
-        "DiagonalCoulombHamiltonian": literals.diagonal_coulomb,
-        "cirq": literals.from_cirq_json,
-    }
+def _is_text(data: Any, parameter: inspect.Parameter | None) -> bool:
+    """Text is a number or a range, unless a user's constructor declares that its argument is text."""
+    declared = f"{parameter.annotation} {type(parameter.default)}" if parameter else ""
+    words = data if isinstance(data, list) else [data]
+    return all(isinstance(word, str) for word in words) and bool(re.search(r"\b(str|Literal)\b", declared))
 
 
 class Reader:
@@ -152,44 +134,57 @@ class Reader:
         return self._text(text) if parts is None else tuple(map(self._text, parts))
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
-        return {
-            **_plain_functions(),
+        return plain_calls() | {
             "circuit": self._circuit,
             "file": self._file,
             "matrix": self._matrix,
             "region": self._region,
         }
 
+    def _function(self, name: Any) -> Callable[..., Any]:
+        functions = self._functions()
+        if isinstance(name, str) and name in functions:
+            return functions[name]
+        if isinstance(name, str) and is_foreign(name):
+            raise InputError(f"The type {checks.brief(name)} is unknown. Import the module that defines it first.")
+        known = {function.lower(): function for function in functions}
+        nearest = [known[near] for near in difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)]
+        options = " or ".join(map(repr, [f for f in functions if f.startswith(f"{name}.")] or nearest))
+        raise InputError(f"The type {checks.brief(name)} is unknown." + f" Did you mean {options}?" * bool(options))
+
     def _call(self, data: dict[str, Any], where: str) -> Any:
-        functions, name = self._functions(), data["type"]
-        if not isinstance(name, str) or name not in functions:
-            known = {function.lower(): function for function in functions}
-            nearest = [known[near] for near in difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)]
-            options = " or ".join(map(repr, [f for f in functions if f.startswith(f"{name}.")] or nearest))
-            raise InputError(f"The type {checks.brief(name)} is unknown." + f" Did you mean {options}?" * bool(options))
-        parameters = {
-            "system" if p.name == "self" else p.name: p for p in inspect.signature(functions[name]).parameters.values()
-        }
+        name = data["type"]
+        function = self._function(name)
+        signature = inspect.signature(function)
+        parameters = {"system" if p.name == "self" else p.name: p for p in signature.parameters.values()}
         given = {key: item for key, item in data.items() if key != "type"}
-        if "options" not in parameters:
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
             require_known(given, parameters, where)
-        if "system" in parameters:
+        if "system" in parameters and not is_foreign(name):
             given = {"system": given.pop("system", "system"), **given}
         for key, parameter in parameters.items():
-            if key not in given and key != "options" and parameter.default is parameter.empty:
+            is_starred = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD) and key != "factors"
+            if key not in given and not is_starred and parameter.default is parameter.empty:
                 raise InputError(f"{name} needs the key {key!r}.")
         arguments: dict[str, Any] = {}
         for key, item in given.items():
+            if is_foreign(name):
+                arguments[key] = item if _is_text(item, parameters.get(key)) else self.value(item, f"{where}.{key}")
+                continue
             arguments[key] = self._argument(name, key, item, f"{where}.{key}", arguments.get("system"))
             if name not in _TAKE_SETS:
                 listable(arguments[key], key)
         if name.endswith("State") and "system" in arguments and "system" not in data:
             arguments["system"] = arguments["system"]._members[0]._closed
-        leading = [arguments.pop("system")] if name.startswith("LieSystem.") and "system" in arguments else []
-        if leading and not isinstance(leading[0], shadow_cirq.LieSystem):
+        is_method = name.startswith("LieSystem.") and "system" in arguments
+        if is_method and not isinstance(arguments["system"], constructor("LieSystem")):
             raise InputError(f"{name} needs a LieSystem as its system.")
+        bound = signature.bind_partial()
+        for key, parameter in parameters.items():
+            if key in arguments and parameter.kind is not parameter.VAR_KEYWORD:
+                bound.arguments[parameter.name] = arguments.pop(key)
         try:
-            return functions[name](*leading, *arguments.pop("factors", ()), **arguments)
+            return function(*bound.args, **bound.kwargs, **arguments)
         except InputError:
             raise
         except (TypeError, ValueError, KeyError, IndexError, AttributeError, OverflowError) as error:

@@ -27,7 +27,7 @@ def learn_passive_bosons(
     to make the largest entry of the first column positive. Fermions that keep their number are learned the same way.
     """
     unknown = unknown_on_modes(circuit, qubits, allows_spare=True)
-    matrix, draws, runner = tomography(unknown, register_rows(unknown, n_modes, 1), sampler, shots, seed)
+    matrix, draws, measurer = tomography(unknown, register_rows(unknown, n_modes, 1), sampler, shots, seed)
     pivot = pivot_of(matrix)
     value, *others = (each * np.exp(-1j * np.angle(each[pivot])) for each in (matrix, *draws))
-    return LearnedUnitary(value, spread(others, value), unknown.qubits, runner.runs, runner.shots)
+    return LearnedUnitary(value, spread(others, value), unknown.qubits, measurer.runs, measurer.shots)

@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_cirq.learning.arguments import unknown_unitary
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
-from shadow_cirq.learning.runner import Runner, basis_state
+from shadow_cirq.learning.measurer import Measurer, basis_state
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.progress import progress_bar
 
@@ -20,16 +20,16 @@ def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None =
     """
     unknown = unknown_unitary(circuit)
     n = len(unknown.qubits)
-    runner = Runner(cirq.StabilizerSampler() if sampler is None else sampler, 2 * n, shots=1)
+    measurer = Measurer(cirq.StabilizerSampler() if sampler is None else sampler, 2 * n, shots=1)
     pairs = list(doubled(unknown.operations, n))
-    _require_clifford_gates(pairs, runner.sampler)
+    _require_clifford_gates(pairs, measurer.sampler)
 
     # The phases that make the labels Hermitian are not Clifford, and change no outcome here.
-    body = runner.body(on_labels(pairs, n, hermitian=False), flat=False)
+    body = measurer.body(on_labels(pairs, n, hermitian=False), flat=False)
     images = np.zeros((2 * n, 2 * n), bool)
     with progress_bar(2 * n, "learning", "run") as bar:
-        for row, qubit in enumerate(runner.qubits):
-            images[row] = runner.bits(basis_state([qubit]), body)[0]
+        for row, qubit in enumerate(measurer.qubits):
+            images[row] = measurer.bits(basis_state([qubit]), body)[0]
             bar.update()
     xs, zs = np.hsplit(images, 2)
     _require_symplectic(xs.astype(int), zs.astype(int))
@@ -37,9 +37,9 @@ def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None =
     # Undoing a guess with the right images leaves one Pauli string, which anticommutes with just the generators
     # whose sign in the guess is wrong. Acting on half of vec(1), it shows its own label.
     unsigned = cirq.CliffordTableau(n, rs=np.zeros(2 * n, bool), xs=xs, zs=zs)
-    guess = cirq.decompose_clifford_tableau_to_operations(runner.qubits[:n], unsigned)
+    guess = cirq.decompose_clifford_tableau_to_operations(measurer.qubits[:n], unsigned)
     remainder = on_labels([*unknown.operations, *inverted(guess)], n, hermitian=False)
-    label = runner.bits([], runner.body(remainder, flat=False))[0]
+    label = measurer.bits([], measurer.body(remainder, flat=False))[0]
     return cirq.CliffordTableau(n, rs=np.roll(label, n), xs=xs, zs=zs)
 
 

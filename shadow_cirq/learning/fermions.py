@@ -8,10 +8,10 @@ import numpy as np
 
 from shadow_cirq.learning.arguments import SHOTS, Unknown, enough_shots, unknown_on_modes
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
+from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.register import pivot_of, register_rows, tomography
 from shadow_cirq.learning.result import LearnedUnitary
-from shadow_cirq.learning.runner import Runner
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.progress import progress_bar
@@ -53,8 +53,8 @@ def _from_jordan_wigner(unknown: Unknown, sampler: Any, shots: Any, seed: Any) -
     if sampler is None:
         remedy = "Pass a sampler of your own, or a circuit on the register with encoding='shadow'."
         limits.require_within(n, SIMULATED_MODES, "Jordan-Wigner qubits for the default sampler", remedy)
-    runner = Runner(sampler, 2 * n, enough_shots(shots, 2 * n), seed)
-    states, majoranas = OperatorStates(unknown, runner), _majorana_labels(n)
+    measurer = Measurer(sampler, 2 * n, enough_shots(shots, 2 * n), seed)
+    states, majoranas = OperatorStates(unknown, measurer), _majorana_labels(n)
     rows = []
     with progress_bar(2 * n, "learning", "row") as bar:
         for p, source in enumerate(majoranas):
@@ -62,9 +62,9 @@ def _from_jordan_wigner(unknown: Unknown, sampler: Any, shots: Any, seed: Any) -
             rows.append(states.coefficients(source, majoranas))
             bar.update()
     value = nearest_unitary(np.array([means for means, _ in rows]))
-    noise = [runner.rng.multivariate_normal(np.zeros(2 * n), covariance, RESAMPLES) for _, covariance in rows]
+    noise = [measurer.rng.multivariate_normal(np.zeros(2 * n), covariance, RESAMPLES) for _, covariance in rows]
     stderr = spread(map(nearest_unitary, value + np.stack(noise, axis=1)), value)
-    return LearnedUnitary(value, stderr, unknown.qubits, runner.runs, runner.shots)
+    return LearnedUnitary(value, stderr, unknown.qubits, measurer.runs, measurer.shots)
 
 
 def _majorana_labels(n: int) -> np.ndarray:
@@ -88,17 +88,17 @@ def _require_linear(
 
 
 def _from_register(unknown: Unknown, rows: int, sampler: Any, shots: Any, seed: Any) -> LearnedUnitary[np.ndarray]:
-    matrix, draws, runner = tomography(unknown, rows, sampler, shots, seed)
+    matrix, draws, measurer = tomography(unknown, rows, sampler, shots, seed)
     pivot = pivot_of(matrix)
     turned, *others = (_most_nearly_real(each, pivot) for each in (matrix, *draws))
-    if (np.abs(turned.imag) > SIGMAS * (spread(others, turned).imag + rows / runner.shots)).any():
+    if (np.abs(turned.imag) > SIGMAS * (spread(others, turned).imag + rows / measurer.shots)).any():
         raise InputError(
             "circuit does not rotate Majorana operators: no global phase makes its matrix real, and an imaginary part "
             f"of {np.abs(turned.imag).max():.3f} remains. For a register of modes, use learn_passive_bosons."
         )
     value = nearest_unitary(turned.real)
     stderr = spread((nearest_unitary(each.real) for each in others), value)
-    return LearnedUnitary(value, stderr, unknown.qubits, runner.runs, runner.shots)
+    return LearnedUnitary(value, stderr, unknown.qubits, measurer.runs, measurer.shots)
 
 
 def _most_nearly_real(matrix: np.ndarray, pivot: tuple[int, int]) -> np.ndarray:

@@ -7,9 +7,9 @@ import cirq
 import numpy as np
 
 from shadow_cirq.learning.arguments import SHOTS, enough_shots, unknown_unitary
+from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.result import LearnedUnitary
-from shadow_cirq.learning.runner import Runner
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.progress import progress_bar
@@ -39,8 +39,8 @@ def learn_pauli_images(
     limits.require_within(max_terms, MAX_TERMS, "terms in an image", "Lower max_terms.")
     if sampler is None:
         limits.require_within(n, SIMULATED_QUBITS, "qubits for the default sampler", "Pass a sampler of your own.")
-    runner = Runner(sampler, 2 * n, enough_shots(shots), seed)
-    states = OperatorStates(unknown, runner)
+    measurer = Measurer(sampler, 2 * n, enough_shots(shots), seed)
+    states = OperatorStates(unknown, measurer)
     images, errors, unseen = {}, {}, []
     with progress_bar(2 * n, "learning", "image") as bar:
         for source in np.eye(2 * n, dtype=bool):
@@ -52,7 +52,7 @@ def learn_pauli_images(
             images[pauli] = _pauli_sum(strings, coefficients)
             errors[pauli] = _pauli_sum(strings, np.sqrt(covariance.diagonal()))
             bar.update()
-    return LearnedUnitary(images, errors, unknown.qubits, runner.runs, runner.shots, max(unseen))
+    return LearnedUnitary(images, errors, unknown.qubits, measurer.runs, measurer.shots, max(unseen))
 
 
 def _unseen_weight(pauli: cirq.PauliString, counts: np.ndarray, max_terms: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_cirq.learning.arguments import Unknown, enough_shots
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
-from shadow_cirq.learning.runner import Runner, basis_state, ones_of, with_zero
+from shadow_cirq.learning.measurer import Measurer, basis_state, ones_of, with_zero
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.progress import progress_bar
@@ -21,7 +21,7 @@ class Tomography(NamedTuple):
 
     matrix: np.ndarray
     draws: list[np.ndarray]
-    runner: Runner
+    measurer: Measurer
 
 
 def register_rows(unknown: Unknown, n_modes: Any, rows_per_mode: int) -> int:
@@ -40,20 +40,20 @@ def register_rows(unknown: Unknown, n_modes: Any, rows_per_mode: int) -> int:
 
 def tomography(unknown: Unknown, rows: int, sampler: Any, shots: Any, seed: Any) -> Tomography:
     """Each input |p> gives a column up to a phase, and the inputs (|0> + |p>)/sqrt 2 relate those phases."""
-    runner = Runner(sampler, len(unknown.qubits), enough_shots(shots, rows), seed)
-    frequencies = _measure(unknown, rows, runner)
+    measurer = Measurer(sampler, len(unknown.qubits), enough_shots(shots, rows), seed)
+    frequencies = _measure(unknown, rows, measurer)
     matrix, fidelities = _fit(frequencies, rows)
-    resampled = (runner.rng.multinomial(runner.shots, frequencies) / runner.shots for _ in range(RESAMPLES))
+    resampled = (measurer.rng.multinomial(measurer.shots, frequencies) / measurer.shots for _ in range(RESAMPLES))
     draws, drawn_fidelities = zip(*(_fit(draw, rows) for draw in resampled))
     # The second term is the order of the fit's own infidelity, which has long tails.
-    failed = 1 - fidelities > SIGMAS * (spread(drawn_fidelities, fidelities) + rows / runner.shots)
+    failed = 1 - fidelities > SIGMAS * (spread(drawn_fidelities, fidelities) + rows / measurer.shots)
     if failed.any():
         raise InputError(
             f"No unitary on the register explains the data: the best fit has a fidelity of only "
             f"{fidelities[failed].min():.3f}. The sampler is noisy, or the register ends entangled with other qubits. "
             "Use a noiseless sampler, and a circuit that returns its other qubits to 0."
         )
-    return Tomography(matrix, list(draws), runner)
+    return Tomography(matrix, list(draws), measurer)
 
 
 def pivot_of(matrix: np.ndarray) -> tuple[int, int]:
@@ -61,9 +61,9 @@ def pivot_of(matrix: np.ndarray) -> tuple[int, int]:
     return int(np.argmax(np.abs(matrix[:, 0]))), 0
 
 
-def _measure(unknown: Unknown, rows: int, runner: Runner) -> np.ndarray:
+def _measure(unknown: Unknown, rows: int, measurer: Measurer) -> np.ndarray:
     """Frequencies by input, setting and outcome."""
-    qubits, size = runner.qubits, 2 ** len(runner.qubits)
+    qubits, size = measurer.qubits, 2 ** len(measurer.qubits)
     ones = [ones_of(cirq.big_endian_int_to_bits(index, bit_count=len(qubits)), qubits) for index in range(size)]
     inputs = [*map(basis_state, ones[:rows]), *map(with_zero, ones[1:rows])]
     settings: list[list[cirq.Operation]] = [[]]
@@ -71,18 +71,18 @@ def _measure(unknown: Unknown, rows: int, runner: Runner) -> np.ndarray:
         # Each basis state interferes with the one that differs from it in these bits.
         *gather, mix = with_zero(difference)[::-1]
         settings += [[*gather, mix], [*gather, cirq.S(difference[0]) ** -1, mix]]
-    body, weights = runner.body(unknown.operations), 1 << np.arange(len(qubits))[::-1]
+    body, weights = measurer.body(unknown.operations), 1 << np.arange(len(qubits))[::-1]
     counts = np.zeros((len(inputs), len(settings), size), int)
     with progress_bar(len(inputs) * len(settings), "learning", "run") as bar:
         for i, j in np.ndindex(counts.shape[:2]):
-            counts[i, j] = np.bincount(runner.bits(inputs[i], body, settings[j]) @ weights, minlength=size)
+            counts[i, j] = np.bincount(measurer.bits(inputs[i], body, settings[j]) @ weights, minlength=size)
             if not j and counts[i, j, rows:].any():
                 raise InputError(
                     f"circuit moves amplitude from the first {rows} basis states of the register to state "
                     f"{counts[i, j].nonzero()[0][-1]}. Raise n_modes or leave it out, and use a noiseless sampler."
                 )
             bar.update()
-    return counts / runner.shots
+    return counts / measurer.shots
 
 
 def _density_matrices(frequencies: np.ndarray) -> np.ndarray:

@@ -7,29 +7,36 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
+from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
 from typing import Any, NamedTuple, TypeVar, cast
 
 import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.subsets import Box, Points, Progression
 from shadow_cirq.support import checks
+from shadow_cirq.support.comparison import call_of
 from shadow_cirq.support.errors import InputError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 PROBLEM_VERSION = 1
 
+RECORDED: dict[str, Callable[..., Any]] = {}
+"""Each constructor whose module has been imported, by the name in its recipes."""
+
 
 class Recipe(NamedTuple):
-    """`parameters` are all that the call takes, and `attributes` the public ones that it left on the object."""
+    """`parameters` are all that the call takes, and `attributes` the public ones that it left on the object.
+
+    `defaults` is None if the call does not say all about the object, because a subclass's constructor made it.
+    """
 
     name: str
     arguments: dict[str, Any]
     parameters: tuple[str, ...] = ()
     attributes: tuple[str, ...] = ()
+    defaults: dict[str, Any] | None = None
 
 
 class FrozenError(InputError, AttributeError):
@@ -58,12 +65,34 @@ class Frozen:
 
 
 class Value(Frozen):
-    """Equal to another of its class that was made from equal arguments."""
+    """Equal to another of its class that the same constructor made from equal arguments."""
+
+    @functools.cached_property
+    def _compared(self) -> tuple[int, Hashable]:
+        key = call_of(self) or id(self)
+        return hash(key), key
+
+    def __eq__(self, other: object) -> bool:
+        return self._compared == other._compared if isinstance(other, Value) else NotImplemented
+
+    def __hash__(self) -> int:
+        return self._compared[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Hashes and ids are not valid in another process.
+        return {name: item for name, item in vars(self).items() if name != "_compared"}
 
 
 def recorded(function: _F) -> _F:
-    """Makes a constructor keep its arguments as `_recipe`. A method's own object is its argument `system`."""
+    """Makes a constructor keep its arguments as `_recipe`, and enters it in `RECORDED` so that files can name it.
+
+    A method's own object is its argument `system`. A constructor from outside the package is named with its module,
+    as in "waves:Packet", so it can never stand in for one of ours.
+    """
     signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
+    name = name if function.__module__.startswith("shadow_cirq.") else f"{function.__module__}:{name}"
+    defaults = {p.name: p.default for p in signature.parameters.values() if p.default is not p.empty}
+    keywords = next((p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD), "")
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
@@ -76,12 +105,22 @@ def recorded(function: _F) -> _F:
             made = arguments.pop("self")
         else:
             made, arguments = result, {"system" if key == "self" else key: value for key, value in arguments.items()}
-        arguments |= arguments.pop("options", {})
+        arguments |= arguments.pop(keywords, {})
         public = tuple(key for key in vars(made) if not key.startswith("_"))
-        made._recipe = Recipe(name, arguments, tuple(signature.parameters), public)
+        is_whole = made is result or type(made).__init__ is recording
+        made._recipe = Recipe(name, arguments, tuple(signature.parameters), public, defaults if is_whole else None)
+        vars(made).pop("_compared", None)
         return result
 
+    RECORDED[name] = function
     return cast(_F, recording)
+
+
+def constructor(name: str) -> Any:
+    """The class, method or function behind a name in `RECORDED`. None for one that was defined inside a function."""
+    first, *rest = name.rpartition(":")[2].split(".")
+    found = inspect.unwrap(RECORDED[name]).__globals__.get(first)
+    return functools.reduce(lambda owner, part: getattr(owner, part, None), rest, found)
 
 
 def snapshot(value: Any) -> Any:
@@ -125,8 +164,9 @@ def _with_own_matrices(circuit: cirq.FrozenCircuit) -> cirq.FrozenCircuit:
     )
 
 
+@functools.singledispatch
 def described(value: Any) -> Any:
-    """Plain JSON data that `io.values` turns back into an equivalent value."""
+    """Plain JSON data that `io.values` turns back into an equivalent value. Higher layers register their own types."""
     if isinstance(value, str | bool | None):
         return value
     if hasattr(value, "_recipe"):
@@ -144,13 +184,6 @@ def described(value: Any) -> Any:
         return f"{value.start}:{value.stop}:{value.step}"
     if isinstance(value, list | tuple | set | frozenset | type({}.keys())):
         return [described(item) for item in value]
-    if isinstance(value, Points | Progression):
-        return described(
-            value.numbers if isinstance(value, Points) else range(value.start, value.span[1] + 1, value.step)
-        )
-    if isinstance(value, Box):
-        parity = {} if value.parity is None else {"parity": value.parity, "parity_axes": value.parity_axes}
-        return {"type": "box", "shape": list(value.layout.shape), "axes": described(value.axes), **parity}
     if scipy.sparse.issparse(value):
         entries = scipy.sparse.coo_array(value)
         return {

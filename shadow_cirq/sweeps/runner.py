@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadow_cirq.experiment.dispatch import Task, complete
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
@@ -21,7 +22,6 @@ from shadow_cirq.support.files import digest
 from shadow_cirq.support.policy import EDITION
 from shadow_cirq.support.progress import progress_bar
 from shadow_cirq.support.version import EARLIER_RELEASES, __version__
-from shadow_cirq.sweeps.dispatch import Task, complete
 from shadow_cirq.sweeps.grid import Point, describe
 from shadow_cirq.sweeps.store import SweepStore
 from shadow_cirq.sweeps.work import Work
@@ -46,7 +46,7 @@ class Calculation(NamedTuple):
 
 
 @dataclasses.dataclass
-class Runner:
+class SweepRunner:
     """Runs `cases`, in which each point has `samples` in a row."""
 
     build: Callable[..., Experiment]

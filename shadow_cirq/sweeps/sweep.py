@@ -11,15 +11,15 @@ import numpy as np
 from shadow_cirq.backends.device import DeviceBackend
 from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
+from shadow_cirq.experiment.dispatch import check_executor
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.files import digest
-from shadow_cirq.sweeps.dispatch import check_executor
 from shadow_cirq.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.sweeps.result import SweepResult
-from shadow_cirq.sweeps.runner import Calculation, Case, Runner
+from shadow_cirq.sweeps.runner import Calculation, Case, SweepRunner
 from shadow_cirq.sweeps.store import SweepStore
 from shadow_cirq.sweeps.work import circuit_work, reference_work
 
@@ -103,7 +103,7 @@ class Sweep:
     ) -> SweepResult:
         arguments = (point | draw for point in self._points for draw in self._draws)
         cases, each = [Case(given, _own_seed(seed, given)) for given in arguments], len(self._draws)
-        results = Runner(self._build, cases, each, calculation, executor, store).results()
+        results = SweepRunner(self._build, cases, each, calculation, executor, store).results()
         by_point = [results[start : start + each] for start in range(0, len(results), each)]
         samples = None if self._samples is None else list(self._samples)
         return SweepResult([dict(point) for point in self._points], by_point, samples, seed)

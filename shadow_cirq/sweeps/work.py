@@ -29,8 +29,8 @@ class Work(NamedTuple):
 
 def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: int | None) -> Work:
     """`experiment.run` on the sparse simulator, with a piece for each circuit."""
-    protocol = experiment._protocol(backend)
-    jobs = protocol.needed_jobs(shots)
+    estimation = experiment._estimation(backend)
+    jobs = estimation.needed_jobs(shots)
 
     def join(values: list[Any]) -> Result:
         outcomes = {
@@ -38,7 +38,7 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
             for job, (seen, frequencies) in zip(jobs, values, strict=True)
         }
         return experiment._signed(
-            experiment._combined(protocol, outcomes), "circuits", protocol.account, shots, seed, backend
+            experiment._combined(estimation, outcomes), "circuits", estimation.account, shots, seed, backend
         )
 
     pieces = list(zip(jobs, job_seeds(seed, None, len(jobs))))

@@ -66,7 +66,7 @@ def forbid_compiling(patch):
     def refuse(*_):
         raise AssertionError("A stored call was compiled again.")
 
-    patch.setattr(experiments, "attainable_protocol", refuse)
+    patch.setattr(experiments, "attainable_estimation", refuse)
     patch.setattr(experiments, "leak_bounds", refuse)
     patch.setattr(DeviceEstimation, "_runs", property(refuse))
 
@@ -272,14 +272,14 @@ def old_call(name, engine, folder, **changes):
 
 def test_a_call_of_format_1_is_matched_by_the_first_edition_and_pinned(service, tmp_path, monkeypatch):
     unpack(FIRST["files"], tmp_path)
-    ideal = experiments.attainable_protocol
+    ideal = experiments.attainable_estimation
 
     def later_choice(plans, settings):
         return ideal(
             plans, settings if settings.edition == FIRST_EDITION else dataclasses.replace(settings, method="direct")
         )
 
-    monkeypatch.setattr(experiments, "attainable_protocol", later_choice)
+    monkeypatch.setattr(experiments, "attainable_estimation", later_choice)
     experiment, backend = old_call("client", service.engine(), tmp_path)
     planned = experiment.dry_run(backend, shots=SHOTS)
     assert planned.stored_shots == planned.shots and experiment.resources(backend).method == "trotter"

@@ -202,4 +202,4 @@ def test_a_simulator_is_spared_a_large_synthesis_that_a_count_for_a_device_is_no
     h = random_matrices(256, 0, pairing=False)[0] * (np.random.default_rng(0).random((256, 256)) < 0.01)
     experiment = sc.Experiment(sc.FermionSystem.from_matrices(8 * (h + h.conj().T)), ONE, [number(1)], [2])
     assert experiment.resources().method == "qsp"
-    assert experiment._protocol(cirq.Simulator()).account["methods"] == ["direct"]
+    assert experiment._estimation(cirq.Simulator()).account["methods"] == ["direct"]

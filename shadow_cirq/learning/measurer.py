@@ -15,7 +15,7 @@ from shadow_cirq.support.errors import InputError
 _KEY = "m"
 
 
-class Runner:
+class Measurer:
     """Measures the first `width` line qubits, `shots` times a run. `seed` is for the default sampler and for `rng`."""
 
     def __init__(self, sampler: Any, width: int, shots: int, seed: Any = None) -> None:

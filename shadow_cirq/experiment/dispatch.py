@@ -84,6 +84,7 @@ def _attempt(task: Task, step: Callable[[], Any]) -> Any:
         for kind in type(error).__mro__:
             if kind.__name__ in _LOSSES:
                 raise BrokenExecutor(f"The executor {_LOSSES[kind.__name__]}.") from error
-        if _on_release.__name__ in str(error) or (isinstance(error, ImportError) and error.name == "shadow_cirq"):
+        lacks_module = isinstance(error, ImportError) and error.name in ("shadow_cirq", __name__)
+        if lacks_module or _on_release.__name__ in str(error):
             raise InputError(f"A worker has an older shadow_cirq, or none. {_SAME_RELEASE}") from error
         raise task.explain(error) from error.__cause__
