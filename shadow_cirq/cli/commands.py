@@ -9,6 +9,7 @@ import pathlib
 from collections.abc import Iterator
 from typing import Any
 
+import matplotlib.pyplot as plt
 import pandas
 
 from shadow_cirq.experiment.cost_table import cost_row
@@ -16,7 +17,7 @@ from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.io.problem import Problem
 from shadow_cirq.io.spelling import in_toml
-from shadow_cirq.results.plots import plot_costs, plot_maps
+from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.result import Result
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.sweeps.cluster import dask_executor
@@ -63,10 +64,15 @@ def _plot(result: Any, path: pathlib.Path) -> None:
     """Many observables are drawn as a map, with a panel for each point of a sweep."""
     results, points = (result.results, result.points) if isinstance(result, SweepResult) else ([result], [{}])
     is_map = all(isinstance(r, Result) and len(r.names) > _MOST_CURVES and len(r.times) > 1 for r in results)
-    if is_map and len(results) <= _MOST_PANELS:
-        plot_maps(results, [describe(point) for point in points], path)
-    else:
+    if not is_map or len(results) > _MOST_PANELS:
         result.plot(path=path)
+        return
+    columns = min(len(results), 3)
+    rows = -(-len(results) // columns)
+    figure = plt.figure(figsize=(6 * columns, 4.5 * rows), layout="constrained")
+    for place, (each, point) in enumerate(zip(results, points), start=1):
+        each.plot_map(ax=figure.add_subplot(rows, columns, place)).set_title(describe(point), parse_math=False)
+    figure.savefig(path, dpi=150)
 
 
 def _experiments(problem: Problem) -> list[tuple[dict[str, Any], Experiment]]:

@@ -3,11 +3,11 @@
 import pathlib
 from collections.abc import Callable
 
-import matplotlib.axes
 import matplotlib.figure
 import numpy as np
 import openfermion as of
 import scipy.special
+from matplotlib.axes import Axes
 
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.models.fermions.lattice import FermionLattice
@@ -25,7 +25,7 @@ def run_demo(plot: pathlib.Path, shots: int, seed: int, say: Say) -> None:
     say(f"\nSaved the plot as {plot}")
 
 
-def _superconductor(ax: matplotlib.axes.Axes, shots: int, seed: int, say: Say) -> None:
+def _superconductor(ax: Axes, shots: int, seed: int, say: Say) -> None:
     say("(a) A d-wave superconductor from OpenFermion: 4 x 4 sites, 32 modes, the first 16 filled")
     system, state = FermionSystem.from_openfermion(of.mean_field_dwave(4, 4, 1.0, 0.7)), FockState(range(16))
     pair = of.FermionOperator("16^ 19^")
@@ -40,7 +40,7 @@ def _superconductor(ax: matplotlib.axes.Axes, shots: int, seed: int, say: Say) -
     ax.set_title("32 modes with pairing: sampled (dots), exact (lines)", fontsize=10)
 
 
-def _domain_wall(ax: matplotlib.axes.Axes, say: Say) -> None:
+def _domain_wall(ax: Axes, say: Say) -> None:
     say("\n(b) A domain wall on a half-filled ring of 2^30 sites at t = 7, simulated gate by gate")
     ring, wall, time = FermionLattice((2**30,), {(1,): -1}), 2**29, 7
     distances = range(-20, 20)

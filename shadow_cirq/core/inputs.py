@@ -30,8 +30,25 @@ class TensorOperator(Protocol):
 
 
 Region: TypeAlias = Subset
+"""A set of modes of any size, as `lattice.region` returns it."""
+
+Modes: TypeAlias = Subset | Iterable[int | np.integer | range | Subset]
+"""A region, a range, or a list of these and of mode numbers."""
+
 Matrix: TypeAlias = npt.ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
-Operator: TypeAlias = SymbolicOperator | TensorOperator | cirq.PauliSum | cirq.PauliString | Mapping | np.ndarray
-Modes: TypeAlias = int | Subset | Iterable[int | range | Subset]
-StateLike: TypeAlias = State | cirq.AbstractCircuit | Sequence | np.ndarray | int | cirq.ProductState
+"""A dense or sparse matrix."""
+
+Coefficients: TypeAlias = Mapping[int, complex] | Sequence[complex] | np.ndarray
+"""A number for each operator of a Lie algebra, as a list or as `{index: number}`."""
+
+Operator: TypeAlias = SymbolicOperator | TensorOperator | cirq.PauliSum | cirq.PauliString | Coefficients | int
+"""An operator of OpenFermion or Cirq. For a Lie algebra it is the index of one, or a coefficient for each."""
+
+StateLike: TypeAlias = State | cirq.AbstractCircuit | Sequence[cirq.OP_TREE] | Matrix | Coefficients
+"""A `State`, a circuit that prepares one, a vector or density matrix of qubits, or a Lie algebra's expectations."""
+
 ObservableLike: TypeAlias = Observable | Operator
+"""An `Observable` or an `Operator`."""
+
+Times: TypeAlias = float | Iterable[float]
+Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.RandomState | None

@@ -4,10 +4,11 @@ import base64
 import dataclasses
 import gzip
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
+import pandas
 
 from shadow_cirq.backends.decoding import Decoder
 from shadow_cirq.backends.device import DeviceRun
@@ -16,9 +17,6 @@ from shadow_cirq.core.formulas import Formula, WickProduct
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
 from shadow_cirq.experiment.resources import Cost, Resources
-
-if TYPE_CHECKING:
-    import pandas
 
 PRODUCTS = {"wick": WickProduct, "moment": QuadratureMoment}
 
@@ -46,13 +44,7 @@ class _StoredResources(Resources):
         self._estimation: Any = call
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
 
-    def cost(self, error: float) -> Cost:
-        shots = self.shots(error)
-        return Cost(*(shots * count for count in dataclasses.astuple(self._each_shot)))
-
-    def breakdown(self) -> "pandas.DataFrame":
-        import pandas
-
+    def breakdown(self) -> pandas.DataFrame:
         return pandas.DataFrame(**self._table).rename_axis("gate")
 
 
@@ -63,13 +55,13 @@ class StoredCall(NamedTuple):
 
 
 def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
-    # Times share their readings and their formulas, so each is written once.
-    readings = {reading: k for k, reading in enumerate(dict.fromkeys(r for row in call.rows for r in row.readings))}
+    # Times share their tests and their formulas, so each is written once.
+    tests = {test: k for k, test in enumerate(dict.fromkeys(r for row in call.rows for r in row.tests))}
     formulas = {id(row.formulas): row.formulas for row in call.rows}
     places = {key: k for k, key in enumerate(formulas)}
     rows = [
         {
-            "readings": [readings[reading] for reading in row.readings],
+            "readings": [tests[test] for test in row.tests],
             "at_least": list(map(float, row.at_least)),
             "formulas": places[id(row.formulas)],
         }
@@ -77,7 +69,7 @@ def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
     ]
     return {
         "runs": list(map(_run_to_json, call.runs)),
-        "readings": list(map(_fields, readings)),
+        "readings": list(map(_fields, tests)),
         "formulas": [list(map(_formula_to_json, row)) for row in formulas.values()],
         "rows": rows,
         "error_bound": _plain(call.error_bound),
@@ -88,9 +80,9 @@ def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
 
 def from_json(data: dict[str, Any], times: Sequence[float], names: Sequence[str]) -> StoredCall:
     """Raises ValueError, or the error of a failed look-up, if the data is no call."""
-    readings = [_made(Scores, fields) for fields in data["readings"]]
+    tests = [_made(Scores, fields) for fields in data["readings"]]
     formulas = [tuple(map(_formula_from_json, row)) for row in data["formulas"]]
-    rows = [Row([readings[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
+    rows = [Row([tests[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
     runs, account = list(map(_run_from_json, data["runs"])), data["account"]
     call = DeviceCall(times, names, runs, rows, _typed(data["error_bound"]), account)
     if [len(row.formulas) for row in rows] != [len(names)] * len(times):
@@ -127,9 +119,7 @@ def _formula_from_json(data: dict[str, Any]) -> Formula:
 
 def _resources_to_json(resources: Resources) -> dict[str, Any]:
     counts = {name: _plain(value) for name, value in vars(resources).items() if not name.startswith("_")}
-    # Any error will do, since the cost is in proportion to the shots.
-    shots, cost = resources.shots(1e100), resources.cost(1e100)
-    each_shot = {name: int(total) // shots for name, total in dataclasses.asdict(cost).items()}
+    each_shot = {name: int(count) for name, count in dataclasses.asdict(resources._each_shot).items()}
     return {"counts": counts, "each_shot": each_shot, "breakdown": resources.breakdown().to_dict("split")}
 
 

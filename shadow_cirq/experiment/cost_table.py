@@ -1,18 +1,18 @@
 """Cost against size."""
 
-import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas
+from matplotlib.axes import Axes
 
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-
-if TYPE_CHECKING:
-    import matplotlib.axes
-    import pandas
+from shadow_cirq.support.files import Path
 
 _COLUMNS = ("method", "estimator", "circuits", "qubits", "toffoli", "rotations", "two_qubit", "t_count", "walk_calls")
 
@@ -36,14 +36,10 @@ class CostTable(Tabular):
             checks.real_number(size, "Each size")
         self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
 
-    def to_dataframe(self) -> "pandas.DataFrame":
+    def to_dataframe(self) -> pandas.DataFrame:
         """One row for each size."""
-        import pandas
-
         return pandas.DataFrame(self.rows)
 
-    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
+    def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
         """Draws the counts against the size, both on logarithmic axes. Saves to `path` if given."""
-        from shadow_cirq.results.plots import plot_costs
-
         return plot_costs(self.rows, "size", ax, path)

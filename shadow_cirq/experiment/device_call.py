@@ -11,14 +11,14 @@ import numpy as np
 from shadow_cirq.backends.device import DeviceRun
 from shadow_cirq.backends.outcomes import Outcomes
 from shadow_cirq.core.formulas import Formula
-from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.results.result import Result
 from shadow_cirq.support.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scores:
-    """A `Reading` of the run numbered `jobs[0]`, listed for each of that run's outcomes."""
+    """An `OverlapTest` of the run numbered `jobs[0]`, listed for each of that run's outcomes."""
 
     jobs: tuple[int]
     scale: float
@@ -36,7 +36,7 @@ class Scores:
 class Row(NamedTuple):
     """One time: how each overlap is read, the least that it can be, and a formula for each observable."""
 
-    readings: Sequence[Scores]
+    tests: Sequence[Scores]
     at_least: Sequence[float]
     formulas: Sequence[Formula]
 
@@ -68,18 +68,12 @@ class DeviceCall:
         return dataclasses.replace(self._combined(outcomes), raw=raw)
 
     def _combined(self, outcomes: Iterable[Outcomes]) -> Result:
-        by_run, table = dict(enumerate(outcomes)), []
-        for row in self.rows:
-            estimates = [estimate_overlap(reading, by_run) for reading in row.readings]
-            table.append([value_and_error(formula, estimates) for formula in row.formulas])
-        values, errors = np.moveaxis(np.array(table), -1, 0)
-        if all(formula.is_real for row in self.rows for formula in row.formulas):
-            values, errors = values.real.copy(), errors.real.copy()
+        values, errors = values_and_errors(((r.tests, r.formulas) for r in self.rows), dict(enumerate(outcomes)))
         return Result(np.array(self.times), list(self.names), values, errors, error_bound=self.error_bound)
 
     def worst_error(self, shots: int) -> float:
         def unmitigated(shots: int) -> float:
-            return max(worst_error(f, row.readings, row.at_least, shots) for row in self.rows for f in row.formulas)
+            return max(worst_error(f, row.tests, row.at_least, shots) for row in self.rows for f in row.formulas)
 
         return mitigated_error(unmitigated, self.runs, shots)
 

@@ -25,7 +25,7 @@ from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
 from shadow_cirq.experiment.dispatch import Task, check_executor, complete
-from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support.errors import InputError, LimitError
@@ -84,26 +84,26 @@ class Estimation:
         realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated)
 
         def measure(overlap: Overlap) -> OverlapTest:
-            reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
-            return amplified(reading, settings.amplification) if settings.estimator == "amplitude" else reading
+            test = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
+            return amplified(test, settings.amplification) if settings.estimator == "amplitude" else test
 
         return measure
 
     @cached_property
-    def readings(self) -> list[list[OverlapTest]]:
+    def tests(self) -> list[list[OverlapTest]]:
         distinct = dict.fromkeys(overlap for instant in self.plan for overlap in instant.overlaps)
         made = {overlap: self._measure(overlap) for overlap in distinct}
         return [[made[overlap] for overlap in instant.overlaps] for instant in self.plan]
 
     @cached_property
-    def jobs(self) -> list[MeasuredCircuit]:
-        return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
+    def measured(self) -> list[MeasuredCircuit]:
+        return list(dict.fromkeys(circuit for row in self.tests for test in row for circuit in test.jobs))
 
     @cached_property
     def account(self) -> dict[str, list[str]]:
         """What was quantum: the methods in the circuits, and the work that was done classically in their place."""
         steps = (step for instant in self.plan for step in instant.classical_steps)
-        return account_of((part for job in self.jobs for part in job.realisations), steps)
+        return account_of((part for circuit in self.measured for part in circuit.realisations), steps)
 
     def worst_error(self, shots: int) -> float:
         return max(
@@ -115,34 +115,34 @@ class Estimation:
     @cached_property
     def _unlike_instants(self) -> list[tuple[Instant, list[OverlapTest]]]:
         """Times with the same formulas and scales have the same errors."""
-        pairs = list(zip(self.plan, self.readings))[::-1]
-        return list({(id(i.formulas), *(reading.scale for reading in row)): (i, row) for i, row in pairs}.values())
+        pairs = list(zip(self.plan, self.tests))[::-1]
+        return list({(id(i.formulas), *(test.scale for test in row)): (i, row) for i, row in pairs}.values())
 
     def rough_cost(self) -> float:
         """Two-qubit gates times shots for a given error, without synthesising anything."""
-        gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
+        gates = sum(circuit.block.width + sum(r.two_qubit for r in circuit.realisations) for circuit in self.measured)
         return gates * self.worst_error(10**12) ** 2
 
-    def copies(self, job: MeasuredCircuit) -> int:
-        """How many circuits a job is run as."""
+    def copies(self, circuit: MeasuredCircuit) -> int:
+        """How many times over a device runs it, with other twirls."""
         return 1
 
-    def size_of(self, job: MeasuredCircuit) -> tuple[int, int]:
+    def size_of(self, circuit: MeasuredCircuit) -> tuple[int, int]:
         """The qubits and two-qubit gates of each of them."""
-        return job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
+        return circuit.block.width + outline_of(circuit.block).work, tally(circuit.block).two_qubit
 
     def is_read_like(self, other: "Estimation") -> bool:
         """Whether the outcomes of its circuits mean the same as those of the other's."""
 
         def meaning(estimation: Estimation) -> list[Any]:
-            numbers = {job: (k, len(job.measured)) for k, job in enumerate(estimation.jobs)}
-            readings = [
+            numbers = {circuit: (k, len(circuit.measured)) for k, circuit in enumerate(estimation.measured)}
+            tests = [
                 [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
-                for row in estimation.readings
+                for row in estimation.tests
             ]
             return [
                 estimation.account["methods"],
-                readings,
+                tests,
                 [[(f.constant, f.weights) for f in i.formulas] for i in estimation.plan],
             ]
 
@@ -150,41 +150,36 @@ class Estimation:
 
     def circuits(self, backend: Any, *mark: int) -> list[cirq.Circuit]:
         """`mark` ends each measurement key."""
-        return [circuit_for(job, backend, measurement_key(k, *mark)) for k, job in enumerate(self.jobs)]
+        return [circuit_for(circuit, backend, measurement_key(k, *mark)) for k, circuit in enumerate(self.measured)]
 
     def outcomes(self, results: Sequence[Any], *mark: int) -> dict[MeasuredCircuit, Outcomes]:
         """From one result for each circuit."""
         return {
-            job: outcomes_of(results[k], measurement_key(k, *mark), len(job.measured), f"results[{k}]")
-            for k, job in enumerate(self.jobs)
+            circuit: outcomes_of(results[k], measurement_key(k, *mark), len(circuit.measured), f"results[{k}]")
+            for k, circuit in enumerate(self.measured)
         }
 
-    def needed_jobs(self, shots: int | None) -> list[MeasuredCircuit]:
+    def needed(self, shots: int | None) -> list[MeasuredCircuit]:
         # Amplified circuits add nothing to exact probabilities.
-        return [job for job in self.jobs if shots or job.repeats == 1]
+        return [circuit for circuit in self.measured if shots or circuit.repeats == 1]
 
     def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[MeasuredCircuit, Outcomes]:
         check_executor_suits(executor, backend)
-        jobs = self.needed_jobs(shots)
+        circuits = self.needed(shots)
         outcomes: dict[MeasuredCircuit, Outcomes] = {}
-        with progress_bar(len(jobs), "running", "circuit") as bar:
+        with progress_bar(len(circuits), "running", "circuit") as bar:
 
-            def accept(job: MeasuredCircuit, outcome: Outcomes) -> None:
-                outcomes[job] = outcome
+            def accept(circuit: MeasuredCircuit, outcome: Outcomes) -> None:
+                outcomes[circuit] = outcome
                 bar.update()
 
-            seeded = zip(jobs, job_seeds(seed, backend, len(jobs)))
+            seeded = zip(circuits, job_seeds(seed, backend, len(circuits)))
             complete((Task(partial(run_job, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor)
         return outcomes
 
     def combine(self, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
         """Values and standard errors, by time and observable."""
-        table = []
-        for instant, row in zip(self.plan, self.readings):
-            estimates = [estimate_overlap(reading, outcomes) for reading in row]
-            table.append([value_and_error(formula, estimates) for formula in instant.formulas])
-        values, errors = np.moveaxis(np.array(table), -1, 0)
-        return values, errors
+        return values_and_errors(zip(self.tests, (instant.formulas for instant in self.plan)), outcomes)
 
 
 def check_executor_suits(executor: Any, backend: Any) -> None:

@@ -1,39 +1,50 @@
 """An operator in the Heisenberg picture, as a state."""
 
-import os
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypedDict, Unpack
 
 import cirq
 import numpy as np
+from matplotlib.axes import Axes
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.circuits.realisation import Realisation, account_of
 from shadow_cirq.classical.leakage import leak_bounds
-from shadow_cirq.core.inputs import Operator
+from shadow_cirq.core.inputs import Operator, Seed, Times
 from shadow_cirq.core.plan import OperatorState, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
 from shadow_cirq.experiment.shadow import Shadow
 from shadow_cirq.models.qubits.register import qubits_of
 from shadow_cirq.models.qubits.system import QubitSystem
+from shadow_cirq.results.plots import plot_map
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.support import checks
+from shadow_cirq.support.files import Path
 from shadow_cirq.support.policy import planning
 from shadow_cirq.support.recipes import snapshot
 
-if TYPE_CHECKING:
-    import matplotlib.axes
+
+class SamplingOptions(TypedDict, total=False):
+    """The keyword arguments of `Shadow.sample`."""
+
+    seed: Seed
+    method: str
+    epsilon: float
+
+
+class Options(SamplingOptions, total=False):
+    backend: cirq.Sampler | None
 
 
 class EvolvedOperator:
     """U(t)† operator U(t)."""
 
-    def __init__(self, system_or_circuit: System | cirq.AbstractCircuit, operator: Operator | int) -> None:
+    def __init__(self, system_or_circuit: System | cirq.AbstractCircuit, operator: Operator) -> None:
         system, operator = system_or_circuit, snapshot(operator)
         if isinstance(system, cirq.AbstractCircuit):
             qubits = sorted(system.all_qubits() | qubits_of(operator, "the operator"))
@@ -75,7 +86,9 @@ class EvolvedOperator:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0."""
         return self._shadow.circuit(t, method, epsilon)
 
-    def sample(self, t: float, shots: int, backend: cirq.Sampler | None = None, **options: Any) -> Counter[Any]:
+    def sample(
+        self, t: float, shots: int, backend: cirq.Sampler | None = None, **options: Unpack[SamplingOptions]
+    ) -> Counter[Any]:
         """Measures the circuit, and counts the labels. Each comes up in proportion to its squared coefficient."""
         return self._shadow.sample(t, shots, backend, **options)
 
@@ -85,7 +98,7 @@ class EvolvedOperator:
         shots: int | None,
         backend: cirq.Sampler | None = None,
         *,
-        seed: Any = None,
+        seed: Seed = None,
         method: str = "auto",
         epsilon: float = 1e-6,
     ) -> tuple[list[tuple[Sequence[Any], float]], MeasuredCircuit]:
@@ -97,34 +110,34 @@ class EvolvedOperator:
                 f"t = {t:g}. What was cut has the highest weights.",
                 stacklevel=3,
             )
-        job = self._shadow._job(t, method, epsilon)
+        circuit = self._shadow._measured(t, method, epsilon)
         outcomes = (
-            (self._shadow._rows(index), share) for index, share in Shadow._distribution(job, shots, backend, seed)
+            (self._shadow._rows(index), share) for index, share in Shadow._distribution(circuit, shots, backend, seed)
         )
-        return [(self._state.sites(rows), share) for rows, share in outcomes if rows], job
+        return [(self._state.sites(rows), share) for rows, share in outcomes if rows], circuit
 
-    def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Any) -> np.ndarray:
+    def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Unpack[Options]) -> np.ndarray:
         """Entry w is the share of the operator that acts on w qubits or modes, up to the highest w that is seen."""
         supports, _ = self._supports(t, shots, **options)
         return np.bincount([len(sites) for sites, _ in supports], [share for _, share in supports])
 
-    def weight(self, t: float = 1, shots: int | None = None, **options: Any) -> float:
+    def weight(self, t: float = 1, shots: int | None = None, **options: Unpack[Options]) -> float:
         """The mean of `weight_distribution`."""
         shares = self.weight_distribution(t, shots, **options)
         return float(shares @ np.arange(len(shares)))
 
     def spread(
-        self, times: Any, shots: int | None = None, *, seed: Any = None, allow_classical: bool = True, **options: Any
+        self, times: Times, shots: int | None = None, *, allow_classical: bool = True, **options: Unpack[Options]
     ) -> Result:
         """For each time, the mean weight and the share of the operator that acts on each site, with standard errors."""
-        times, rows = checked_times(times), []
+        times, seed, rows = checked_times(times), options.get("seed"), []
         parts: list[Realisation] = []
         steps: list[str] = []
         for time, own_seed in zip(times, checks.seed_sequence(seed).spawn(len(times))):
             with planning(checks.flag(allow_classical, "allow_classical")) as policy:
-                rng = None if seed is None else np.random.default_rng(own_seed)
-                supports, job = self._supports(time, shots, seed=rng, **options)
-            parts += job.realisations
+                options["seed"] = None if seed is None else np.random.default_rng(own_seed)
+                supports, circuit = self._supports(time, shots, **options)
+            parts += circuit.realisations
             steps += policy.steps
             row: dict[Any, float] = defaultdict(float)
             for sites, share in supports:
@@ -145,17 +158,16 @@ class EvolvedOperator:
 
     def plot_light_cone(
         self,
-        times: Any,
+        times: Times,
         shots: int | None = None,
         *,
-        ax: Any = None,
-        path: str | os.PathLike[str] | None = None,
-        **options: Any,
-    ) -> "matplotlib.axes.Axes":
+        ax: Axes | None = None,
+        path: Path | None = None,
+        allow_classical: bool = True,
+        **options: Unpack[Options],
+    ) -> Axes:
         """Draws the shares of `spread` over the sites and the times. Saves to `path` if given."""
-        from shadow_cirq.results.plots import plot_map
-
-        result = self.spread(times, shots, **options)
+        result = self.spread(times, shots, allow_classical=allow_classical, **options)
         return plot_map(result.times, result.names[1:], result.values[:, 1:], "share of the operator", ax, path)
 
 

@@ -8,23 +8,24 @@ import inspect
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import cirq
 import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun
-from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
+from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
-from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
+from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
+from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
 from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_estimation, planned
-from shadow_cirq.experiment.foreign_results import as_results, has_key, listed_results
+from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.resources import Resources
@@ -37,7 +38,8 @@ from shadow_cirq.support.errors import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import FrozenError, described, snapshot
 
-Backend = cirq.Sampler | DeviceBackend | None
+Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
+"""What runs circuits: any `cirq.Sampler`, an `EngineBackend`, or None for a `SparseSimulator`."""
 
 _DEFAULT_AMPLIFICATION = 32
 _ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
@@ -50,7 +52,7 @@ class Experiment:
         system: Fermions, bosons, qubits or a Lie algebra, or an `OpenSystem` or a `Schedule` of them.
         state: One that suits the system, such as a `FockState`, a `CoherentState` or a `cirq.Circuit`.
         observables: Operators of any degree, `Energy`s or `Correlator`s, as a list or a `{name: observable}` dict.
-        times: Any real times. Their order is kept.
+        times: Times real times. Their order is kept.
         method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
         estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
             first two.
@@ -65,9 +67,9 @@ class Experiment:
     def __init__(
         self,
         system: System,
-        state: Any,
-        observables: Any,
-        times: Any,
+        state: StateLike,
+        observables: ObservableLike | Iterable[ObservableLike] | Mapping[Any, ObservableLike],
+        times: Times,
         *,
         method: str = "auto",
         estimator: str = "auto",
@@ -109,15 +111,13 @@ class Experiment:
     def _plans(self, strategy: Strategy) -> Iterator[Plan]:
         return self._system._plans_(self._state, self._observables, self._times, strategy)
 
-    def _estimation(self, backend: Any) -> Estimation:
-        return self._ideal_estimation(keeps_states_sparse(backend), self._edition)
+    def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
+        return self._ideal_estimation(keeps_states_sparse(backend), self._edition if edition is None else edition)
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
         """Keys name the edition if circuits exported by the first would be read wrongly under them."""
         with contextlib.suppress(InputError):
-            if not self._estimation(backend).is_read_like(
-                self._ideal_estimation(keeps_states_sparse(backend), FIRST_EDITION)
-            ):
+            if not self._estimation(backend).is_read_like(self._estimation(backend, FIRST_EDITION)):
                 return (self._edition,)
         return ()
 
@@ -130,7 +130,7 @@ class Experiment:
 
     def _session(self, device: DeviceBackend) -> DeviceSession:
         if device not in self._sessions:
-            compiled = functools.partial(self._device_estimation, device)
+            compiled = functools.cache(functools.partial(self._device_estimation, device))
             self._sessions[device] = DeviceSession(
                 device, self._times, list(self._observables), self._identify, compiled, self._device_call
             )
@@ -149,7 +149,7 @@ class Experiment:
         backend: Backend = None,
         *,
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         executor: concurrent.futures.Executor | None = None,
     ) -> Result:
         """Runs the circuits, on a `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
@@ -169,8 +169,8 @@ class Experiment:
         estimation = self._estimation(backend)
         if shots and keeps_states_sparse(backend):
             # Whatever the seed came from, a number that repeats the run is kept.
-            seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
-        result = self._combined(estimation, estimation.run(backend, shots, seed, executor))
+            seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined, assignment]
+        result = self._result(*estimation.combine(estimation.run(backend, shots, seed, executor)))
         return self._signed(result, "circuits", estimation.account, shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
@@ -192,6 +192,8 @@ class Experiment:
 
     def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
         values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, overlaps)])
+        if all(formula.is_real for instant in self._plan for formula in instant.formulas):
+            values = values.real.copy()
         return self._signed(self._result(values, np.zeros_like(values)), "reference", _ALL_CLASSICAL)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
@@ -200,7 +202,9 @@ class Experiment:
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
         return self._estimation(backend).circuits(backend, *self._mark(backend))
 
-    def estimate(self, results: Sequence[Any], backend: Backend = None, *, bit_order: str | None = None) -> Result:
+    def estimate(
+        self, results: Iterable[ForeignResult], backend: Backend = None, *, bit_order: str | None = None
+    ) -> Result:
         """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
 
         A result is a `cirq.Result`, or a dict of counts. Counts need a `bit_order`: "little" if the first measured
@@ -214,10 +218,11 @@ class Experiment:
             return self._signed(result, "estimate", call.account, backend=backend)
         estimation, mark = self._estimation(backend), self._mark(backend)
         if mark and listed and has_key(listed[0], measurement_key(0)):
-            estimation, mark = self._ideal_estimation(keeps_states_sparse(backend), FIRST_EDITION), ()
-        require_one_each(listed, len(estimation.jobs))
+            estimation, mark = self._estimation(backend, FIRST_EDITION), ()
+        require_one_each(listed, len(estimation.measured))
         outcomes = estimation.outcomes(as_results(listed, estimation.circuits(None, *mark), bit_order), *mark)
-        return self._signed(self._combined(estimation, outcomes), "estimate", estimation.account, backend=backend)
+        result = self._result(*estimation.combine(outcomes))
+        return self._signed(result, "estimate", estimation.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
         """The cost of `circuits(backend)`."""
@@ -235,7 +240,7 @@ class Experiment:
         source: str,
         account: Mapping[str, Sequence[str]],
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         backend: Any = None,
         more: Mapping[str, Any] | None = None,
     ) -> Result:
@@ -259,12 +264,7 @@ class Experiment:
             facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
-    def _combined(self, estimation: Estimation, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> Result:
-        return self._result(*estimation.combine(outcomes))
-
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
-        if all(formula.is_real for instant in self._plan for formula in instant.formulas):
-            values, errors = values.real.copy(), errors.real.copy()
         return Result(np.array(self._times), list(self._observables), values, errors, error_bound=self._error_bound)
 
     @functools.cached_property

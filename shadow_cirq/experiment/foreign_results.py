@@ -10,6 +10,8 @@ import numpy as np
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
+ForeignResult = cirq.Result | Sequence[cirq.Result] | Mapping[str, int] | Mapping[int, int]
+
 
 def listed_results(results: Any) -> list[Any]:
     listed = list(results) if isinstance(results, Iterable) and not isinstance(results, Mapping) else [results]

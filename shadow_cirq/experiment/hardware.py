@@ -36,7 +36,7 @@ class DeviceEstimation(Estimation):
         realisers = [Realiser(name, allow_dense=True, allow_classical=self.settings.allow_classical) for name in names]
 
         def measure(overlap: Overlap) -> OverlapTest:
-            options = those_within_limits(functools.partial(self._reading, overlap, way) for way in realisers)
+            options = those_within_limits(functools.partial(self._test, overlap, way) for way in realisers)
             sizes = [sum(part.two_qubit for part in option.jobs[0].realisations) for option in options]
             close = [option for option, size in zip(options, sizes) if size <= _WORTH_ROUTING * min(sizes)]
             if len(close) == 1:
@@ -46,31 +46,31 @@ class DeviceEstimation(Estimation):
 
         return measure
 
-    def _routed(self, reading: OverlapTest) -> tuple[int, OverlapTest]:
-        return self.device._routed_gates(reading), reading
+    def _routed(self, test: OverlapTest) -> tuple[int, OverlapTest]:
+        return self.device._routed_gates(test), test
 
-    def _reading(self, overlap: Overlap, realiser: Realiser) -> OverlapTest:
+    def _test(self, overlap: Overlap, realiser: Realiser) -> OverlapTest:
         is_swap = self.settings.estimator == "swap"
-        tests = (
+        ways = (
             (interference_test, swap_test)
             if overlap.fixed is None
             else (uncontrolled_hadamard_test, uncontrolled_swap_test)
         )
-        reading = tests[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)
+        test = ways[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)
         # A state that moves by d in trace distance moves a mean sign by at most 2d.
-        slack = _TRUNCATION_SHARE * self.overlap_error * overlap_range(overlap) / (2 * (reading.scale or 1))
-        job = dataclasses.replace(reading.jobs[0], slack=slack, allow_classical=self.settings.allow_classical)
-        return dataclasses.replace(reading, jobs=(job,))
+        slack = _TRUNCATION_SHARE * self.overlap_error * overlap_range(overlap) / (2 * (test.scale or 1))
+        circuit = dataclasses.replace(test.jobs[0], slack=slack, allow_classical=self.settings.allow_classical)
+        return dataclasses.replace(test, jobs=(circuit,))
 
     @cached_property
     def _runs(self) -> dict[MeasuredCircuit, DeviceRun]:
         sharing: dict[MeasuredCircuit, list[OverlapTest]] = defaultdict(list)
-        for reading in dict.fromkeys(itertools.chain.from_iterable(self.readings)):
-            sharing[reading.jobs[0]].append(reading)
+        for test in dict.fromkeys(itertools.chain.from_iterable(self.tests)):
+            sharing[test.jobs[0]].append(test)
         runs = {}
         with progress_bar(len(sharing), "compiling", "circuit") as bar:
-            for number, (job, readings) in enumerate(sharing.items()):
-                runs[job] = self.device._prepare(readings, number)
+            for number, (circuit, tests) in enumerate(sharing.items()):
+                runs[circuit] = self.device._prepare(tests, number)
                 bar.update()
         return runs
 
@@ -80,11 +80,11 @@ class DeviceEstimation(Estimation):
         steps = (*own["classical_steps"], *(step for run in self.runs for step in run.classical_steps))
         return own | {"classical_steps": list(dict.fromkeys(steps))}
 
-    def copies(self, job: MeasuredCircuit) -> int:
-        return max(2 * self._runs[job].twirls, 1)
+    def copies(self, circuit: MeasuredCircuit) -> int:
+        return max(2 * self._runs[circuit].twirls, 1)
 
-    def size_of(self, job: MeasuredCircuit) -> tuple[int, int]:
-        return self._runs[job].qubits, self._runs[job].two_qubit
+    def size_of(self, circuit: MeasuredCircuit) -> tuple[int, int]:
+        return self._runs[circuit].qubits, self._runs[circuit].two_qubit
 
     def worst_error(self, shots: int) -> float:
         return mitigated_error(super().worst_error, self._runs.values(), shots)
@@ -95,16 +95,16 @@ class DeviceEstimation(Estimation):
 
     @cached_property
     def rows(self) -> list[Row]:
-        """The plan and its readings as plain data."""
-        numbers = {job: number for number, job in enumerate(self._runs)}
+        """The plan and its tests as plain data."""
+        numbers = {circuit: number for number, circuit in enumerate(self._runs)}
 
         @functools.cache
-        def listed(reading: OverlapTest) -> Scores:
-            decoder = self._runs[reading.jobs[0]].decoder
-            signs, deviations = reading.signs_of(decoder.values), reading.deviations(decoder.values, decoder.valid)
-            return Scores((numbers[reading.jobs[0]],), reading.scale, signs, *deviations)
+        def listed(test: OverlapTest) -> Scores:
+            decoder = self._runs[test.jobs[0]].decoder
+            signs, deviations = test.signs_of(decoder.values), test.deviations(decoder.values, decoder.valid)
+            return Scores((numbers[test.jobs[0]],), test.scale, signs, *deviations)
 
         return [
             Row(list(map(listed, row)), [overlap.at_least for overlap in instant.overlaps], instant.formulas)
-            for instant, row in zip(self.plan, self.readings)
+            for instant, row in zip(self.plan, self.tests)
         ]

@@ -1,9 +1,12 @@
 """What an experiment costs."""
 
 import dataclasses
+import functools
 import math
 from collections import Counter, defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.experiment.estimators import Estimation
@@ -17,9 +20,6 @@ from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.progress import progress_bar
 from shadow_cirq.support.search import least_sufficient
-
-if TYPE_CHECKING:
-    import pandas
 
 _T_PER_TOFFOLI = 4
 
@@ -63,11 +63,11 @@ class Resources:
         nothing = MeasuredCircuit(Block(0, ()), (), ())
         sizes: dict[MeasuredCircuit, tuple[int, int]] = {}
         self._sizes = sizes
-        with progress_bar(len(estimation.jobs), "counting", "circuit") as bar:
-            for job in estimation.jobs:
-                sizes[job] = estimation.size_of(job)
+        with progress_bar(len(estimation.measured), "counting", "circuit") as bar:
+            for circuit in estimation.measured:
+                sizes[circuit] = estimation.size_of(circuit)
                 bar.update()
-        self._largest = max(sizes, key=lambda job: (sizes[job][1], _walks(job)), default=nothing)
+        self._largest = max(sizes, key=lambda circuit: (sizes[circuit][1], _walks(circuit)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
         self.circuits = sum(map(estimation.copies, sizes))
         self.qubits = max((qubits for qubits, _ in sizes.values()), default=0)
@@ -79,8 +79,10 @@ class Resources:
         self.alpha = max((r.alpha for r in realisations), default=0.0)
         methods = (name for r in realisations for name in r.method.split(" + "))
         self.method = " + ".join(dict.fromkeys(methods)) or estimation.settings.method
-        everywhere = [r for job in estimation.jobs for r in job.realisations]
-        self.normalisation = max((math.prod(r.scale for r in job.realisations) for job in estimation.jobs), default=1.0)
+        everywhere = [r for circuit in estimation.measured for r in circuit.realisations]
+        self.normalisation = max(
+            (math.prod(r.scale for r in circuit.realisations) for circuit in estimation.measured), default=1.0
+        )
         self.polynomials = list(dict.fromkeys(r.polynomial for r in everywhere if r.polynomial))
         self.estimator = estimation.settings.estimator
         self.qsp_scheme = " + ".join(dict.fromkeys(gate.scheme for gates in signals for gate in gates)) or None
@@ -102,17 +104,20 @@ class Resources:
 
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`."""
-        shots, totals = self.shots(error), [0] * len(dataclasses.fields(Cost))
-        for job, (_, two_qubit) in self._sizes.items():
-            circuits, counts = self._estimation.copies(job), tally(job.block)
-            each = (1, counts.toffoli, counts.rotations, two_qubit, self._t_count(counts), _walks(job))
-            totals = [total + shots * circuits * count for total, count in zip(totals, each)]
+        shots = self.shots(error)
+        return Cost(*(shots * count for count in dataclasses.astuple(self._each_shot)))
+
+    @functools.cached_property
+    def _each_shot(self) -> Cost:
+        totals = [0] * len(dataclasses.fields(Cost))
+        for circuit, (_, two_qubit) in self._sizes.items():
+            copies, counts = self._estimation.copies(circuit), tally(circuit.block)
+            each = (1, counts.toffoli, counts.rotations, two_qubit, self._t_count(counts), _walks(circuit))
+            totals = [total + copies * count for total, count in zip(totals, each)]
         return Cost(*totals)
 
-    def breakdown(self) -> "pandas.DataFrame":
+    def breakdown(self) -> pandas.DataFrame:
         """The largest circuit by kind of gate: its calls, and its own gates, which add up to the totals."""
-        import pandas
-
         rows: dict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
         level = Counter({(self._largest.block, "Block"): 1})
         while level:
@@ -141,14 +146,14 @@ class Resources:
         return f"Resources({', '.join(f'{name}={value!r}' for name, value in self._summary().items())})"
 
     def _repr_html_(self) -> str:
-        import pandas
-
         return pandas.Series(self._summary()).to_frame("largest circuit").to_html()
 
 
-def _walks(job: MeasuredCircuit) -> int:
-    gates = (gate for realisation in job.realisations for gate in realisation.gates)
-    return job.repeats * sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform))
+def _walks(circuit: MeasuredCircuit) -> int:
+    gates = (gate for realisation in circuit.realisations for gate in realisation.gates)
+    return circuit.repeats * sum(
+        gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform)
+    )
 
 
 def _name(gate: Composite, caller: str) -> str:

@@ -36,15 +36,17 @@ class _Choice(NamedTuple):
 
 @dataclasses.dataclass
 class DeviceSession:
-    """One experiment on one device. `compile` gives its estimation in an edition, and `tabled` an estimation's call."""
+    """One experiment on one device.
+
+    `compiled` gives its estimation in an edition, the same one each time, and `tabled` an estimation's call.
+    """
 
     device: DeviceBackend
     times: Sequence[float]
     names: Sequence[str]
     describe: Callable[[], dict[str, Any]]
-    compile: Callable[[int], DeviceEstimation]
+    compiled: Callable[[int], DeviceEstimation]
     tabled: Callable[[DeviceEstimation], DeviceCall]
-    _estimations: dict[int, DeviceEstimation] = dataclasses.field(default_factory=dict)
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
@@ -89,7 +91,7 @@ class DeviceSession:
     def _source(self, shots: int | None) -> Entry | DeviceEstimation:
         """Without `shots`, a call with any number of them will do."""
         if self.device._ledger is None:
-            return self._compiled(EDITION)
+            return self.compiled(EDITION)
         entries = self._entries()
         if same := [entry for entry in entries if shots in (entry.shots, None)]:
             return same[0]
@@ -98,7 +100,7 @@ class DeviceSession:
         first = self._first_edition if counts or self._problem is None else None
         if first is not None and (self._problem is None or any(self._was_planned(first, count) for count in counts)):
             return first
-        return entries[0] if entries else self._compiled(EDITION)
+        return entries[0] if entries else self.compiled(EDITION)
 
     def _entries(self) -> list[Entry]:
         if (problem := self._problem) is None:
@@ -110,7 +112,7 @@ class DeviceSession:
     def _first_edition(self) -> DeviceEstimation | None:
         """None if that edition refuses the experiment, and so never ran it."""
         with contextlib.suppress(InputError):
-            self.tabled(estimation := self._compiled(FIRST_EDITION))
+            self.tabled(estimation := self.compiled(FIRST_EDITION))
             return estimation
         return None
 
@@ -158,11 +160,6 @@ class DeviceSession:
                 raise
             return choice
         return _Choice(self._read(entry).call, entry, entry.plan)
-
-    def _compiled(self, edition: int) -> DeviceEstimation:
-        if edition not in self._estimations:
-            self._estimations[edition] = self.compile(edition)
-        return self._estimations[edition]
 
     def _read(self, entry: Entry) -> call_file.StoredCall:
         if entry.content not in self._stored:

@@ -15,6 +15,7 @@ from shadow_cirq.circuits.preparation import preparation
 from shadow_cirq.circuits.readout import MeasuredCircuit, circuit_of
 from shadow_cirq.classical.apply import apply_all
 from shadow_cirq.core.factors import Factor
+from shadow_cirq.core.inputs import Operator, Seed, StateLike
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
@@ -22,6 +23,9 @@ from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import classical_step
+
+# One time, or one for each register.
+Time = float | Sequence[float] | np.ndarray
 
 
 class Shadow:
@@ -33,12 +37,18 @@ class Shadow:
     """
 
     def __init__(
-        self, system: System, state: Any, *, degree: int | None = None, basis: str | None = None, keep: Any = None
+        self,
+        system: System,
+        state: StateLike,
+        *,
+        degree: int | None = None,
+        basis: str | None = None,
+        keep: Sequence[Operator] | None = None,
     ) -> None:
         self._shadow = require_system(system)._shadow_(ShadowRequest(state, _checked_degree(degree), basis, keep))
 
     @classmethod
-    def correlator(cls, systems: Sequence[System], state: Any) -> Self:
+    def correlator(cls, systems: Sequence[System], state: StateLike) -> Self:
         """The state with <O_j(t_1) O_k(t_2) ...> on |j>|k>..., repeated indices included.
 
         Register k evolves under `systems[k]`, and every method takes a list of times, one for each.
@@ -63,7 +73,7 @@ class Shadow:
         """The length of the vector of expectations, sqrt(A), at time 0."""
         return self.norm_at(0)
 
-    def norm_at(self, t: Any) -> float:
+    def norm_at(self, t: Time) -> float:
         """The same at another time. It differs only if H_S is not Hermitian, and is then computed classically."""
         return self._shadow.scale * self._length(self._factors(t))
 
@@ -110,7 +120,7 @@ class Shadow:
             raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")
         return length
 
-    def vector(self, t: Any) -> np.ndarray:
+    def vector(self, t: Time) -> np.ndarray:
         """The expectations over `norm_at(t)` on the whole register, computed classically."""
         limits.require_within(
             self._registers.size, limits.VECTOR_ENTRIES, "amplitudes to hold classically", "Use an Experiment."
@@ -121,38 +131,38 @@ class Shadow:
         vector[indices] = values / self._length(factors, values)
         return vector
 
-    def _job(self, t: Any, method: str, epsilon: float) -> MeasuredCircuit:
+    def _measured(self, t: Time, method: str, epsilon: float) -> MeasuredCircuit:
         factors, method, epsilon = self._factors(t), checks.one_of(method, METHODS, "method"), checks.accuracy(epsilon)
         return preparation(self._shadow.start, factors, self._length(factors), method, epsilon)
 
-    def circuit(self, t: Any, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+    def circuit(self, t: Time, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
 
         That part of the final state is within `epsilon` of the vector. With "qsp", the other qubits end
         elsewhere with a probability of at most 2 epsilon.
         """
-        return circuit_of(self._job(t, method, epsilon).block)
+        return circuit_of(self._measured(t, method, epsilon).block)
 
     @staticmethod
-    def _distribution(job: MeasuredCircuit, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
+    def _distribution(circuit: MeasuredCircuit, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
         keeps_states_sparse(backend)
-        outcomes = run_job(job, backend, shots, job_seeds(seed, backend, 1)[0])
+        outcomes = run_job(circuit, backend, shots, job_seeds(seed, backend, 1)[0])
         return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))
 
     def sample(
         self,
-        t: Any,
+        t: Time,
         shots: int,
         backend: cirq.Sampler | None = None,
         *,
-        seed: Any = None,
+        seed: Seed = None,
         method: str = "auto",
         epsilon: float = 1e-6,
     ) -> Counter[Any]:
         """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|²."""
         shots = checks.shot_count(shots)
         counts: Counter[Any] = Counter()
-        for index, frequency in self._distribution(self._job(t, method, epsilon), shots, backend, seed):
+        for index, frequency in self._distribution(self._measured(t, method, epsilon), shots, backend, seed):
             counts[self._label(index)] += round(frequency * shots)
         return counts
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,7 +25,7 @@ _PROBES = 32
 
 
 class ScoredTest(Protocol):
-    """What is needed of a `circuits.readout.Reading`. A device lists one as `Scores`, with numbers for its jobs."""
+    """What is needed of an `OverlapTest`. A device lists one as `Scores`, with numbers for its circuits."""
 
     @property
     def jobs(self) -> tuple[Any, ...]: ...
@@ -41,36 +41,51 @@ class ScoredTest(Protocol):
 @dataclasses.dataclass(frozen=True)
 class Estimate:
     """One overlap. `spread` holds the deviation of each outcome, weighted so that its squares add up to the
-    sample variance of the mean; overlaps read from one `job` are correlated through it."""
+    sample variance of the mean; overlaps read from one `circuit` are correlated through it."""
 
     mean: float
     variance: float = 0.0
-    job: Hashable = None
+    circuit: Hashable = None
     spread: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
     shots: int = 1
 
 
-def estimate_overlap(reading: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Estimate:
-    values, frequencies, shots, mitigation = outcomes[reading.jobs[0]]
-    signs = reading.signs_of(values)
+def values_and_errors(
+    rows: Iterable[tuple[Sequence[ScoredTest], Sequence[Formula]]], outcomes: Mapping[Any, Outcomes]
+) -> tuple[np.ndarray, np.ndarray]:
+    """By time and observable, from each time's tests and formulas. They are real if every formula is."""
+    table, is_real = [], True
+    for tests, formulas in rows:
+        estimates = [estimate_overlap(test, outcomes) for test in tests]
+        table.append([value_and_error(formula, estimates) for formula in formulas])
+        is_real &= all(formula.is_real for formula in formulas)
+    values, errors = np.moveaxis(np.array(table), -1, 0)
+    return (values.real.copy(), errors.real.copy()) if is_real else (values, errors)
+
+
+def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Estimate:
+    values, frequencies, shots, mitigation = outcomes[test.jobs[0]]
+    signs = test.signs_of(values)
     mean = float(frequencies @ signs)
     if shots is None:
-        return Estimate(reading.scale * mean)
+        return Estimate(test.scale * mean)
     if mitigation:
-        return _mitigated(reading, values, mitigation, shots)
-    if len(reading.jobs) > 1:
-        runs = [outcomes[job] for job in reading.jobs]
-        negatives = [float(run.frequencies[reading.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
-        mean, error = estimate_mean([job.repeats for job in reading.jobs], negatives, [run.shots or 1 for run in runs])
-        return Estimate(reading.scale * mean, (reading.scale * error) ** 2)
-    spread = reading.scale * (signs - mean) * np.sqrt(frequencies / shots)
-    return Estimate(reading.scale * mean, _variance(reading.scale, mean, shots), reading.jobs[0], spread, shots)
+        return _mitigated(test, values, mitigation, shots)
+    if len(test.jobs) > 1:
+        runs = [outcomes[circuit] for circuit in test.jobs]
+        negatives = [float(run.frequencies[test.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
+        mean, error = estimate_mean(
+            [circuit.repeats for circuit in test.jobs], negatives, [run.shots or 1 for run in runs]
+        )
+        return Estimate(test.scale * mean, (test.scale * error) ** 2)
+    spread = test.scale * (signs - mean) * np.sqrt(frequencies / shots)
+    return Estimate(test.scale * mean, _variance(test.scale, mean, shots), test.jobs[0], spread, shots)
 
 
-def _mitigated(reading: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+def _mitigated(test: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
     """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
     twirls, valid, decay, decay_error = mitigation
-    (centre, deviations), frequencies = reading.deviations(values, valid), twirls.mean(axis=0)
+    (centre, deviations), frequencies = test.deviations(values, valid), twirls.mean(axis=0)
     signal, count = frequencies @ deviations, len(twirls)
     by_shot = (deviations - signal) * np.sqrt(frequencies / shots)
     by_twirl = (twirls @ deviations - signal) / math.sqrt(count * (count - 1))
@@ -79,12 +94,12 @@ def _mitigated(reading: ScoredTest, values: np.ndarray, mitigation: Mitigation, 
     # A scatter taken from a few twirls is itself uncertain, so 95% needs Student's wider interval.
     widening = scipy.special.stdtrit(count - 1, 0.975) / Z_95
     by_twirl, decay_error = widening * by_twirl, widening * decay_error
-    spread = reading.scale / decay * np.r_[by_shot, by_twirl, signal * decay_error / decay]
+    spread = test.scale / decay * np.r_[by_shot, by_twirl, signal * decay_error / decay]
     # The signal is a sum over parities of the bits, which need not decay alike, so they may fail to cancel.
     parities = walsh(deviations) * walsh(frequencies) * len(values)
-    uneven = max(parities @ parities - signal**2, 0) * (reading.scale * decay_error / decay**2) ** 2
-    variance = float(spread @ spread + uneven) + _variance(reading.scale / decay, 1, shots)
-    return Estimate(reading.scale * float(centre + signal / decay), variance, reading.jobs[0], spread, shots)
+    uneven = max(parities @ parities - signal**2, 0) * (test.scale * decay_error / decay**2) ** 2
+    variance = float(spread @ spread + uneven) + _variance(test.scale / decay, 1, shots)
+    return Estimate(test.scale * float(centre + signal / decay), variance, test.jobs[0], spread, shots)
 
 
 def _variance(scale: float, mean: float, shots: int) -> float:
@@ -131,7 +146,7 @@ def value_and_error(formula: Formula, estimates: Sequence[Estimate]) -> tuple[co
 
 
 def _unbiased_variance(estimate: Estimate) -> float:
-    if estimate.job is None:
+    if estimate.circuit is None:
         return estimate.variance
     return float(estimate.spread @ estimate.spread) * estimate.shots / max(estimate.shots - 1, 1)
 
@@ -142,33 +157,33 @@ def _linear_variance(slopes: Mapping[int, float], estimates: Sequence[Estimate])
     for k, slope in slopes.items():
         estimate = estimates[k]
         total += slope**2 * max(estimate.variance - estimate.spread @ estimate.spread, 0)
-        spreads[estimate.job] = spreads.get(estimate.job, 0) + slope * estimate.spread
+        spreads[estimate.circuit] = spreads.get(estimate.circuit, 0) + slope * estimate.spread
     return total + sum(float(spread @ spread) for spread in spreads.values())
 
 
-def worst_error(formula: Formula, readings: Sequence[ScoredTest], at_least: Sequence[float], shots: int) -> float:
+def worst_error(formula: Formula, tests: Sequence[ScoredTest], at_least: Sequence[float], shots: int) -> float:
     """A bound on the standard error that holds whatever the overlaps turn out to be."""
 
     def deviation(k: int) -> float:
-        reading = readings[k]
-        if len(reading.jobs) == 1:
-            return math.sqrt(_variance(reading.scale, max(at_least[k], 0), shots))
+        test = tests[k]
+        if len(test.jobs) == 1:
+            return math.sqrt(_variance(test.scale, max(at_least[k], 0), shots))
         # The Cramér-Rao error, doubled because the region can come in two pieces.
-        return 2 * reading.scale / math.sqrt(shots * sum(job.repeats**2 for job in reading.jobs))
+        return 2 * test.scale / math.sqrt(shots * sum(circuit.repeats**2 for circuit in test.jobs))
 
     terms = [([k], max(abs(w.real), abs(w.imag)) * deviation(k)) for k, w in formula.weights.items()]
     second_order = 0.0
     for product in formula.products:
         variables = product.variables.tolist()
         first, second = product.error_terms(
-            np.array([deviation(k) for k in variables]), np.array([readings[k].scale for k in variables])
+            np.array([deviation(k) for k in variables]), np.array([tests[k].scale for k in variables])
         )
         terms += first
         second_order += second
     # Terms that share a circuit may add up in phase; the others add in quadrature.
     load: dict[Hashable, float] = defaultdict(float)
     for variables, size in terms:
-        for job in {readings[k].jobs[0] for k in variables}:
-            load[job] += size
-    first_order = sum(size * max(load[readings[k].jobs[0]] for k in variables) for variables, size in terms)
+        for circuit in {tests[k].jobs[0] for k in variables}:
+            load[circuit] += size
+    first_order = sum(size * max(load[tests[k].jobs[0]] for k in variables) for variables, size in terms)
     return math.sqrt(first_order + 2 * _CURVATURE_WEIGHT * second_order**2)

@@ -13,16 +13,18 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from shadow_cirq.experiment.experiment import Experiment
+from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.io.backends import backend_of, checked_backend
 from shadow_cirq.io.spelling import in_toml, with_plain_spaces
 from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, SETTINGS, listable, located, require_known, table_of
 from shadow_cirq.io.values import Reader
 from shadow_cirq.results.provenance import Provenance
+from shadow_cirq.results.result import Result
 from shadow_cirq.support import checks, files, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import PROBLEM_VERSION
+from shadow_cirq.sweeps.result import SweepResult
 from shadow_cirq.sweeps.sweep import Sweep
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
@@ -41,7 +43,7 @@ class Problem:
         reference: Whether `run` computes classically.
     """
 
-    def __init__(self, data: Any, folder: pathlib.Path, edition: int = EDITION) -> None:
+    def __init__(self, data: dict[str, Any], folder: pathlib.Path, edition: int = EDITION) -> None:
         self._data, self._folder, self._edition = table_of(data, "A problem"), folder, edition
         require_known(data, (*PLAIN_KEYS, *_TABLES), "the problem")
         if missing := [key for key in _REQUIRED if key not in data]:
@@ -112,7 +114,7 @@ class Problem:
         return [dict(zip(self.parameters, values)) for values in itertools.product(*self.parameters.values())]
 
     @in_toml()
-    def experiment(self, **point: Any) -> Experiment:
+    def experiment(self, **point: complex) -> Experiment:
         """The experiment at one value of each swept parameter, and of `sample` if there are samples."""
         needed = [*self.parameters, *["sample"] * bool(self.samples)]
         if set(point) != set(needed):
@@ -133,12 +135,12 @@ class Problem:
         return experiment
 
     @in_toml()
-    def backend(self, seed: int | None = None) -> Any:
+    def backend(self, seed: int | None = None) -> Backend:
         """Makes the sampler that the problem names. `seed` replaces the problem's."""
         return backend_of(self._data.get("backend", {}), self.seed if seed is None else seed, self._folder)
 
     @in_toml()
-    def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Any:
+    def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Result | SweepResult:
         """A `Result`, or a `SweepResult` if the problem has swept parameters or samples."""
         is_sweep, seed = bool(self.parameters or self.samples), self._seed_for(store)
         if not is_sweep and store is None:

@@ -1,11 +1,11 @@
 """Learning a passive linear-optical unitary."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import cirq
 import numpy as np
 
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.learning.arguments import SHOTS, unknown_on_modes
 from shadow_cirq.learning.fitting import spread
 from shadow_cirq.learning.register import pivot_of, register_rows, tomography
@@ -19,7 +19,7 @@ def learn_passive_bosons(
     qubits: Sequence[cirq.Qid] | None = None,
     n_modes: int | None = None,
     shots: int = SHOTS,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> LearnedUnitary[np.ndarray]:
     """The unitary u in U† b_j U = sum_k u[j, k] b_k up to one phase, from a circuit that applies u to a register.
 

@@ -6,6 +6,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.learning.arguments import SHOTS, Unknown, enough_shots, unknown_on_modes
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer
@@ -28,7 +29,7 @@ def learn_free_fermions(
     qubits: Sequence[cirq.Qid] | None = None,
     n_modes: int | None = None,
     shots: int = SHOTS,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> LearnedUnitary[np.ndarray]:
     """The real orthogonal R in U† c_p U = sum_q R[p, q] c_q, with c_2j = a_j + a†_j and c_2j+1 = i(a†_j - a_j).
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.conjugation import CHECKED_QUBITS
 from shadow_cirq.support.errors import InputError
@@ -18,7 +19,7 @@ _KEY = "m"
 class Measurer:
     """Measures the first `width` line qubits, `shots` times a run. `seed` is for the default sampler and for `rng`."""
 
-    def __init__(self, sampler: Any, width: int, shots: int, seed: Any = None) -> None:
+    def __init__(self, sampler: Any, width: int, shots: int, seed: Seed = None) -> None:
         if sampler is not None and not isinstance(sampler, cirq.Sampler):
             raise InputError(
                 f"sampler must be a cirq.Sampler, such as cirq.Simulator(), not {checks.brief(sampler)}. "

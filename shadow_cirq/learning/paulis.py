@@ -1,11 +1,11 @@
 """Learning a unitary that maps each Pauli operator to a few Pauli strings."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import cirq
 import numpy as np
 
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.learning.arguments import SHOTS, enough_shots, unknown_unitary
 from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
@@ -28,7 +28,7 @@ def learn_pauli_images(
     qubits: Sequence[cirq.Qid] | None = None,
     max_terms: int = 64,
     shots: int = SHOTS,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> LearnedUnitary[dict[cirq.PauliString, cirq.PauliSum]]:
     """{P: U† P U} for P = X and Z on each of n qubits, with every sign, from 6n + 1 runs on 2n qubits.
 

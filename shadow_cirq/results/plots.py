@@ -1,32 +1,29 @@
 """Plots of results."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import matplotlib.axes
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 
-from shadow_cirq.results.result import Result
-from shadow_cirq.results.spectrum import Spectrum
+from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.files import Path
 
 _LONGEST_LEGEND = 12
 
 
-def plot_curves(
-    result: Result, reference: Result | None, ax: Any, path: str | os.PathLike[str] | None
-) -> matplotlib.axes.Axes:
-    if reference is not None and not isinstance(reference, Result):
+def plot_curves(result: TimeSeries, reference: TimeSeries | None, ax: Axes | None, path: Path | None) -> Axes:
+    if reference is not None and not isinstance(reference, TimeSeries):
         raise InputError(f"reference must be a Result, such as experiment.reference(), not {checks.brief(reference)}.")
     if reference is not None and not set(result.names) <= set(reference.names):
         raise InputError(f"The reference lacks the observables {sorted(set(result.names) - set(reference.names))}.")
-    ax = ax or plt.subplots(layout="constrained")[1]
+    ax = axes_for(ax)
     handles, labels = [], []
-    for label, name, part in _curves(result, reference):
+    for label, name, part in labelled_curves(result, reference):
         order, column = np.argsort(result.times), result.names.index(name)
         errors = part(result.stderr[order, column])
         style = "o" if reference is not None or errors.any() else "o-"
@@ -40,30 +37,29 @@ def plot_curves(
             order, column = np.argsort(reference.times), reference.names.index(name)
             ax.plot(reference.times[order], part(reference.values[order, column]), color=drawn[0].get_color(), lw=1)
     ax.set(xlabel="time", ylabel="expectation value")
-    return _finished(ax, path, handles, labels)
+    return finished(ax, path, handles, labels)
 
 
-def plot_spectrum(spectrum: Spectrum, ax: Any, path: str | os.PathLike[str] | None) -> matplotlib.axes.Axes:
-    ax = ax or plt.subplots(layout="constrained")[1]
-    order, handles = np.argsort(spectrum.energies), []
-    for values, errors in zip(spectrum.values[order].T, spectrum.stderr[order].T):
-        handles += ax.plot(spectrum.energies[order], values)
-        ax.fill_between(
-            spectrum.energies[order], values - errors, values + errors, color=handles[-1].get_color(), alpha=0.3
-        )
+def plot_spectra(
+    energies: np.ndarray,
+    names: Sequence[str],
+    values: np.ndarray,
+    stderr: np.ndarray,
+    ax: Axes | None,
+    path: Path | None,
+) -> Axes:
+    ax, order, handles = axes_for(ax), np.argsort(energies), []
+    for curve, errors in zip(values[order].T, stderr[order].T):
+        handles += ax.plot(energies[order], curve)
+        ax.fill_between(energies[order], curve - errors, curve + errors, color=handles[-1].get_color(), alpha=0.3)
     ax.set(xlabel="energy", ylabel="spectral function")
-    return _finished(ax, path, handles, spectrum.names)
+    return finished(ax, path, handles, names)
 
 
 def plot_map(
-    times: np.ndarray,
-    sites: Sequence[str],
-    values: np.ndarray,
-    meaning: str,
-    ax: Any,
-    path: str | os.PathLike[str] | None,
-) -> matplotlib.axes.Axes:
-    ax = ax or plt.subplots(layout="constrained")[1]
+    times: np.ndarray, sites: Sequence[str], values: np.ndarray, meaning: str, ax: Axes | None, path: Path | None
+) -> Axes:
+    ax = axes_for(ax)
     distinct, order = np.unique(times, return_index=True)
     ax.figure.colorbar(ax.pcolormesh(np.arange(len(sites)), distinct, values[order], shading="nearest"), label=meaning)
     ticks = range(0, len(sites), -(-len(sites) // _LONGEST_LEGEND) or 1)
@@ -72,25 +68,14 @@ def plot_map(
     labels = (
         [match[1] or match[2] for match in filter(None, densities)] if all(densities) and len(kinds) == 1 else sites
     )
-    slant = {"rotation": 45, "ha": "right"} if max(map(len, labels), default=0) > 4 else {}
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if max(map(len, labels), default=0) > 4 else {}
     ax.set_xticks(ticks, [labels[k] for k in ticks], parse_math=False, **slant)
     ax.set(xlabel="site", ylabel="time")
-    return _finished(ax, path)
+    return finished(ax, path)
 
 
-def plot_maps(results: Sequence[Result], titles: Sequence[str], path: str | os.PathLike[str]) -> None:
-    columns = min(len(results), 3)
-    rows = -(-len(results) // columns)
-    figure = plt.figure(figsize=(6 * columns, 4.5 * rows), layout="constrained")
-    for place, (result, title) in enumerate(zip(results, titles), start=1):
-        result.plot_map(ax=figure.add_subplot(rows, columns, place)).set_title(title, parse_math=False)
-    figure.savefig(path, dpi=150)
-
-
-def plot_costs(
-    rows: Sequence[Mapping[str, Any]], size: str, ax: Any, path: str | os.PathLike[str] | None
-) -> matplotlib.axes.Axes:
-    ax = ax or plt.subplots(layout="constrained")[1]
+def plot_costs(rows: Sequence[Mapping[str, Any]], size: str, ax: Axes | None, path: Path | None) -> Axes:
+    ax = axes_for(ax)
     rows = sorted(rows, key=lambda row: row[size])
     sizes = [float(row[size]) for row in rows]
     names = [n for n in ("qubits", "toffoli", "rotations", "two_qubit", "shots") if any(row[n] for row in rows)]
@@ -100,12 +85,14 @@ def plot_costs(
         ax.set_xscale("log", base=2)
     ax.set(ylabel="count for the largest circuit", yscale="log")
     ax.set_xlabel(size, parse_math=False)
-    return _finished(ax, path, handles, names)
+    return finished(ax, path, handles, names)
 
 
-def _finished(
-    ax: Any, path: str | os.PathLike[str] | None, handles: Sequence[Any] = (), labels: Sequence[str] = ()
-) -> matplotlib.axes.Axes:
+def axes_for(ax: Axes | None) -> Axes:
+    return ax or plt.subplots(layout="constrained")[1]
+
+
+def finished(ax: Any, path: Path | None, handles: Sequence[Any] = (), labels: Sequence[str] = ()) -> Axes:
     if 0 < len(labels) <= _LONGEST_LEGEND:
         # Labels are set afterwards, so that a name is never read as maths or hidden for a leading underscore.
         for text, label in zip(ax.legend(handles, ["."] * len(labels)).get_texts(), labels):
@@ -115,7 +102,7 @@ def _finished(
     return ax
 
 
-def _curves(result: Result, reference: Result | None) -> Iterator[tuple[str, str, Any]]:
+def labelled_curves(result: TimeSeries, reference: TimeSeries | None) -> Iterator[tuple[str, str, Any]]:
     for column, name in enumerate(result.names):
         is_complex = result.values[:, column].imag.any() or result.stderr[:, column].imag.any()
         if is_complex or (reference is not None and reference.values[:, reference.names.index(name)].imag.any()):

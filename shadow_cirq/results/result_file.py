@@ -4,21 +4,23 @@ import csv
 import io
 import json
 import re
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from shadow_cirq.results.provenance import Provenance
-from shadow_cirq.results.result import Result
+from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import checks, files
 from shadow_cirq.support.errors import InputError
+
+_T = TypeVar("_T", bound=TimeSeries)
 
 FORMAT, VERSION = "shadow_cirq.result", 1
 
 _DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError, RecursionError, csv.Error)
 
 
-def to_json(result: Result) -> dict[str, Any]:
+def to_json(result: TimeSeries) -> dict[str, Any]:
     def parts(array: np.ndarray) -> dict[str, Any]:
         return {"real": array.real.tolist()} | ({"imag": array.imag.tolist()} if array.dtype.kind == "c" else {})
 
@@ -43,7 +45,7 @@ def _require_version(version: Any) -> None:
         )
 
 
-def from_json(data: Any, what: str = "the result") -> Result:
+def from_json(kind: type[_T], data: Any, what: str = "the result") -> _T:
     try:
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError("it is not a result saved by shadow_cirq")
@@ -60,17 +62,17 @@ def from_json(data: Any, what: str = "the result") -> Result:
 
         bound = None if data["error_bound"] is None else table({"real": data["error_bound"]})
         provenance = Provenance(dict(data["provenance"]))
-        raw = data["raw"] and Result(
+        raw = data["raw"] and kind(
             times, names, table(data["raw"]["values"]), table(data["raw"]["stderr"]), None, bound
         )
-        return Result(times, names, table(data["values"]), table(data["stderr"]), raw or None, bound, provenance)
+        return kind(times, names, table(data["values"]), table(data["stderr"]), raw or None, bound, provenance)
     except InputError as error:
         raise InputError(f"Cannot read {what}: {str(error).rstrip('.')}.") from None
     except _DAMAGE as error:
         raise InputError(f"Cannot read {what}: it is damaged ({type(error).__name__}: {error}).") from None
 
 
-def to_csv(result: Result) -> str:
+def to_csv(result: TimeSeries) -> str:
     tables = {"value": result.values, "stderr": result.stderr}
     tables |= {} if result.raw is None else {"raw": result.raw.values, "raw_stderr": result.raw.stderr}
     columns: dict[str, np.ndarray] = {}
@@ -110,7 +112,7 @@ def _rows(text: str) -> list[dict[str, Any]]:
     return rows
 
 
-def from_csv(text: str, what: str) -> Result:
+def from_csv(kind: type[_T], text: str, what: str) -> _T:
     try:
         rows = _rows(text)
         labels = [files.unescaped(row["observable"]) for row in rows]
@@ -133,7 +135,7 @@ def from_csv(text: str, what: str) -> Result:
         raise InputError(f"Cannot read {what}: {error}.") from None
     except _DAMAGE as error:
         raise InputError(f"Cannot read {what}: it is not a whole table saved by shadow_cirq ({error}).") from None
-    return from_json(data, what)
+    return from_json(kind, data, what)
 
 
 def _is_csv(path: files.Path) -> bool:
@@ -143,11 +145,11 @@ def _is_csv(path: files.Path) -> bool:
     return suffix == ".csv"
 
 
-def save(result: Result, path: files.Path) -> None:
+def save(result: TimeSeries, path: files.Path) -> None:
     files.write_atomically(path, to_csv(result) if _is_csv(path) else json.dumps(to_json(result)) + "\n")
 
 
-def load(path: files.Path) -> Result:
+def load(kind: type[_T], path: files.Path) -> _T:
     if _is_csv(path):
-        return from_csv(files.read_text(path, "the result"), f"the result {path}")
-    return from_json(files.read_json(path, "the result"), f"the result {path}")
+        return from_csv(kind, files.read_text(path, "the result"), f"the result {path}")
+    return from_json(kind, files.read_json(path, "the result"), f"the result {path}")

@@ -2,24 +2,22 @@
 
 import dataclasses
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas
+from matplotlib.axes import Axes
 
 from shadow_cirq.core.bands import band_of
 from shadow_cirq.core.plan import Plan
+from shadow_cirq.results.plots import plot_spectra
 from shadow_cirq.results.tabular import Tabular
+from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-
-if TYPE_CHECKING:
-    import matplotlib.axes
-    import pandas
-
-    from shadow_cirq.results.result import Result
+from shadow_cirq.support.files import Path
 
 # The window falls to exp(-8) over this many of its widths.
 _WIDTHS = 4
@@ -39,21 +37,17 @@ class Spectrum(Tabular):
     def _classical_steps(self) -> list[str] | None:
         return self._steps
 
-    def to_dataframe(self) -> "pandas.DataFrame":
+    def to_dataframe(self) -> pandas.DataFrame:
         """One row for each energy and observable."""
-        import pandas
-
         columns = {"energy": np.repeat(self.energies, len(self.names)), "observable": self.names * len(self.energies)}
         return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()})
 
-    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
+    def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
         """Draws each curve with a band of one standard error. Saves to `path` if given."""
-        from shadow_cirq.results.plots import plot_spectrum
-
-        return plot_spectrum(self, ax, path)
+        return plot_spectra(self.energies, self.names, self.values, self.stderr, ax, path)
 
 
-def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
+def spectrum_of(result: TimeSeries, energies: Any, broadening: Any) -> Spectrum:
     order = np.argsort(result.times)
     times = result.times[order]
     step = times[-1] / max(len(times) - 1, 1)

@@ -1,16 +1,14 @@
 """How a table shows itself, in a terminal and in a notebook."""
 
 import html
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import pandas
+import pandas
 
 _ROWS_SHOWN = 60
 
 
 class Tabular:
-    def to_dataframe(self) -> "pandas.DataFrame":
+    def to_dataframe(self) -> pandas.DataFrame:
         raise NotImplementedError
 
     def _caption(self) -> str:
@@ -24,7 +22,7 @@ class Tabular:
         steps = self._classical_steps()
         return ["Classical steps: none."] if steps == [] else [f"Classical step: {step}" for step in steps or ()]
 
-    def _shown(self) -> "pandas.DataFrame":
+    def _shown(self) -> pandas.DataFrame:
         """One complex observable does not make the others look complex."""
         frame = self.to_dataframe()
         for name in [name for name in frame if frame[name].dtype.kind == "c"]:

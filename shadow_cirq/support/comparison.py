@@ -1,10 +1,9 @@
 """Arguments in a form that compares exactly and hashes, whatever they hold."""
 
 import contextlib
-from collections.abc import Hashable, Mapping, Set
+from collections.abc import Mapping, Set
 from typing import Any
 
-import cirq
 import numpy as np
 import scipy.sparse
 
@@ -26,7 +25,7 @@ class _Opaque:
         return False
 
 
-def call_of(made: Any) -> Hashable:
+def call_of(made: Any) -> tuple[Any, ...] | None:
     """The call that made an object, with its defaults. None if no recipe says all about it."""
     recipe = getattr(made, "_recipe", None)
     if recipe is None or recipe.defaults is None:
@@ -34,7 +33,7 @@ def call_of(made: Any) -> Hashable:
     return type(made), recipe.name, _comparable(recipe.defaults | recipe.arguments)
 
 
-def _comparable(value: Any) -> Hashable:
+def _comparable(value: Any) -> object:
     """Each tuple starts with a type, so that values of different kinds never look alike."""
     if isinstance(value, int | float | complex | str | range | None):
         return value
@@ -51,7 +50,7 @@ def _comparable(value: Any) -> Hashable:
     if type(value).__module__.startswith("openfermion.ops"):
         # Their own == overlooks differences below 1e-8.
         return type(value), _comparable(vars(value))
-    if isinstance(value, Mapping) and not isinstance(value, cirq.PauliString):
+    if isinstance(value, Mapping):
         return dict, frozenset(map(_comparable, value.items()))
     # A long double has no Python type to become, so its list form is itself.
     if hasattr(value, "__array__") and type(listed := np.asarray(value).tolist()) is not type(value):

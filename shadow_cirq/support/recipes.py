@@ -7,7 +7,7 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
+from collections.abc import Callable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
 from typing import Any, NamedTuple, TypeVar, cast
 
 import cirq
@@ -68,7 +68,7 @@ class Value(Frozen):
     """Equal to another of its class that the same constructor made from equal arguments."""
 
     @functools.cached_property
-    def _compared(self) -> tuple[int, Hashable]:
+    def _compared(self) -> tuple[int, object]:
         key = call_of(self) or id(self)
         return hash(key), key
 
@@ -90,7 +90,7 @@ def recorded(function: _F) -> _F:
     as in "waves:Packet", so it can never stand in for one of ours.
     """
     signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
-    name = name if function.__module__.startswith("shadow_cirq.") else f"{function.__module__}:{name}"
+    name = name if str(function.__module__).startswith("shadow_cirq.") else f"{function.__module__}:{name}"
     defaults = {p.name: p.default for p in signature.parameters.values() if p.default is not p.empty}
     keywords = next((p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD), "")
 
@@ -194,7 +194,7 @@ def described(value: Any) -> Any:
         }
     if type(value).__module__.startswith("openfermion"):
         return _of_openfermion(value)
-    if isinstance(value, Mapping) and not isinstance(value, cirq.PauliString):
+    if isinstance(value, Mapping):
         return {"type": "pairs", "items": [[described(key), described(item)] for key, item in value.items()]}
     if hasattr(value, "__array__") and not type(value).__module__.startswith("cirq"):
         return described(np.asarray(value))

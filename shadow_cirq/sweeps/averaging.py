@@ -2,10 +2,10 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy.special
+from numpy.typing import ArrayLike
 
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import Spectrum
@@ -17,7 +17,7 @@ class SampleMean(Result):
 
     samples: Sequence[Result] = ()
 
-    def spectrum(self, energies: Any = None, *, broadening: float | None = None) -> Spectrum:
+    def spectrum(self, energies: ArrayLike | None = None, *, broadening: float | None = None) -> Spectrum:
         # A sample shifts the values at all times together, so their errors cannot be added as independent.
         first = self.samples[0].spectrum(energies, broadening=broadening)
         spectra = [first, *(sample.spectrum(first.energies, broadening=broadening) for sample in self.samples[1:])]
@@ -25,7 +25,7 @@ class SampleMean(Result):
         return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
 
 
-def sample_mean(samples: Sequence[Result]) -> Result:
+def sample_mean(samples: Sequence[Result]) -> SampleMean:
     """The mean of two or more results that have the same times and names."""
     values, errors = np.array([s.values for s in samples]), np.array([s.stderr for s in samples])
     stderr = _error_of_mean(values.real, errors.real)

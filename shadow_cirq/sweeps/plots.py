@@ -2,17 +2,15 @@
 
 import dataclasses
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-import matplotlib.axes
-import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 
-from shadow_cirq.results.plots import _curves, _finished
+from shadow_cirq.results.plots import axes_for, finished, labelled_curves
 from shadow_cirq.results.result import Result
+from shadow_cirq.support.files import Path
 from shadow_cirq.sweeps.grid import Point, describe
 
 
@@ -20,22 +18,24 @@ def plot_sweep(
     points: Sequence[Point],
     results: Sequence[Result],
     references: Sequence[Result] | None,
-    ax: Any,
-    path: str | os.PathLike[str] | None,
-) -> matplotlib.axes.Axes:
+    ax: Axes | None,
+    path: Path | None,
+) -> Axes:
     along = _parameter_axis(points, [*results, *(references or ())])
-    ax = ax or plt.subplots(layout="constrained")[1]
+    ax = axes_for(ax)
     exact = None if references is None else [result for _, result in _series(points, references, along)]
     first, labels = len(ax.containers), []
     for k, (point, result) in enumerate(_series(points, results, along)):
         reference = None if exact is None else exact[k]
         result.plot(reference=reference, ax=ax)
-        labels += [f"{label}, {describe(point)}" if point else label for label, _, _ in _curves(result, reference)]
-    if ax.get_legend():
-        ax.get_legend().remove()
+        labels += [
+            f"{label}, {describe(point)}" if point else label for label, _, _ in labelled_curves(result, reference)
+        ]
+    if legend := ax.get_legend():
+        legend.remove()
     if along:
         ax.set_xlabel(f"{along}, at time {results[0].times[0]:g}", parse_math=False)
-    return _finished(ax, path, ax.containers[first:], labels)
+    return finished(ax, path, ax.containers[first:], labels)
 
 
 def _parameter_axis(points: Sequence[Point], results: Sequence[Result]) -> str | None:
@@ -59,7 +59,7 @@ def _series(points: Sequence[Point], results: Sequence[Result], along: str | Non
         groups[tuple(item for item in point.items() if item[0] != along)].append((point[along], result))
     for others, members in groups.items():
         places, rows = zip(*members)
-        stacked = {name: np.vstack([getattr(row, name) for row in rows]) for name in ("values", "stderr")}
+        values, stderr = np.vstack([row.values for row in rows]), np.vstack([row.stderr for row in rows])
         bounds = np.vstack([np.zeros(r.values.shape) if r.error_bound is None else r.error_bound for r in rows])
-        result = Result(np.array(places, float), rows[0].names, stacked["values"], stacked["stderr"])
+        result = Result(np.array(places, float), rows[0].names, values, stderr)
         yield dict(others), dataclasses.replace(result, error_bound=bounds if bounds.any() else None)

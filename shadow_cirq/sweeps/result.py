@@ -6,20 +6,20 @@ import json
 import os
 import pathlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas
+from matplotlib.axes import Axes
 
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.files import csv_text, read_json, write_atomically
+from shadow_cirq.support.files import Path, csv_text, read_json, write_atomically
 from shadow_cirq.sweeps.averaging import sample_mean
 from shadow_cirq.sweeps.grid import Point, check_names, point_to_json, sample_seeds, value_from_json
-
-if TYPE_CHECKING:
-    import matplotlib.axes
-    import pandas
+from shadow_cirq.sweeps.plots import plot_sweep
 
 FORMAT = "shadow_cirq.sweep_result"
 VERSION = 1
@@ -41,7 +41,7 @@ class SweepResult(Tabular):
     sample_results: list[list[Result]]
     samples: list[int] | None = None
     seed: int | None = None
-    problem: Any = None
+    problem: object = None
 
     @functools.cached_property
     def results(self) -> list[Result]:
@@ -55,10 +55,8 @@ class SweepResult(Tabular):
             facts[key] = _joined([result.provenance.get(key) for result in row])
         return dataclasses.replace(sample_mean(row), _provenance=Provenance(facts))
 
-    def to_dataframe(self, *, per_sample: bool = False) -> "pandas.DataFrame":
+    def to_dataframe(self, *, per_sample: bool = False) -> pandas.DataFrame:
         """A column for each parameter, then those of a `Result`. `per_sample` gives each sample, not their mean."""
-        import pandas
-
         frames = []
         for point, result in self._labelled(checks.flag(per_sample, "per_sample")):
             frame = result.to_dataframe()
@@ -74,20 +72,16 @@ class SweepResult(Tabular):
         else:
             yield from zip(self.points, self.results)
 
-    def plot(
-        self, *, reference: "SweepResult | None" = None, ax: Any = None, path: str | os.PathLike[str] | None = None
-    ) -> "matplotlib.axes.Axes":
+    def plot(self, *, reference: "SweepResult | None" = None, ax: Axes | None = None, path: Path | None = None) -> Axes:
         """Draws a curve for each point and observable, with one standard error, and `reference` as lines.
 
         With a single time, the curves run along the last parameter that is a real number. Saves to `path` if given.
         """
-        from shadow_cirq.sweeps.plots import plot_sweep
-
         if reference is not None and not (isinstance(reference, SweepResult) and reference.points == self.points):
             raise InputError("reference must be a sweep's result at the same points, such as sweep.reference().")
         return plot_sweep(self.points, self.results, None if reference is None else reference.results, ax, path)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Path) -> None:
         """Writes everything to a .json file, or the table of means to a .csv file."""
         suffix = pathlib.Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else None
         if suffix not in (".json", ".csv"):
@@ -95,7 +89,7 @@ class SweepResult(Tabular):
         write_atomically(path, self._csv() if suffix == ".csv" else self._json_text())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "SweepResult":
+    def load(cls, path: Path) -> "SweepResult":
         """Reads a .json file that `save` wrote."""
         if str(path).lower().endswith(".csv"):
             raise InputError(f"{path} holds only the table. Load the .json file, or use pandas.read_csv.")

@@ -1,7 +1,6 @@
 """An experiment for each point of a grid and each disorder sample."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -11,19 +10,18 @@ import numpy as np
 from shadow_cirq.backends.device import DeviceBackend
 from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.experiment.dispatch import check_executor
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.files import digest
+from shadow_cirq.support.files import Path, digest
 from shadow_cirq.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.sweeps.result import SweepResult
 from shadow_cirq.sweeps.runner import Calculation, Case, SweepRunner
 from shadow_cirq.sweeps.store import SweepStore
 from shadow_cirq.sweeps.work import circuit_work, reference_work
-
-Folder = str | os.PathLike[str] | None
 
 # A seed of this size survives any reader of JSON.
 _SEED_BITS = 52
@@ -42,7 +40,7 @@ class Sweep:
     def __init__(
         self,
         build: Callable[..., Experiment],
-        parameters: Mapping[str, Iterable[Any]] | None = None,
+        parameters: Mapping[str, Iterable[object]] | None = None,
         *,
         samples: int | Iterable[int] | None = None,
     ) -> None:
@@ -56,9 +54,9 @@ class Sweep:
         backend: Backend = None,
         *,
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         executor: Executor | None = None,
-        store: Folder = None,
+        store: Path | None = None,
     ) -> SweepResult:
         """Runs every experiment as `Experiment.run` would, each with its own seed, which is derived from `seed`.
 
@@ -88,7 +86,7 @@ class Sweep:
         )
         return self._swept(calculation, root, executor, opened)
 
-    def reference(self, *, executor: Executor | None = None, store: Folder = None) -> SweepResult:
+    def reference(self, *, executor: Executor | None = None, store: Path | None = None) -> SweepResult:
         """Computes every experiment classically, as `Experiment.reference` would."""
         check_executor(executor)
         calculation = Calculation(

@@ -30,18 +30,17 @@ class Work(NamedTuple):
 def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: int | None) -> Work:
     """`experiment.run` on the sparse simulator, with a piece for each circuit."""
     estimation = experiment._estimation(backend)
-    jobs = estimation.needed_jobs(shots)
+    circuits = estimation.needed(shots)
 
     def join(values: list[Any]) -> Result:
         outcomes = {
-            job: Outcomes(integers(seen, len(job.measured)), np.array(frequencies), shots)
-            for job, (seen, frequencies) in zip(jobs, values, strict=True)
+            circuit: Outcomes(integers(seen, len(circuit.measured)), np.array(frequencies), shots)
+            for circuit, (seen, frequencies) in zip(circuits, values, strict=True)
         }
-        return experiment._signed(
-            experiment._combined(estimation, outcomes), "circuits", estimation.account, shots, seed, backend
-        )
+        result = experiment._result(*estimation.combine(outcomes))
+        return experiment._signed(result, "circuits", estimation.account, shots, seed, backend)
 
-    pieces = list(zip(jobs, job_seeds(seed, None, len(jobs))))
+    pieces = list(zip(circuits, job_seeds(seed, None, len(circuits))))
     return Work(pieces, functools.partial(_run_circuits, backend, shots), join)
 
 
@@ -64,7 +63,7 @@ def reference_work(experiment: Experiment) -> Work:
 def _run_circuits(
     backend: Any, shots: int | None, pieces: Sequence[tuple[MeasuredCircuit, np.random.SeedSequence]]
 ) -> list[Any]:
-    outcomes = (run_job(job, backend, shots, seed) for job, seed in pieces)
+    outcomes = (run_job(circuit, backend, shots, seed) for circuit, seed in pieces)
     return [[outcome.values.tolist(), outcome.frequencies.tolist()] for outcome in outcomes]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.core.plan import System
 from shadow_cirq.io.readers.arrays import holds_array, read_array
 from shadow_cirq.io.readers.edges import Edges, edge_table, read_edges
 from shadow_cirq.io.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
@@ -24,6 +25,7 @@ from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.qubits.system import QubitSystem
 from shadow_cirq.support import checks
+from shadow_cirq.support.files import Path
 
 Options = dict[str, Any]
 
@@ -36,7 +38,7 @@ _WANNIER_OPTIONS = ("shape", "periodic", "potential", "chemical_potential", "shi
 _EDGE_OPTIONS = ("n_modes", "index_base", "repeated", "columns", "labels")
 
 
-def load_system(path: str | PathLike[str], **options: Any) -> Any:
+def load_system(path: Path, **options: Any) -> System:
     """The system in a file, whose format is recognised from its content and its name. See docs/files.md.
 
     Args:
@@ -52,7 +54,7 @@ def load_system(path: str | PathLike[str], **options: Any) -> Any:
     return _FORMATS[_format_of(source, options)](source, options)
 
 
-def edge_labels(path: str | PathLike[str], **options: Any) -> list[Any]:
+def edge_labels(path: Path, **options: Any) -> list[Any]:
     """What an edge list calls each mode: item j is the label of mode j in `load_system(path, **options)`.
 
     A label is a whole number, a word or a tuple. `edge_labels(path).index(label)` is its mode.
