@@ -1,5 +1,6 @@
 """The shadow-cirq command."""
 
+import functools
 import pathlib
 import signal
 import sys
@@ -14,8 +15,14 @@ import click
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.version import __version__
 
+_FILE = click.Path(dir_okay=False, writable=True, path_type=pathlib.Path)
+_FOLDER = click.Path(file_okay=False, writable=True, path_type=pathlib.Path)
+_FORMAT = click.Choice(["json", "qasm"], case_sensitive=False)
+_problem = click.argument("problem", type=click.Path(exists=True, dir_okay=False, path_type=pathlib.Path))
+_as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
 
-def _ending_in(*suffixes: str) -> Callable[[Any, Any, pathlib.Path | None], pathlib.Path | None]:
+
+def _output(name: str, text: str, *suffixes: str, default: str | None = None) -> Callable[..., Any]:
     """A file that cannot be written is refused before the work, not after it."""
 
     def check(context: Any, parameter: Any, path: pathlib.Path | None) -> pathlib.Path | None:
@@ -23,18 +30,10 @@ def _ending_in(*suffixes: str) -> Callable[[Any, Any, pathlib.Path | None], path
             raise InputError(f"Cannot save as {path}. Give a {' or '.join(suffixes)} file in an existing folder.")
         return path
 
-    return check
+    return click.option(name, type=_FILE, default=default, show_default=True, callback=check, help=text)
 
 
-_FILE = click.Path(dir_okay=False, writable=True, path_type=pathlib.Path)
-_FOLDER = click.Path(file_okay=False, writable=True, path_type=pathlib.Path)
-_problem = click.argument("problem", type=click.Path(exists=True, dir_okay=False, path_type=pathlib.Path))
-_as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
-
-
-def _plot(default: str | None = None) -> Callable[..., Any]:
-    check, text = _ending_in(".png", ".pdf", ".svg"), "Where to save a plot (.png, .pdf or .svg)."
-    return click.option("--plot", type=_FILE, default=default, show_default=True, callback=check, help=text)
+_plot = functools.partial(_output, "--plot", "Where to save a plot (.png, .pdf or .svg).", ".png", ".pdf", ".svg")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -53,7 +52,7 @@ def cli() -> None:
 
 
 @cli.command()
-@_plot("shadow_cirq_demo.png")
+@_plot(default="shadow_cirq_demo.png")
 @click.option("--shots", type=click.IntRange(min=1), default=10_000, show_default=True, help="Shots per circuit.")
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, help="Seed for the samples.")
 def demo(plot: pathlib.Path, shots: int, seed: int) -> None:
@@ -65,9 +64,7 @@ def demo(plot: pathlib.Path, shots: int, seed: int) -> None:
 
 @cli.command()
 @_problem
-@click.option(
-    "--out", type=_FILE, callback=_ending_in(".json", ".csv"), help="Where to save the result (.json or .csv)."
-)
+@_output("--out", "Where to save the result (.json or .csv).", ".json", ".csv")
 @_plot()
 @_as_json
 @click.option("--shots", type=click.IntRange(min=1), help="Shots per circuit, in place of the file's.")
@@ -77,9 +74,7 @@ def demo(plot: pathlib.Path, shots: int, seed: int) -> None:
 @click.option("--workers", type=click.IntRange(1, 1024), help="Run on this many local processes.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 @click.option("--store", type=_FOLDER, help="A folder that keeps finished work, so that the same command resumes.")
-def run(
-    problem: pathlib.Path, out: pathlib.Path | None, plot: pathlib.Path | None, as_json: bool, **options: Any
-) -> None:
+def run(problem: pathlib.Path, **options: Any) -> None:
     """Run PROBLEM, a TOML file or a saved JSON result, and print the values.
 
     \b
@@ -89,22 +84,8 @@ def run(
       shadow-cirq run sweep.toml --scheduler tcp://10.0.0.5:8786 --store work
     """
     from shadow_cirq.cli import commands
-    from shadow_cirq.io.problem import load_problem
 
-    if out and out.exists() and out.samefile(problem):
-        raise InputError(f"--out would overwrite the problem {problem}. Give another file.")
-    if options["reference"] and options["shots"]:
-        raise InputError("--reference runs no circuit, so it takes no --shots.")
-    loaded = load_problem(problem)
-    loaded.shots, loaded.seed = (
-        getattr(loaded, key) if options[key] is None else options[key] for key in ("shots", "seed")
-    )
-    loaded.reference = options["reference"] or (loaded.reference and not options["shots"])
-    if options["spectrum"] and len(loaded.points) > 1:
-        raise InputError("--spectrum takes one value of each parameter. In Python, each of a sweep's results has one.")
-    with commands.executor_for(options["scheduler"], options["workers"]) as executor:
-        result = loaded.run(executor=executor, store=options["store"])
-    click.echo(commands.reported(result, out, plot, as_json, options["spectrum"]))
+    click.echo(commands.run(problem, **options))
 
 
 @cli.command()
@@ -121,22 +102,14 @@ def resources(problem: pathlib.Path, error: float, plot: pathlib.Path | None, as
       shadow-cirq resources sizes.toml --plot costs.png --json
     """
     from shadow_cirq.cli import commands
-    from shadow_cirq.io.problem import load_problem
 
-    click.echo(commands.resources(load_problem(problem), error, plot, as_json))
+    click.echo(commands.resources(problem, error, plot, as_json))
 
 
 @cli.command()
 @_problem
 @click.option("--out", type=_FOLDER, default="circuits", show_default=True, help="The folder to write to.")
-@click.option(
-    "--format",
-    "kind",
-    type=click.Choice(["json", "qasm"], case_sensitive=False),
-    default="json",
-    show_default=True,
-    help="Cirq's JSON, or OpenQASM 2.",
-)
+@click.option("--format", "kind", type=_FORMAT, default="json", show_default=True, help="Cirq's JSON, or OpenQASM 2.")
 @_as_json
 def export(problem: pathlib.Path, out: pathlib.Path, kind: str, as_json: bool) -> None:
     """Write the circuits of PROBLEM in Cirq's own gates, one file each, and print their names in order.
@@ -147,9 +120,8 @@ def export(problem: pathlib.Path, out: pathlib.Path, kind: str, as_json: bool) -
       shadow-cirq export ring.toml --format qasm --out qasm
     """
     from shadow_cirq.cli import commands
-    from shadow_cirq.io.problem import load_problem
 
-    click.echo(commands.export(load_problem(problem), out, kind == "qasm", as_json))
+    click.echo(commands.export(problem, out, kind == "qasm", as_json))
 
 
 def _interrupt_again(unraisable: Any) -> None:

@@ -1,21 +1,20 @@
 """What the commands do with a problem. `arguments.py` only reads their arguments, so that help starts quickly."""
 
-import concurrent.futures
 import contextlib
 import json
 import logging
 import multiprocessing
-import pathlib
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas
 
 from shadow_cirq.experiment.cost_table import cost_row
-from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.io.export import export_circuits
-from shadow_cirq.io.problem import Problem
+from shadow_cirq.io.problem import load_problem
 from shadow_cirq.io.spelling import in_toml
 from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.result import Result
@@ -29,26 +28,34 @@ _MOST_PANELS = 24
 
 
 @contextlib.contextmanager
-def _quiet_cluster(scheduler: str) -> Iterator[Any]:
-    """Dask logs tracebacks for a lost scheduler, which we report in one line."""
-    logging.disable(logging.ERROR)
-    try:
-        with dask_executor(scheduler) as executor:
-            yield executor
-    finally:
-        logging.disable(logging.NOTSET)
-
-
-def executor_for(scheduler: str | None, workers: int | None) -> contextlib.AbstractContextManager[Any]:
+def _executor(scheduler: str | None, workers: int | None) -> Iterator[Any]:
     if scheduler and workers:
         raise InputError("Give either --scheduler or --workers.")
-    if workers:
-        return concurrent.futures.ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-    return _quiet_cluster(scheduler) if scheduler else contextlib.nullcontext()
+    with contextlib.ExitStack() as stack:
+        if scheduler:
+            # Dask logs tracebacks for a lost scheduler, which we report in one line.
+            logging.disable(logging.ERROR)
+            stack.callback(logging.disable, logging.NOTSET)
+            yield stack.enter_context(dask_executor(scheduler))
+        else:
+            yield workers and stack.enter_context(ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")))
 
 
-def reported(result: Any, out: pathlib.Path | None, plot: pathlib.Path | None, as_json: bool, spectrum: bool) -> str:
-    """Saves before anything else can fail, and returns the text to print."""
+def run(path: Path, out: Path | None, plot: Path | None, as_json: bool, spectrum: bool, **options: Any) -> str:
+    """Returns the text to print, as every command does."""
+    if out and out.exists() and out.samefile(path):
+        raise InputError(f"--out would overwrite the problem {path}. Give another file.")
+    if options["reference"] and options["shots"]:
+        raise InputError("--reference runs no circuit, so it takes no --shots.")
+    problem = load_problem(path)
+    problem.shots = options["shots"] or problem.shots
+    problem.seed = problem.seed if options["seed"] is None else options["seed"]
+    problem.reference = options["reference"] or (problem.reference and not options["shots"])
+    if spectrum and len(problem.points) > 1:
+        raise InputError("--spectrum takes one value of each parameter. In Python, each of a sweep's results has one.")
+    with _executor(options["scheduler"], options["workers"]) as executor:
+        result: Any = problem.run(executor=executor, store=options["store"])
+    # It is saved before anything else can fail.
     if out:
         result.save(out)
     if spectrum:
@@ -60,7 +67,7 @@ def reported(result: Any, out: pathlib.Path | None, plot: pathlib.Path | None, a
     return result._text()
 
 
-def _plot(result: Any, path: pathlib.Path) -> None:
+def _plot(result: Any, path: Path) -> None:
     """Many observables are drawn as a map, with a panel for each point of a sweep."""
     results, points = (result.results, result.points) if isinstance(result, SweepResult) else ([result], [{}])
     is_map = all(isinstance(r, Result) and len(r.names) > _MOST_CURVES and len(r.times) > 1 for r in results)
@@ -75,41 +82,33 @@ def _plot(result: Any, path: pathlib.Path) -> None:
     figure.savefig(path, dpi=150)
 
 
-def _experiments(problem: Problem) -> list[tuple[dict[str, Any], Experiment]]:
-    """With samples, the first stands for them all."""
-    return [
-        (point, problem.experiment(**point, **({"sample": 0} if problem.samples else {}))) for point in problem.points
-    ]
-
-
-@in_toml()
-def resources(problem: Problem, error: float, plot: pathlib.Path | None, as_json: bool) -> str:
-    if plot and (
-        len(problem.parameters) != 1 or any(isinstance(x, complex) for p in problem.points for x in p.values())
-    ):
-        raise InputError("A plot of costs needs exactly one swept parameter with real values, such as a size.")
-    backend, experiments = problem.backend(), _experiments(problem)
-    costs = [cost_row(experiment.resources(backend), error) for _, experiment in experiments]
+def resources(path: Path, error: float, plot: Path | None, as_json: bool) -> str:
+    problem = load_problem(path)
+    with in_toml():
+        values = (value for listed in problem.parameters.values() for value in listed)
+        if plot and (len(problem.parameters) != 1 or any(isinstance(value, complex) for value in values)):
+            raise InputError("A plot of costs needs exactly one swept parameter with real values, such as a size.")
+        # With samples, the first stands for them all.
+        backend, sample = problem.backend(), {"sample": 0} if problem.samples else {}
+        experiments = [problem.experiment(**point, **sample) for point in problem.points]
+        costs = [cost_row(experiment.resources(backend), error) for experiment in experiments]
     if clash := set(problem.parameters) & set(costs[0]):
         raise InputError(f"The parameter {min(clash)!r} has the name of a column of costs. Rename it.")
-    rows = [point | cost for (point, _), cost in zip(experiments, costs)]
+    rows = [point | cost for point, cost in zip(problem.points, costs)]
     if plot:
         plot_costs(rows, next(iter(problem.parameters)), None, plot)
-    return (
-        json.dumps({"error": error, "costs": rows}, default=repr)
-        if as_json
-        else pandas.DataFrame(rows).to_string(index=False)
-    )
+    if as_json:
+        return json.dumps({"error": error, "costs": rows}, default=repr)
+    return pandas.DataFrame(rows).to_string(index=False)
 
 
-@in_toml()
-def export(problem: Problem, folder: pathlib.Path, as_qasm: bool, as_json: bool) -> str:
+def export(path: Path, folder: Path, as_qasm: bool, as_json: bool) -> str:
+    problem = load_problem(path)
     if problem.parameters or problem.samples:
         raise InputError("export takes one experiment. Give each parameter one value, and leave out samples.")
-    names = export_circuits(problem.experiment().circuits(problem.backend()), folder, as_qasm)
+    with in_toml():
+        names = export_circuits(problem.experiment().circuits(problem.backend()), folder, as_qasm)
     paths = [str(folder / name) for name in names]
-    return (
-        json.dumps({"circuits": paths})
-        if as_json
-        else "\n".join(paths) or "Symmetry fixes every value, so there is no circuit."
-    )
+    if as_json:
+        return json.dumps({"circuits": paths})
+    return "\n".join(paths) or "Symmetry fixes every value, so there is no circuit."

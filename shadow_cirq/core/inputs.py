@@ -13,11 +13,27 @@ from shadow_cirq.support.recipes import Value
 
 
 class State(Value):
-    """An initial state, such as a `FockState`."""
+    """An initial state, such as a `FockState`.
+
+    It is frozen, and equal to any other that the same constructor made from equal arguments.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> isinstance(sc.FockState([0]), sc.State) and sc.FockState([0]) == sc.FockState(occupied=(0,))
+        True
+    """
 
 
 class Observable(Value):
-    """An observable that is not written as one operator, such as an `Energy`."""
+    """An observable that is not written as one operator, such as an `Energy`.
+
+    It is frozen, and equal to any other that the same constructor made from equal arguments.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> isinstance(sc.Energy(), sc.Observable) and sc.Energy() == sc.Energy(part="total")
+        True
+    """
 
 
 # OpenFermion takes seconds to import and has no type stubs, so its operators are known by their shape.

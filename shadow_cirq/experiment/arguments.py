@@ -1,7 +1,7 @@
 """Observables and times, as users pass them."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Iterator, Mapping, Sequence, Sized, ValuesView
 from typing import Any
 
 import numpy as np
@@ -37,14 +37,10 @@ def _short_name(observable: Any) -> str:
 
 def checked_times(times: Any) -> list[float]:
     is_several = isinstance(times, Iterator | Sequence) and not isinstance(times, str)
-    if is_several or np.ndim(times) == 1:
-        size = (
-            Progression.of(times).count if isinstance(times, range) else len(times) if hasattr(times, "__len__") else 0
-        )
-        limits.require_within(size, limits.OVERLAPS, "times", "Ask for fewer.")
-        listed = list(times)
-    else:
-        listed = [times]
+    times = times if is_several or np.ndim(times) == 1 else [times]
+    size = Progression.of(times).count if isinstance(times, range) else len(times) if isinstance(times, Sized) else 0
+    limits.require_within(size, limits.OVERLAPS, "times", "Ask for fewer.")
+    listed = list(times)
     if not listed:
         raise InputError("times must hold at least one time.")
     return [checks.real_number(time, f"times[{k}]") for k, time in enumerate(listed)]

@@ -24,15 +24,11 @@ _SIZES = ("qubits", "two_qubit", "seconds", "signal", "twirls")
 _DTYPES = {"b": bool, "i": np.int64, "u": np.int64, "f": float, "c": complex}
 
 
-@dataclasses.dataclass
 class _StoredRun(DeviceRun):
-    circuits: list[cirq.Circuit]
-    decoder: Decoder
-    qubits: int
-    two_qubit: int
-    seconds: float
-    signal: float
-    twirls: int
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
+        self.decoder = _made(Decoder, data["decoder"])
+        vars(self).update({name: data[name] for name in _SIZES})
 
 
 class _StoredResources(Resources):
@@ -83,7 +79,7 @@ def from_json(data: dict[str, Any], times: Sequence[float], names: Sequence[str]
     tests = [_made(Scores, fields) for fields in data["readings"]]
     formulas = [tuple(map(_formula_from_json, row)) for row in data["formulas"]]
     rows = [Row([tests[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
-    runs, account = list(map(_run_from_json, data["runs"])), data["account"]
+    runs, account = list(map(_StoredRun, data["runs"])), data["account"]
     call = DeviceCall(times, names, runs, rows, _typed(data["error_bound"]), account)
     if [len(row.formulas) for row in rows] != [len(names)] * len(times):
         raise ValueError("it is for other times or observables")
@@ -94,11 +90,6 @@ def _run_to_json(run: DeviceRun) -> dict[str, Any]:
     packed = gzip.compress(cirq.to_json(run.circuits, indent=None).encode(), compresslevel=6, mtime=0)
     sizes = {name: _plain(getattr(run, name)) for name in _SIZES}
     return {"circuits": base64.b64encode(packed).decode(), "decoder": _fields(run.decoder), **sizes}
-
-
-def _run_from_json(data: dict[str, Any]) -> DeviceRun:
-    circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
-    return _StoredRun(circuits, _made(Decoder, data["decoder"]), *(data[name] for name in _SIZES))
 
 
 def _formula_to_json(formula: Formula) -> dict[str, Any]:

@@ -22,9 +22,25 @@ def cost_row(resources: Resources, error: float) -> dict[str, Any]:
 
 
 class CostTable(Tabular):
-    """The resources of `experiments`, a dict from a size, or any other number, to an `Experiment`.
+    """The resources of several experiments, side by side.
 
-    The column `shots` is for each circuit, to bring every standard error down to `error`.
+    Args:
+        experiments: A dict from a size, or any other number, to an `Experiment`.
+        backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+        error: The standard error that the column `shots` is for. It counts the shots of each circuit.
+
+    Attributes:
+        rows: A dict of counts for each size.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> def experiment(n):
+        ...     ring = sc.FermionLattice((n,), {(1,): -1})
+        ...     return sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("0^ 0")], [1])
+        >>> small, large = sc.CostTable({n: experiment(n) for n in (8, 16)}).rows
+        >>> small["qubits"] < large["qubits"]
+        True
     """
 
     def __init__(self, experiments: Mapping[Any, Experiment], backend: Backend = None, *, error: float = 0.01) -> None:
@@ -37,9 +53,21 @@ class CostTable(Tabular):
         self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """One row for each size."""
+        """The counts as a table.
+
+        Returns:
+            One row for each size.
+        """
         return pandas.DataFrame(self.rows)
 
     def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
-        """Draws the counts against the size, both on logarithmic axes. Saves to `path` if given."""
+        """Draws the counts against the size, both on logarithmic axes.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
         return plot_costs(self.rows, "size", ax, path)

@@ -38,7 +38,7 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
     """Runs every task. They are drawn a few at a time, so a long sweep never holds all its circuits at once."""
     if executor is None:
         for task in tasks:
-            _settle(task, task.compute)
+            task.accept(_attempt(task, task.compute))
         return
     window = _TASKS_PER_WORKER * getattr(executor, "_max_workers", _WORKERS_IF_UNKNOWN)
     pending: dict[Future[Any], Task] = {}
@@ -46,7 +46,8 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
 
     def settle_next() -> None:
         future = finished.get()
-        _settle(pending.pop(future), future.result)
+        task = pending.pop(future)
+        task.accept(_attempt(task, future.result))
 
     try:
         for task in tasks:
@@ -71,10 +72,6 @@ def _on_release(release: str, compute: Callable[[], Any]) -> Any:
     if release != version.__version__:
         raise InputError(f"A worker has shadow_cirq {version.__version__}. Install version {release} on every worker.")
     return compute()
-
-
-def _settle(task: Task, value_of: Callable[[], Any]) -> None:
-    task.accept(_attempt(task, value_of))
 
 
 def _attempt(task: Task, step: Callable[[], Any]) -> Any:

@@ -136,15 +136,10 @@ class Estimation:
 
         def meaning(estimation: Estimation) -> list[Any]:
             numbers = {circuit: (k, len(circuit.measured)) for k, circuit in enumerate(estimation.measured)}
-            tests = [
-                [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
-                for row in estimation.tests
-            ]
-            return [
-                estimation.account["methods"],
-                tests,
-                [[(f.constant, f.weights) for f in i.formulas] for i in estimation.plan],
-            ]
+            rows = estimation.tests
+            tests = [[([numbers[c] for c in t.jobs], t.parity_bits, t.signs, t.scale) for t in row] for row in rows]
+            formulas = [[(f.constant, f.weights) for f in instant.formulas] for instant in estimation.plan]
+            return [estimation.account["methods"], tests, formulas]
 
         return meaning(self) == meaning(other)
 
@@ -212,9 +207,8 @@ def attainable_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings:
         plan = next(planned(plans(Strategy.HEISENBERG), settings))
         reach = Estimation(plan, settings).sensitivity
         # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
-        grows = any(
-            isinstance(f, Propagator) and not f.has_tight_norm for i in plan for o in i.overlaps for f in o.factors
-        )
+        factors = (factor for instant in plan for overlap in instant.overlaps for factor in overlap.factors)
+        grows = any(isinstance(factor, Propagator) and not factor.has_tight_norm for factor in factors)
         if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
             raise
     estimation = cheapest_estimation(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
@@ -222,7 +216,7 @@ def attainable_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings:
         f"In these units a value can reach {estimation.sensitivity:.2g} times its observable's coefficients, so "
         f"epsilon={settings.epsilon:g} is beyond double precision. The circuits keep the error below {_FINEST_SHARE:g} "
         f"of that range, which is an epsilon of {_FINEST_SHARE * estimation.sensitivity:.2g}.",
-        stacklevel=5,
+        stacklevel=4,
     )
     return estimation
 

@@ -42,7 +42,22 @@ class Options(SamplingOptions, total=False):
 
 
 class EvolvedOperator:
-    """U(t)† operator U(t)."""
+    """U(t)† operator U(t), as the state whose amplitudes are its coefficients. Its constant term is left out of that.
+
+    Args:
+        system_or_circuit: Any system, or a `cirq.Circuit`, for which t counts its repetitions.
+        operator: The operator at time 0.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> evolved = sc.EvolvedOperator(cirq.Circuit(cirq.CNOT(a, b)), cirq.X(a))
+        >>> print(evolved.at(1))
+        1.000*X(q(0))*X(q(1))
+        >>> round(evolved.weight(1), 6)
+        2.0
+    """
 
     def __init__(self, system_or_circuit: System | cirq.AbstractCircuit, operator: Operator) -> None:
         system, operator = system_or_circuit, snapshot(operator)
@@ -52,11 +67,25 @@ class EvolvedOperator:
         self._operator = require_system(system)._operator_(operator)
 
     def at(self, t: float = 1) -> Any:
-        """The evolved operator, in the type that it came in, computed classically."""
+        """The evolved operator, computed classically.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+
+        Returns:
+            An operator of the type that it came in.
+        """
         return self._operator.at(checks.real_number(t, "t"), _coefficients)
 
     def error_bound(self, t: float = 1) -> float:
-        """A bound on the operator norm of the error of `at(t)`, which is 0 unless the closure is cut."""
+        """How far `at(t)` can be from the truth.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+
+        Returns:
+            A bound on the operator norm of the error, which is 0 unless the closure is cut.
+        """
         leak = self._operator.leak(checks.real_number(t, "t"))
         return float(leak_bounds([leak])[0]) if leak else 0.0
 
@@ -79,29 +108,46 @@ class EvolvedOperator:
         return self._shadow.labels
 
     def vector(self, t: float = 1) -> np.ndarray:
-        """The normalised coefficients on the whole register, computed classically."""
+        """The normalised coefficients on the whole register, computed classically.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+
+        Returns:
+            A unit vector, with an entry for each of `labels`.
+        """
         return self._shadow.vector(t)
 
     def circuit(self, t: float = 1, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
-        """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0."""
+        """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+
+        Returns:
+            The circuit, with no measurement.
+        """
         return self._shadow.circuit(t, method, epsilon)
 
     def sample(
         self, t: float, shots: int, backend: cirq.Sampler | None = None, **options: Unpack[SamplingOptions]
     ) -> Counter[Any]:
-        """Measures the circuit, and counts the labels. Each comes up in proportion to its squared coefficient."""
+        """Measures the circuit, and counts the labels. Each comes up in proportion to its squared coefficient.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+            shots: How many times to measure.
+            backend: A `cirq.Sampler`; by default a `SparseSimulator`.
+            **options: `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+
+        Returns:
+            How often each label came up.
+        """
         return self._shadow.sample(t, shots, backend, **options)
 
-    def _supports(
-        self,
-        t: float,
-        shots: int | None,
-        backend: cirq.Sampler | None = None,
-        *,
-        seed: Seed = None,
-        method: str = "auto",
-        epsilon: float = 1e-6,
-    ) -> tuple[list[tuple[Sequence[Any], float]], MeasuredCircuit]:
+    def _supports(self, t: float, shots: Any, **options: Any) -> tuple[list[tuple[Any, float]], MeasuredCircuit]:
         """The sites of each outcome with its frequency, and the circuit."""
         shots = None if shots is None else checks.shot_count(shots)
         if bound := self.error_bound(t):
@@ -110,26 +156,52 @@ class EvolvedOperator:
                 f"t = {t:g}. What was cut has the highest weights.",
                 stacklevel=3,
             )
-        circuit = self._shadow._measured(t, method, epsilon)
-        outcomes = (
-            (self._shadow._rows(index), share) for index, share in Shadow._distribution(circuit, shots, backend, seed)
-        )
+        shares, circuit = self._shadow._distribution(t, shots, **options)
+        outcomes = ((self._shadow._rows(index), share) for index, share in shares)
         return [(self._state.sites(rows), share) for rows, share in outcomes if rows], circuit
 
     def weight_distribution(self, t: float = 1, shots: int | None = None, **options: Unpack[Options]) -> np.ndarray:
-        """Entry w is the share of the operator that acts on w qubits or modes, up to the highest w that is seen."""
+        """Measures how many qubits or modes the operator's terms act on.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+            shots: How many times to measure. None reads exact probabilities from simulating the same gates.
+            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+
+        Returns:
+            Entry w is the share of the operator that acts on w of them, up to the highest w that is seen.
+        """
         supports, _ = self._supports(t, shots, **options)
         return np.bincount([len(sites) for sites, _ in supports], [share for _, share in supports])
 
     def weight(self, t: float = 1, shots: int | None = None, **options: Unpack[Options]) -> float:
-        """The mean of `weight_distribution`."""
+        """Measures how many qubits or modes the operator acts on, on average.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+            shots: How many times to measure. None reads exact probabilities from simulating the same gates.
+            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+
+        Returns:
+            The mean of `weight_distribution`.
+        """
         shares = self.weight_distribution(t, shots, **options)
         return float(shares @ np.arange(len(shares)))
 
     def spread(
         self, times: Times, shots: int | None = None, *, allow_classical: bool = True, **options: Unpack[Options]
     ) -> Result:
-        """For each time, the mean weight and the share of the operator that acts on each site, with standard errors."""
+        """Measures where the operator acts at each time.
+
+        Args:
+            times: The times, or for a circuit the numbers of its repetitions.
+            shots: How many times to measure. None reads exact probabilities from simulating the same gates.
+            allow_classical: If False, no step may do the problem's own work classically, as for an `Experiment`.
+            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+
+        Returns:
+            The mean "weight", then the share of the operator that acts on each site, with standard errors.
+        """
         times, seed, rows = checked_times(times), options.get("seed"), []
         parts: list[Realisation] = []
         steps: list[str] = []
@@ -147,9 +219,8 @@ class EvolvedOperator:
         sites = sorted({site for row, _ in rows for site, share in row.items() if share > 1e-12})
         shares = np.array([[row.get(site, 0.0) for site in sites] for row, _ in rows])
         weights = np.array([sum(row.values()) for row, _ in rows])
-        variances = np.c_[
-            (np.array([square for _, square in rows]) - weights**2).clip(0), (shares * (1 - shares)).clip(0)
-        ]
+        squares = np.array([square for _, square in rows])
+        variances = np.c_[squares - weights**2, shares * (1 - shares)].clip(0)
         # A few more counts of each kind keep the interval honest where nothing was seen.
         errors = np.sqrt(variances / shots + 3 / shots**2) if shots else 0 * variances
         facts = {"source": "circuits", "shots": shots, **account_of(parts, steps), "versions": dict(versions())}
@@ -166,7 +237,19 @@ class EvolvedOperator:
         allow_classical: bool = True,
         **options: Unpack[Options],
     ) -> Axes:
-        """Draws the shares of `spread` over the sites and the times. Saves to `path` if given."""
+        """Draws the shares of `spread` over the sites and the times.
+
+        Args:
+            times: The times, or for a circuit the numbers of its repetitions.
+            shots: How many times to measure. None reads exact probabilities from simulating the same gates.
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+            allow_classical: If False, no step may do the problem's own work classically, as for an `Experiment`.
+            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+
+        Returns:
+            The axes that were drawn on.
+        """
         result = self.spread(times, shots, allow_classical=allow_classical, **options)
         return plot_map(result.times, result.names[1:], result.values[:, 1:], "share of the operator", ax, path)
 

@@ -62,6 +62,16 @@ class Experiment:
             The default lets 100 shots reach epsilon, but is at most 32.
         allow_classical: If False, no step may do the problem's own work classically, as "direct" does when it
             exponentiates H_S. "auto" then avoids such steps, and one that cannot be avoided is refused.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice((8,), {(1,): -1})
+        >>> experiment = sc.Experiment(ring, sc.FockState([0]), {"n": of.FermionOperator("0^ 0")}, [0, 1])
+        >>> experiment.reference().values.round(3).tolist()
+        [[1.0], [0.05]]
+        >>> experiment.run().values.round(3).tolist()
+        [[1.0], [0.05]]
     """
 
     def __init__(
@@ -112,7 +122,11 @@ class Experiment:
         return self._system._plans_(self._state, self._observables, self._times, strategy)
 
     def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
-        return self._ideal_estimation(keeps_states_sparse(backend), self._edition if edition is None else edition)
+        sparse = not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend)
+        key = sparse, self._edition if edition is None else edition
+        if key not in self._estimations:
+            self._estimations[key] = attainable_estimation(self._plans, self._settings(sparse, edition=key[1]))
+        return self._estimations[key]
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
         """Keys name the edition if circuits exported by the first would be read wrongly under them."""
@@ -120,13 +134,6 @@ class Experiment:
             if not self._estimation(backend).is_read_like(self._estimation(backend, FIRST_EDITION)):
                 return (self._edition,)
         return ()
-
-    def _ideal_estimation(self, sparse: bool, edition: int) -> Estimation:
-        if (sparse, edition) not in self._estimations:
-            self._estimations[sparse, edition] = attainable_estimation(
-                self._plans, self._settings(sparse, edition=edition)
-            )
-        return self._estimations[sparse, edition]
 
     def _session(self, device: DeviceBackend) -> DeviceSession:
         if device not in self._sessions:
@@ -137,7 +144,7 @@ class Experiment:
         return self._sessions[device]
 
     def _device_estimation(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
-        ideal = self._ideal_estimation(False, edition)
+        ideal = self._estimation(device, edition)
         return DeviceEstimation(ideal.plan, ideal.settings, device)
 
     def _device_call(self, estimation: DeviceEstimation) -> DeviceCall:
@@ -152,11 +159,16 @@ class Experiment:
         seed: Seed = None,
         executor: concurrent.futures.Executor | None = None,
     ) -> Result:
-        """Runs the circuits, on a `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+        """Runs the circuits.
 
-        `shots` is per circuit; None reads exact probabilities from simulating the same gates. `seed` fixes the
-        samples of the sparse simulator and the virtual machine; give any other sampler its own.
-        `executor` runs circuits side by side.
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+            shots: For each circuit. None reads exact probabilities from simulating the same gates.
+            seed: Fixes the samples of the sparse simulator and the virtual machine. Give any other sampler its own.
+            executor: Runs circuits side by side.
+
+        Returns:
+            The values with their standard errors.
         """
         shots = None if shots is None else checks.shot_count(shots)
         if isinstance(backend, DeviceBackend):
@@ -174,13 +186,25 @@ class Experiment:
         return self._signed(result, "circuits", estimation.account, shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
-        """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
+        """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted.
+
+        Args:
+            backend: An `EngineBackend`.
+            shots: For each circuit.
+
+        Returns:
+            The size of what would be sent, and any `problems` for which `run` would refuse.
+        """
         if not isinstance(backend, DeviceBackend):
             raise InputError("dry_run needs an EngineBackend. For other backends see resources().")
         return self._session(backend).dry_run(checks.shot_count(shots))
 
     def reference(self) -> Result:
-        """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
+        """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients.
+
+        Returns:
+            The values, with standard errors of 0.
+        """
         plan = self._reference_plan()
         return self._reference_from(plan, overlap_values(plan))
 
@@ -197,7 +221,14 @@ class Experiment:
         return self._signed(self._result(values, np.zeros_like(values)), "reference", _ALL_CLASSICAL)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
-        """The circuits that `run` would use on `backend`, each ending in one measurement."""
+        """The circuits that `run` would use on `backend`, each ending in one measurement.
+
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+
+        Returns:
+            The circuits, in the order in which `estimate` takes their results.
+        """
         if isinstance(backend, DeviceBackend):
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
         return self._estimation(backend).circuits(backend, *self._mark(backend))
@@ -205,10 +236,16 @@ class Experiment:
     def estimate(
         self, results: Iterable[ForeignResult], backend: Backend = None, *, bit_order: str | None = None
     ) -> Result:
-        """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
+        """The values from circuits that were run elsewhere.
 
-        A result is a `cirq.Result`, or a dict of counts. Counts need a `bit_order`: "little" if the first measured
-        qubit is the rightmost bit, as in Qiskit, or "big" if it is the leftmost, as in Cirq.
+        Args:
+            results: One for each of `circuits(backend)`, in order. Each is a `cirq.Result` or a dict of counts.
+            backend: The one that the circuits were made for.
+            bit_order: Needed for counts: "little" if the first measured qubit is the rightmost bit, as in Qiskit, or
+                "big" if it is the leftmost, as in Cirq.
+
+        Returns:
+            The values with their standard errors.
         """
         listed = listed_results(results)
         if isinstance(backend, DeviceBackend):
@@ -225,7 +262,14 @@ class Experiment:
         return self._signed(result, "estimate", estimation.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
-        """The cost of `circuits(backend)`."""
+        """The cost of `circuits(backend)`.
+
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+
+        Returns:
+            The counts of qubits and gates, and the shots for any error.
+        """
         if isinstance(backend, DeviceBackend):
             return self._session(backend).resources()
         return Resources(self._estimation(backend))
@@ -249,11 +293,8 @@ class Experiment:
         if hasattr(backend, "_recipe"):
             with contextlib.suppress(InputError):
                 name = described(backend)
-        facts: dict[str, Any] = {
-            "source": source,
-            "shots": shots,
-            "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
-        }
+        seed = int(seed) if isinstance(seed, numbers.Integral) else None
+        facts: dict[str, Any] = {"source": source, "shots": shots, "seed": seed}
         facts |= {key: list(items) for key, items in account.items()}
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
         facts["edition"] = self._edition

@@ -15,13 +15,15 @@ from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncont
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
 from shadow_cirq.experiment.estimators import Estimation, overlap_range
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.support.errors import InputError, those_within_limits
-from shadow_cirq.support.progress import progress_bar
 
 # The compiler gets most of the error, because it drops the very rotations that cost the most to route.
 _TRUNCATION_SHARE = 0.9
 # Routing never makes up for this many times the gates.
 _WORTH_ROUTING = 3
+_CONTROLLED = interference_test, swap_test
+_UNCONTROLLED = uncontrolled_hadamard_test, uncontrolled_swap_test
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,11 +53,7 @@ class DeviceEstimation(Estimation):
 
     def _test(self, overlap: Overlap, realiser: Realiser) -> OverlapTest:
         is_swap = self.settings.estimator == "swap"
-        ways = (
-            (interference_test, swap_test)
-            if overlap.fixed is None
-            else (uncontrolled_hadamard_test, uncontrolled_swap_test)
-        )
+        ways = _CONTROLLED if overlap.fixed is None else _UNCONTROLLED
         test = ways[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)
         # A state that moves by d in trace distance moves a mean sign by at most 2d.
         slack = _TRUNCATION_SHARE * self.overlap_error * overlap_range(overlap) / (2 * (test.scale or 1))
@@ -67,12 +65,10 @@ class DeviceEstimation(Estimation):
         sharing: dict[MeasuredCircuit, list[OverlapTest]] = defaultdict(list)
         for test in dict.fromkeys(itertools.chain.from_iterable(self.tests)):
             sharing[test.jobs[0]].append(test)
-        runs = {}
-        with progress_bar(len(sharing), "compiling", "circuit") as bar:
-            for number, (circuit, tests) in enumerate(sharing.items()):
-                runs[circuit] = self.device._prepare(tests, number)
-                bar.update()
-        return runs
+        return {
+            circuit: self.device._prepare(tests, number)
+            for number, (circuit, tests) in enumerate(tracked(sharing.items(), "compiling", "circuit"))
+        }
 
     @cached_property
     def account(self) -> dict[str, list[str]]:

@@ -14,13 +14,23 @@ from shadow_cirq.support.recipes import recorded
 class OracleState(GivenShadow, State):
     """The state whose shadow has the expectation values[code(m)] on row m, for any kind of system.
 
-    `oracle` is a gate |m, z> -> |m, z xor code(m)>, with m on `Shadow.qubits`. `norm` is the length of the vector of
-    expectations. It may be left out for up to 2^20 rows if the oracle is made of X, CNOT and Toffoli gates.
+    Args:
+        oracle: A gate |m, z> -> |m, z xor code(m)>, with m on `Shadow.qubits`.
+        values: The expectation for each code.
+        norm: The length of the vector of expectations. It may be left out for up to 2^20 rows if the oracle is made of
+            X, CNOT and Toffoli gates.
 
     Attributes:
         gate: The gate that loads the shadow.
         rounds: Its rounds of amplitude amplification, about (pi/4) sqrt(rows) max|values|/norm.
         oracle_calls: 4 rounds + 2.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> state = sc.OracleState(cirq.CCX, values=[0, 0.7])  # Of four rows, only the last holds 0.7.
+        >>> round(state.norm, 6)
+        0.7
     """
 
     @recorded

@@ -10,6 +10,7 @@ import pandas
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.experiment.estimators import Estimation
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
@@ -18,7 +19,6 @@ from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 from shadow_cirq.support.search import least_sufficient
 
 _T_PER_TOFFOLI = 4
@@ -42,6 +42,9 @@ class Resources:
     For an `EngineBackend`, `circuits`, `qubits` and `two_qubit` are those sent to the device, and the other
     counts are from before compilation.
 
+    Args:
+        estimation: The circuits to count. `Experiment.resources` passes it.
+
     Attributes:
         circuits: How many circuits the experiment has.
         qubits: The most that any of them needs, work qubits included.
@@ -56,17 +59,21 @@ class Resources:
         normalisation: The most that a circuit shrinks its state by, for evolution that is not unitary and for
             polynomials. `shots` includes its cost.
         polynomials: Each polynomial of H_S other than an evolution, with its `purpose`, `degree` and `set_by`.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice((8,), {(1,): -1})
+        >>> experiment = sc.Experiment(ring, sc.FockState([0]), {"n": of.FermionOperator("0^ 0")}, [0, 1])
+        >>> resources = experiment.resources()
+        >>> resources.qubits < 8 and resources.shots(0.001) > resources.shots(0.01)
+        True
     """
 
     def __init__(self, estimation: Estimation) -> None:
         self._estimation = estimation
         nothing = MeasuredCircuit(Block(0, ()), (), ())
-        sizes: dict[MeasuredCircuit, tuple[int, int]] = {}
-        self._sizes = sizes
-        with progress_bar(len(estimation.measured), "counting", "circuit") as bar:
-            for circuit in estimation.measured:
-                sizes[circuit] = estimation.size_of(circuit)
-                bar.update()
+        self._sizes = sizes = {c: estimation.size_of(c) for c in tracked(estimation.measured, "counting", "circuit")}
         self._largest = max(sizes, key=lambda circuit: (sizes[circuit][1], _walks(circuit)), default=nothing)
         counts, realisations = tally(self._largest.block), self._largest.realisations
         self.circuits = sum(map(estimation.copies, sizes))
@@ -79,11 +86,9 @@ class Resources:
         self.alpha = max((r.alpha for r in realisations), default=0.0)
         methods = (name for r in realisations for name in r.method.split(" + "))
         self.method = " + ".join(dict.fromkeys(methods)) or estimation.settings.method
-        everywhere = [r for circuit in estimation.measured for r in circuit.realisations]
-        self.normalisation = max(
-            (math.prod(r.scale for r in circuit.realisations) for circuit in estimation.measured), default=1.0
-        )
-        self.polynomials = list(dict.fromkeys(r.polynomial for r in everywhere if r.polynomial))
+        parts = [circuit.realisations for circuit in sizes]
+        self.normalisation = max((math.prod(r.scale for r in each) for each in parts), default=1.0)
+        self.polynomials = list(dict.fromkeys(r.polynomial for each in parts for r in each if r.polynomial))
         self.estimator = estimation.settings.estimator
         self.qsp_scheme = " + ".join(dict.fromkeys(gate.scheme for gates in signals for gate in gates)) or None
 
@@ -94,7 +99,14 @@ class Resources:
         return _T_PER_TOFFOLI * counts.toffoli + counts.kinds["t"] + rotations * each
 
     def shots(self, error: float) -> int:
-        """The shots per circuit that bring every standard error down to `error`, whatever the values are."""
+        """The shots per circuit that bring every standard error down to `error`, whatever the values are.
+
+        Args:
+            error: The standard error wanted.
+
+        Returns:
+            The least number of shots that is sure to do so.
+        """
         error = checks.real_number(error, "error")
         if not error >= 1e-100:
             raise InputError(f"error must be positive and at least 1e-100, not {error}.")
@@ -103,7 +115,14 @@ class Resources:
         return least_sufficient(lambda shots: self._estimation.worst_error(shots) <= error, too_few)
 
     def cost(self, error: float) -> Cost:
-        """Gates times shots, over all circuits, for standard errors of at most `error`."""
+        """Gates times shots, over all circuits, for standard errors of at most `error`.
+
+        Args:
+            error: The standard error wanted.
+
+        Returns:
+            The totals `shots`, `toffoli`, `rotations`, `two_qubit`, `t_count` and `walk_calls`.
+        """
         shots = self.shots(error)
         return Cost(*(shots * count for count in dataclasses.astuple(self._each_shot)))
 
@@ -117,7 +136,11 @@ class Resources:
         return Cost(*totals)
 
     def breakdown(self) -> pandas.DataFrame:
-        """The largest circuit by kind of gate: its calls, and its own gates, which add up to the totals."""
+        """The largest circuit by kind of gate: its calls, and its own gates, which add up to the totals.
+
+        Returns:
+            A row for each kind of gate, with the columns calls, toffoli, rotations and two_qubit.
+        """
         rows: dict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(int))
         level = Counter({(self._largest.block, "Block"): 1})
         while level:
@@ -151,9 +174,8 @@ class Resources:
 
 def _walks(circuit: MeasuredCircuit) -> int:
     gates = (gate for realisation in circuit.realisations for gate in realisation.gates)
-    return circuit.repeats * sum(
-        gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform)
-    )
+    calls = sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform))
+    return circuit.repeats * calls
 
 
 def _name(gate: Composite, caller: str) -> str:

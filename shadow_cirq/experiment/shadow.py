@@ -31,9 +31,23 @@ Time = float | Sequence[float] | np.ndarray
 class Shadow:
     """The state whose amplitudes are the expectations of all products of `degree` operators.
 
-    The operators are those of `system.labels(basis)`. For fermions they are the Majoranas and the degree is even, 2
-    by default; the basis state |j>|k>... then holds <c_j c_k ...>/norm, or 0 if an index repeats. For other systems
-    the degree is 1 by default. `keep` lists the Pauli strings to keep, out of all of them.
+    For fermions the operators are the Majoranas, and the basis state |j>|k>... holds <c_j c_k ...>/norm, or 0 if an
+    index repeats.
+
+    Args:
+        system: What the state evolves under.
+        state: One that suits the system, such as a `FockState` or a `cirq.Circuit`.
+        degree: How many operators each product has. For fermions it is even, and 2 by default. For other systems it is
+            1 by default.
+        basis: Chooses the operators, which are those of `system.labels(basis)`.
+        keep: The Pauli strings to keep, out of all of them.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> shadow = sc.Shadow(sc.QubitSystem(of.QubitOperator("X0"), operators="all"), sc.FockState([]))
+        >>> len(shadow.qubits), (abs(shadow.vector(0)) ** 2).round(3).tolist()
+        (2, [0.5, 0.5, 0.0, 0.0])
     """
 
     def __init__(
@@ -51,7 +65,12 @@ class Shadow:
     def correlator(cls, systems: Sequence[System], state: StateLike) -> Self:
         """The state with <O_j(t_1) O_k(t_2) ...> on |j>|k>..., repeated indices included.
 
-        Register k evolves under `systems[k]`, and every method takes a list of times, one for each.
+        Args:
+            systems: Register k evolves under `systems[k]`.
+            state: One that suits the system, such as a `FockState` or a `cirq.Circuit`.
+
+        Returns:
+            A shadow whose methods take a list of times, one for each register.
         """
         if not isinstance(systems, list | tuple) or not systems:
             raise InputError("systems must be a list with one system for each operator, such as [system, system].")
@@ -74,7 +93,14 @@ class Shadow:
         return self.norm_at(0)
 
     def norm_at(self, t: Time) -> float:
-        """The same at another time. It differs only if H_S is not Hermitian, and is then computed classically."""
+        """The length of the vector of expectations at any time.
+
+        Args:
+            t: One time, or a list with one for each register.
+
+        Returns:
+            The length. It differs from `norm` only if H_S is not Hermitian, and is then computed classically.
+        """
         return self._shadow.scale * self._length(self._factors(t))
 
     @property
@@ -121,7 +147,14 @@ class Shadow:
         return length
 
     def vector(self, t: Time) -> np.ndarray:
-        """The expectations over `norm_at(t)` on the whole register, computed classically."""
+        """The expectations over `norm_at(t)` on the whole register, computed classically.
+
+        Args:
+            t: One time, or a list with one for each register.
+
+        Returns:
+            A unit vector, with an entry for each of `labels`.
+        """
         limits.require_within(
             self._registers.size, limits.VECTOR_ENTRIES, "amplitudes to hold classically", "Use an Experiment."
         )
@@ -140,14 +173,25 @@ class Shadow:
 
         That part of the final state is within `epsilon` of the vector. With "qsp", the other qubits end
         elsewhere with a probability of at most 2 epsilon.
+
+        Args:
+            t: One time, or a list with one for each register.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+
+        Returns:
+            The circuit, with no measurement.
         """
         return circuit_of(self._measured(t, method, epsilon).block)
 
-    @staticmethod
-    def _distribution(circuit: MeasuredCircuit, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
+    def _distribution(
+        self, t: Time, shots: Any, backend: Any = None, seed: Any = None, method: str = "auto", epsilon: float = 1e-6
+    ) -> tuple[list[tuple[int, float]], MeasuredCircuit]:
+        """Each outcome with its frequency, and the circuit."""
+        circuit = self._measured(t, method, epsilon)
         keeps_states_sparse(backend)
         outcomes = run_job(circuit, backend, shots, job_seeds(seed, backend, 1)[0])
-        return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))
+        return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist())), circuit
 
     def sample(
         self,
@@ -159,10 +203,22 @@ class Shadow:
         method: str = "auto",
         epsilon: float = 1e-6,
     ) -> Counter[Any]:
-        """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|²."""
+        """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|².
+
+        Args:
+            t: One time, or a list with one for each register.
+            shots: How many times to measure.
+            backend: A `cirq.Sampler`; by default a `SparseSimulator`.
+            seed: Fixes the samples of the sparse simulator.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+
+        Returns:
+            How often each label came up.
+        """
         shots = checks.shot_count(shots)
         counts: Counter[Any] = Counter()
-        for index, frequency in self._distribution(self._measured(t, method, epsilon), shots, backend, seed):
+        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon)[0]:
             counts[self._label(index)] += round(frequency * shots)
         return counts
 

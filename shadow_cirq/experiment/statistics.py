@@ -74,9 +74,8 @@ def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Esti
     if len(test.jobs) > 1:
         runs = [outcomes[circuit] for circuit in test.jobs]
         negatives = [float(run.frequencies[test.signs_of(run.values) < 0].sum().clip(0, 1)) for run in runs]
-        mean, error = estimate_mean(
-            [circuit.repeats for circuit in test.jobs], negatives, [run.shots or 1 for run in runs]
-        )
+        repeats = [circuit.repeats for circuit in test.jobs]
+        mean, error = estimate_mean(repeats, negatives, [run.shots or 1 for run in runs])
         return Estimate(test.scale * mean, (test.scale * error) ** 2)
     spread = test.scale * (signs - mean) * np.sqrt(frequencies / shots)
     return Estimate(test.scale * mean, _variance(test.scale, mean, shots), test.jobs[0], spread, shots)
@@ -118,10 +117,8 @@ def value_and_error(formula: Formula, estimates: Sequence[Estimate]) -> tuple[co
     curvature = np.zeros(_PROBES, complex)
     for product in formula.products:
         variables = product.variables.tolist()
-        centre, size = (
-            np.array([means[k] for k in variables]),
-            np.array([estimates[k].variance for k in variables]) ** 0.5,
-        )
+        centre = np.array([means[k] for k in variables])
+        size = np.array([estimates[k].variance for k in variables]) ** 0.5
         # A step of one standard error is exact for a quadratic, and sees as much of any other curve as matters.
         steps = np.diag(size)
         here, above, below = (product.at(centre + step) for step in (np.zeros((1, len(size))), steps, -steps))
@@ -130,18 +127,13 @@ def value_and_error(formula: Formula, estimates: Sequence[Estimate]) -> tuple[co
                 slopes[k] += rise / step
                 # The square of a mean exceeds the square of the truth by its variance, on average.
                 value -= bend / step**2 * _unbiased_variance(estimates[k])
-        jitter = (
-            size
-            * np.array([np.random.default_rng(k).standard_normal(_PROBES) for k in variables]).reshape(-1, _PROBES).T
-        )
+        draws = np.array([np.random.default_rng(k).standard_normal(_PROBES) for k in variables])
+        jitter = size * draws.reshape(-1, _PROBES).T
         curvature += (product.at(centre + jitter) + product.at(centre - jitter)) / 2 - here
-    errors = [
-        math.sqrt(
-            _linear_variance({k: part(slope) for k, slope in slopes.items()}, estimates)
-            + _CURVATURE_WEIGHT * part(curvature).var()
-        )
-        for part in (np.real, np.imag)
-    ]
+    errors = []
+    for part in (np.real, np.imag):
+        linear = _linear_variance({k: part(slope) for k, slope in slopes.items()}, estimates)
+        errors.append(math.sqrt(linear + _CURVATURE_WEIGHT * part(curvature).var()))
     return (complex(value.real), complex(errors[0])) if formula.is_real else (value, complex(*errors))
 
 

@@ -37,10 +37,8 @@ def export_circuits(circuits: Sequence[cirq.Circuit], folder: pathlib.Path, as_q
     for name, circuit in zip(names, circuits):
         flat = flatten(circuit)
         # By default OpenQASM would round each angle to ten digits.
-        files.write_atomically(
-            folder / name, flat.to_qasm(precision=17) if as_qasm else cirq.to_json(flat, indent=None)
-        )
-    files.write_atomically(
-        folder / "index.json", json.dumps({"format": FORMAT, "version": VERSION, "circuits": names}) + "\n"
-    )
+        text = flat.to_qasm(precision=17) if as_qasm else cirq.to_json(flat, indent=None)
+        files.write_atomically(folder / name, text)
+    index = {"format": FORMAT, "version": VERSION, "circuits": names}
+    files.write_atomically(folder / "index.json", json.dumps(index) + "\n")
     return names

@@ -16,20 +16,17 @@ from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-_FIXED_GATES = {
-    name: getattr(cirq, name) for name in ("X", "Y", "Z", "H", "S", "T", "CNOT", "CZ", "SWAP", "ISWAP", "CCX")
-}
-_GATES_WITH_ANGLES = {name: getattr(cirq, name) for name in ("rx", "ry", "rz", "cphase", "givens")} | {
-    "fsim": cirq.FSimGate
-}
+_FIXED_GATES = ("X", "Y", "Z", "H", "S", "T", "CNOT", "CZ", "SWAP", "ISWAP", "CCX")
+_GATES_WITH_ANGLES = ("rx", "ry", "rz", "cphase", "givens", "fsim")
+_GATE_LINE = re.compile(r"\s*(\w+)(?:\((.*)\))?((?:\s+\d{1,9})+)\s*", re.ASCII)
 _LETTER = {
     "FermionOperator": r"\d+\^?",
     "BosonOperator": r"\d+\^?",
     "QuadOperator": r"[pq]\d+",
     "QubitOperator": r"[XYZ]\d+",
+    "MajoranaOperator": r"\d+",
 }
-
-OPERATOR_TYPES = (*_LETTER, "MajoranaOperator")
+OPERATOR_TYPES = tuple(_LETTER)
 
 
 def operator_of(kind: str, terms: Any) -> Any:
@@ -40,15 +37,10 @@ def operator_of(kind: str, terms: Any) -> Any:
         raise InputError('terms must be a table such as { "0^ 1" = 0.5 }.')
     total: dict[Any, complex] = {}
     for text, given in terms.items():
-        if not all(
-            re.fullmatch(_LETTER.get(kind, r"\d+"), letter, re.ASCII) and len(letter) < 100 for letter in text.split()
-        ):
+        letters = text.split()
+        if not all(re.fullmatch(_LETTER[kind], letter, re.ASCII) and len(letter) < 100 for letter in letters):
             raise InputError(f"{checks.brief(text)} is not a term of a {kind}.")
-        single = (
-            of.MajoranaOperator(tuple(map(int, text.split())))
-            if kind == "MajoranaOperator"
-            else getattr(of, kind)(" ".join(text.split()))
-        )
+        single = getattr(of, kind)(tuple(map(int, letters)) if kind == "MajoranaOperator" else " ".join(letters))
         for term, sign in single.terms.items():
             total[term] = total.get(term, 0) + sign * checks.finite_number(given, f"The coefficient of {text!r}")
     result = getattr(of, kind)()
@@ -79,10 +71,9 @@ def fraction(numerator: Any, denominator: Any) -> fractions.Fraction:
 
 
 def linspace(start: Any, stop: Any, count: Any) -> list[float]:
-    limits.require_within(
-        checks.whole_number(count, "count", 1), limits.OVERLAPS, "evenly spaced values", "Ask for fewer."
-    )
-    return np.linspace(checks.real_number(start, "start"), checks.real_number(stop, "stop"), int(count)).tolist()
+    count = checks.whole_number(count, "count", 1)
+    limits.require_within(count, limits.OVERLAPS, "evenly spaced values", "Ask for fewer.")
+    return np.linspace(checks.real_number(start, "start"), checks.real_number(stop, "stop"), count).tolist()
 
 
 def pairs(items: Any) -> dict[Any, Any]:
@@ -120,28 +111,20 @@ def from_cirq_json(json: Any) -> Any:
 
 def circuit(gates: Any, variables: Mapping[str, Any]) -> cirq.Circuit:
     """From lines such as "H 0", "CNOT 0 1" and "ry(pi/3) 2", on `cirq.LineQubit`s."""
-    operations = []
-    for line in gates if isinstance(gates, list) else [None]:
-        match = (
-            re.fullmatch(r"\s*(\w+)(?:\((.*)\))?((?:\s+\d{1,9})+)\s*", line, re.ASCII)
-            if isinstance(line, str)
-            else None
-        )
-        if match is None:
-            raise InputError(f'gates must list lines such as "CNOT 0 1" and "ry(0.3) 2", not {checks.brief(line)}.')
-        table: dict[str, Any] = _FIXED_GATES | _GATES_WITH_ANGLES
-        if match[1] in table and (match[2] is None) == (match[1] in _GATES_WITH_ANGLES):
-            raise InputError(f"In {line!r}, {match[1]} takes {'no angle' if match[2] else 'angles, as in ry(0.3)'}.")
-        gate = table[checks.one_of(match[1], list(table), f"The gate in {line!r}")]
-        qubits = [cirq.LineQubit(int(k)) for k in match[3].split()]
-        try:
-            angles = (
-                checks.real_number(number_of(text, variables), "An angle") for text in (match[2] or "").split(",")
-            )
-            operations.append((gate if match[2] is None else gate(*angles)).on(*qubits))
-        except (TypeError, ValueError) as error:
-            reason = (
-                error if isinstance(error, InputError) else "It has the wrong number of angles or of different qubits."
-            )
-            raise InputError(f"Cannot read the gate {line!r}. {reason}") from None
-    return cirq.Circuit(operations)
+    return cirq.Circuit([_operation(line, variables) for line in (gates if isinstance(gates, list) else [None])])
+
+
+def _operation(line: Any, variables: Mapping[str, Any]) -> cirq.Operation:
+    if not isinstance(line, str) or not (match := _GATE_LINE.fullmatch(line)):
+        raise InputError(f'gates must list lines such as "CNOT 0 1" and "ry(0.3) 2", not {checks.brief(line)}.')
+    name, angles = checks.one_of(match[1], _FIXED_GATES + _GATES_WITH_ANGLES, f"The gate in {line!r}"), match[2]
+    if (angles is None) == (name in _GATES_WITH_ANGLES):
+        raise InputError(f"In {line!r}, {name} takes {'no angle' if angles else 'angles, as in ry(0.3)'}.")
+    gate = getattr(cirq, "FSimGate" if name == "fsim" else name)
+    try:
+        if angles is not None:
+            gate = gate(*(checks.real_number(number_of(text, variables), "An angle") for text in angles.split(",")))
+        return gate.on(*(cirq.LineQubit(int(k)) for k in match[3].split()))
+    except (TypeError, ValueError) as error:
+        reason = error if isinstance(error, InputError) else "It has the wrong number of angles or of different qubits."
+        raise InputError(f"Cannot read the gate {line!r}. {reason}") from None

@@ -33,7 +33,12 @@ _MOST_IN_EACH = 10**5
 
 
 class Problem:
-    """What `load_problem` returns.
+    """An experiment or a sweep, as `load_problem` reads it from a file.
+
+    Args:
+        data: The tables of the file.
+        folder: The one that its paths start from.
+        edition: That of the choices of circuits, so that a saved result is repeated as it was made.
 
     Attributes:
         parameters: The values of each parameter that is swept.
@@ -41,6 +46,25 @@ class Problem:
         shots: For each circuit, or None for exact probabilities.
         seed: For the shots, or None.
         reference: Whether `run` computes classically.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> text = '''
+        ... version = 1
+        ... times = [0, 1]
+        ... system = { type = "FermionLattice", shape = 8, hopping = { "1" = "J" } }
+        ... state = { type = "FockState", occupied = [0] }
+        ... observables = { n = "0^ 0" }
+        ... parameters = { J = [0.5, 1] }
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "ring.toml").write_text(text)
+        ...     problem = sc.load_problem(f"{folder}/ring.toml")
+        >>> problem.points
+        [{'J': 0.5}, {'J': 1}]
+        >>> problem.experiment(J=1).reference().values.round(3).tolist()
+        [[1.0], [0.05]]
     """
 
     def __init__(self, data: dict[str, Any], folder: pathlib.Path, edition: int = EDITION) -> None:
@@ -62,15 +86,14 @@ class Problem:
         self.parameters: dict[str, list[Any]] = {}
         for name, given in table_of(data.get("parameters", {}), "parameters").items():
             self._read_parameter(name, given)
-        self.samples, self.shots, self.seed = (
-            None
-            if data.get(key) is None
-            else checks.whole_number(self._reader({}).value(data[key], key), key, int(key != "seed"))
-            for key in ("samples", "shots", "seed")
-        )
+        self.samples, self.shots, self.seed = self._count("samples", 1), self._count("shots", 1), self._count("seed", 0)
         self.reference = checks.flag(data.get("reference", False), "reference")
         checked_backend(data.get("backend", {}))
         self._require_used()
+
+    def _count(self, key: str, minimum: int) -> int | None:
+        given = self._data.get(key)
+        return None if given is None else checks.whole_number(self._reader({}).value(given, key), key, minimum)
 
     def _require_used(self) -> None:
         """Otherwise a sweep would repeat one experiment, and its mean would have no error."""
@@ -89,16 +112,14 @@ class Problem:
         if not name.isidentifier():
             raise InputError(f"A parameter cannot be called {checks.brief(name)}. Use a plain name such as W or n.")
         value = Reader({}, self._constants, self._folder).value(given, f"parameters.{name}")
-        values = (
-            list(itertools.islice(value, limits.SWEEP_EXPERIMENTS + 1)) if isinstance(value, list | range) else [value]
-        )
-        if not 0 < len(values) <= limits.SWEEP_EXPERIMENTS or not all(
-            isinstance(item, int | float | complex) for item in values
-        ):
+        is_swept = isinstance(value, list | range)
+        values = list(itertools.islice(value, limits.SWEEP_EXPERIMENTS + 1)) if is_swept else [value]
+        are_numbers = all(isinstance(item, int | float | complex) for item in values)
+        if not 0 < len(values) <= limits.SWEEP_EXPERIMENTS or not are_numbers:
             raise InputError(
                 f"parameters.{name} must be a number, or a list or range of 1 to {limits.SWEEP_EXPERIMENTS:,} numbers."
             )
-        if isinstance(value, list | range):
+        if is_swept:
             self.parameters[name] = values
         else:
             self._constants[name] = value
@@ -115,18 +136,23 @@ class Problem:
 
     @in_toml()
     def experiment(self, **point: complex) -> Experiment:
-        """The experiment at one value of each swept parameter, and of `sample` if there are samples."""
+        """Builds the experiment at one point.
+
+        Args:
+            **point: A value for each swept parameter, and for `sample` if there are samples.
+
+        Returns:
+            The experiment.
+        """
         needed = [*self.parameters, *["sample"] * bool(self.samples)]
         if set(point) != set(needed):
             raise InputError(
                 f"This problem's experiment takes a value for {needed or 'no parameter'}, not {list(point)}."
             )
         data, reader = self._data, self._reader(point)
-        system, state, times = (
-            reader.system(),
-            listable(reader.value(data["state"], "state"), "state"),
-            reader.value(data["times"], "times"),
-        )
+        system = reader.system()
+        state = listable(reader.value(data["state"], "state"), "state")
+        times = reader.value(data["times"], "times")
         settings = {
             key: data[key] if key in SETTINGS[:2] else reader.value(data[key], key) for key in SETTINGS if key in data
         }
@@ -136,12 +162,27 @@ class Problem:
 
     @in_toml()
     def backend(self, seed: int | None = None) -> Backend:
-        """Makes the sampler that the problem names. `seed` replaces the problem's."""
+        """Makes the backend that the problem names.
+
+        Args:
+            seed: Replaces the problem's.
+
+        Returns:
+            A `cirq.Sampler` or an `EngineBackend`.
+        """
         return backend_of(self._data.get("backend", {}), self.seed if seed is None else seed, self._folder)
 
     @in_toml()
     def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Result | SweepResult:
-        """A `Result`, or a `SweepResult` if the problem has swept parameters or samples."""
+        """Runs the problem, or computes it classically if `reference` is set.
+
+        Args:
+            executor: Spreads the work over workers, and changes no number.
+            store: A folder that keeps finished work, so that repeating the call resumes.
+
+        Returns:
+            A `Result`, or a `SweepResult` if the problem has swept parameters or samples.
+        """
         is_sweep, seed = bool(self.parameters or self.samples), self._seed_for(store)
         if not is_sweep and store is None:
             if self.reference:
@@ -201,17 +242,40 @@ def _observables(data: Any, reader: Reader, system: Any) -> dict[str, Any]:
 
 
 def load_problem(path: files.Path) -> Problem:
-    """Reads a TOML problem file, or the problem in a result saved as JSON, with its shots, seed and backend."""
+    """Reads a problem, with its shots, seed and backend.
+
+    Args:
+        path: A TOML problem file, or a result saved as JSON.
+
+    Returns:
+        The problem, which has not yet been run.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> text = '''
+        ... version = 1
+        ... times = [0, 1]
+        ... system = { type = "FermionLattice", shape = 8, hopping = { "1" = "J" } }
+        ... state = { type = "FockState", occupied = [0] }
+        ... observables = { n = "0^ 0" }
+        ... parameters = { J = -1 }
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "ring.toml").write_text(text)
+        ...     problem = sc.load_problem(f"{folder}/ring.toml")
+        >>> problem.run().values.round(3).tolist()
+        [[1.0], [0.05]]
+    """
     source = files.path_of(path)
     if source.suffix.lower() == ".json":
         saved = files.read_json(source, "the problem")
         return Problem(_problem_in(saved, source), source.resolve().parent, _edition_of(saved))
+    text = files.read_text(source, "the problem", limits.PROBLEM_BYTES)
     try:
-        data = tomllib.loads(with_plain_spaces(files.read_text(source, "the problem", limits.PROBLEM_BYTES)))
+        data = tomllib.loads(with_plain_spaces(text))
     except (ValueError, RecursionError) as error:
-        raise (
-            error if isinstance(error, InputError) else InputError(f"{source} is not valid TOML: {error}.")
-        ) from None
+        raise InputError(f"{source} is not valid TOML: {error}.") from None
     for name, given in table_of(data.get("observables", {}), "observables").items():
         if name in PLAIN_KEYS and (name in SETTINGS or isinstance(given, int | float)):
             raise InputError(f"{name} stands in [observables]. {MOVE_UP}")

@@ -47,10 +47,8 @@ def table_of(value: Any, where: str) -> dict[str, Any]:
 
 
 def moderate(number: Any) -> Any:
-    if (
-        isinstance(number, float | complex)
-        and limits.PROBLEM_NUMBER < max(abs(number.real), abs(number.imag)) < math.inf
-    ):
+    size = max(abs(number.real), abs(number.imag)) if isinstance(number, float | complex) else 0
+    if limits.PROBLEM_NUMBER < size < math.inf:
         raise InputError(
             f"{number} is too large for double precision. Choose units that keep it below {limits.PROBLEM_NUMBER:g}."
         )

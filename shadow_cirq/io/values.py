@@ -32,6 +32,7 @@ _KINDS = {
     "qubits": "qubit",
     "free qubits": "qubit",
 }
+_KINDS_OF_CALLS = {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}
 # These take a range as a set, at any size. Every other call may list it.
 _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
 _DEEPEST = 40
@@ -120,10 +121,8 @@ class Reader:
     def _text(self, text: str) -> Any:
         if ":" not in text:
             return moderate(number_of(text, self._variables))
-        ends = [
-            checks.whole_number(number_of(part, self._variables), f"Each part of the range {text!r}", None)
-            for part in text.split(":")
-        ]
+        what = f"Each part of the range {text!r}"
+        ends = [checks.whole_number(number_of(part, self._variables), what, None) for part in text.split(":")]
         if len(ends) > 3 or ends[2:] == [0]:
             raise InputError(f'{text!r} is not a range. Write "start:stop" or "start:stop:step".')
         return range(*ends)
@@ -134,12 +133,13 @@ class Reader:
         return self._text(text) if parts is None else tuple(map(self._text, parts))
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
-        return plain_calls() | {
+        own: dict[str, Any] = {
             "circuit": self._circuit,
             "file": self._file,
             "matrix": self._matrix,
             "region": self._region,
         }
+        return {**plain_calls(), **own}
 
     def _function(self, name: Any) -> Callable[..., Any]:
         functions = self._functions()
@@ -205,11 +205,7 @@ class Reader:
             return lambda t: self.with_variable("t", t).value(data, where)
         if key not in _OPERATORS:
             return self.value(data, where)
-        owner = (
-            {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}.get(name.partition("System")[0])
-            or system
-            or self.system()
-        )
+        owner = _KINDS_OF_CALLS.get(name.partition("System")[0]) or system or self.system()
         if key == "factors":
             if not isinstance(data, list) or not all(isinstance(item, list) and len(item) > 1 for item in data):
                 raise InputError(
@@ -235,12 +231,9 @@ class Reader:
     def _circuit(self, gates: Any = None, path: Any = None) -> Any:
         if path is not None and gates is None:
             return literals.from_cirq_json(files.read_text(self._path(path), "the circuit"))
-        return literals.circuit(
-            [placeholders.gate_text(plain_text(g), self._variables) if isinstance(g, str) else g for g in gates]
-            if isinstance(gates, list)
-            else gates,
-            self._variables,
-        )
+        if isinstance(gates, list):
+            gates = [placeholders.gate_text(plain_text(g), self._variables) if isinstance(g, str) else g for g in gates]
+        return literals.circuit(gates, self._variables)
 
     def _region(self, system: Any, axes: Any = (), parity: Any = None, orbitals: Any = None) -> Any:
         lattice = system._members[0]._closed

@@ -61,10 +61,7 @@ def enough_shots(shots: Any, rows: int = 0) -> int:
 def _distinct_qubits(qubits: Any) -> tuple[cirq.Qid, ...]:
     is_ordered = isinstance(qubits, Iterable) and not isinstance(qubits, set | frozenset)
     order = tuple(qubits) if is_ordered else ()
-    if (
-        not order
-        or not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in order)
-        or len(set(order)) < len(order)
-    ):
+    are_qubits = all(isinstance(qubit, cirq.Qid) and qubit.dimension == 2 for qubit in order)
+    if not order or not are_qubits or len(set(order)) < len(order):
         raise InputError(f"qubits must be a list of distinct Cirq qubits, not {checks.brief(qubits)}.")
     return order

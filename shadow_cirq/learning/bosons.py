@@ -21,10 +21,28 @@ def learn_passive_bosons(
     shots: int = SHOTS,
     seed: Seed = None,
 ) -> LearnedUnitary[np.ndarray]:
-    """The unitary u in U† b_j U = sum_k u[j, k] b_k up to one phase, from a circuit that applies u to a register.
+    """Learns the unitary u in U† b_j U = sum_k u[j, k] b_k, up to one phase.
 
-    The register `qubits` holds the number of a mode in binary, and any other qubit starts at 0. The phase is chosen
-    to make the largest entry of the first column positive. Fermions that keep their number are learned the same way.
+    The phase is chosen to make the largest entry of the first column positive. Fermions that keep their number are
+    learned the same way.
+
+    Args:
+        circuit: Applies u to a register that holds the number of a mode in binary.
+        sampler: What runs the circuits; by default a `SparseSimulator`.
+        qubits: The register; by default the circuit's qubits, sorted. Any other qubit starts at 0.
+        n_modes: The number of modes, if they do not fill the register.
+        shots: For each run.
+        seed: For the default sampler and for resampling.
+
+    Returns:
+        An object with the matrix u as `value`, a `stderr` of the same form, `qubits`, `runs` and `shots`.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> splitter = sc.learn_passive_bosons(cirq.H, shots=1000, seed=1)
+        >>> (abs(splitter.value) ** 2).round(1).tolist()
+        [[0.5, 0.5], [0.5, 0.5]]
     """
     unknown = unknown_on_modes(circuit, qubits, allows_spare=True)
     matrix, draws, measurer = tomography(unknown, register_rows(unknown, n_modes, 1), sampler, shots, seed)

@@ -5,18 +5,30 @@ from collections.abc import Iterable
 import cirq
 import numpy as np
 
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import unknown_unitary
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
 from shadow_cirq.learning.measurer import Measurer, basis_state
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 
 
 def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None = None) -> cirq.CliffordTableau:
-    """The tableau of a circuit of Clifford gates on its n sorted qubits, signs included, from 2n + 1 single shots.
+    """Learns a circuit C of Clifford gates on n qubits exactly, signs included, from 2n + 1 single shots.
 
-    As in Cirq's own simulation, the rows are C X_q C† and then C Z_q C†. The sampler must be noiseless, and by
-    default is a `cirq.StabilizerSampler`.
+    Args:
+        circuit: The circuit. Each of its gates must be Clifford.
+        sampler: What runs the circuits, without noise; by default a `cirq.StabilizerSampler`.
+
+    Returns:
+        The tableau on the sorted qubits. As in Cirq's own simulation, the rows are C X_q C† and then C Z_q C†.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> tableau = sc.learn_clifford(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b)))
+        >>> [str(string) for string in tableau.stabilizers()]
+        ['+XX', '+ZZ']
     """
     unknown = unknown_unitary(circuit)
     n = len(unknown.qubits)
@@ -26,12 +38,8 @@ def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None =
 
     # The phases that make the labels Hermitian are not Clifford, and change no outcome here.
     body = measurer.body(on_labels(pairs, n, hermitian=False), flat=False)
-    images = np.zeros((2 * n, 2 * n), bool)
-    with progress_bar(2 * n, "learning", "run") as bar:
-        for row, qubit in enumerate(measurer.qubits):
-            images[row] = measurer.bits(basis_state([qubit]), body)[0]
-            bar.update()
-    xs, zs = np.hsplit(images, 2)
+    images = [measurer.bits(basis_state([qubit]), body)[0] for qubit in tracked(measurer.qubits, "learning", "run")]
+    xs, zs = np.hsplit(np.array(images), 2)
     _require_symplectic(xs.astype(int), zs.astype(int))
 
     # Undoing a guess with the right images leaves one Pauli string, which anticommutes with just the generators

@@ -7,6 +7,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core.inputs import Seed
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import SHOTS, Unknown, enough_shots, unknown_on_modes
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer
@@ -15,7 +16,6 @@ from shadow_cirq.learning.register import pivot_of, register_rows, tomography
 from shadow_cirq.learning.result import LearnedUnitary
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 
 SIMULATED_MODES = 10
 """The most Jordan-Wigner qubits for the default sampler, which holds up to 4^n amplitudes."""
@@ -31,11 +31,30 @@ def learn_free_fermions(
     shots: int = SHOTS,
     seed: Seed = None,
 ) -> LearnedUnitary[np.ndarray]:
-    """The real orthogonal R in U† c_p U = sum_q R[p, q] c_q, with c_2j = a_j + a†_j and c_2j+1 = i(a†_j - a_j).
+    """Learns the real orthogonal R in U† c_p U = sum_q R[p, q] c_q.
 
-    With "jordan_wigner" the circuit is U, with mode j on `qubits[j]`, and 6n + 1 runs give R with its sign. With
-    "shadow" it applies R to the register `qubits`, which holds a Majorana index in binary. The overall sign is then
-    unknown, and is chosen to make the largest entry of the first column positive.
+    The Majorana operators are c_2j = a_j + a†_j and c_2j+1 = i(a†_j - a_j).
+
+    Args:
+        circuit: The unitary, in that encoding.
+        sampler: What runs the circuits; by default a `SparseSimulator`.
+        encoding: With "jordan_wigner" the circuit is U, with mode j on `qubits[j]`, and 6n + 1 runs give R with its
+            sign. With "shadow" it applies R to the register `qubits`, which holds a Majorana index in binary. The
+            overall sign is then unknown, and is chosen to make the largest entry of the first column positive.
+        qubits: The qubits in order, idle ones included; by default the circuit's, sorted.
+        n_modes: The number of modes, if they do not fill the register.
+        shots: For each run.
+        seed: For the default sampler and for resampling.
+
+    Returns:
+        An object with the matrix R as `value`, a `stderr` of the same form, `qubits`, `runs` and `shots`.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> learned = sc.learn_free_fermions(cirq.rz(0.5), shots=1000, seed=1)
+        >>> round(float(learned.value[0, 0]), 1)  # cos(0.5)
+        0.9
     """
     on_register = checks.one_of(encoding, ("jordan_wigner", "shadow"), "encoding") == "shadow"
     unknown = unknown_on_modes(circuit, qubits, allows_spare=on_register)
@@ -57,11 +76,9 @@ def _from_jordan_wigner(unknown: Unknown, sampler: Any, shots: Any, seed: Any) -
     measurer = Measurer(sampler, 2 * n, enough_shots(shots, 2 * n), seed)
     states, majoranas = OperatorStates(unknown, measurer), _majorana_labels(n)
     rows = []
-    with progress_bar(2 * n, "learning", "row") as bar:
-        for p, source in enumerate(majoranas):
-            _require_linear(p, *states.terms(source), majoranas, unknown.qubits)
-            rows.append(states.coefficients(source, majoranas))
-            bar.update()
+    for p, source in enumerate(tracked(majoranas, "learning", "row")):
+        _require_linear(p, *states.terms(source), majoranas, unknown.qubits)
+        rows.append(states.coefficients(source, majoranas))
     value = nearest_unitary(np.array([means for means, _ in rows]))
     noise = [measurer.rng.multivariate_normal(np.zeros(2 * n), covariance, RESAMPLES) for _, covariance in rows]
     stderr = spread(map(nearest_unitary, value + np.stack(noise, axis=1)), value)

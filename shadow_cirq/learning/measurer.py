@@ -37,12 +37,9 @@ class Measurer:
         if flat and not isinstance(self.sampler, SparseSimulator):
             circuit = flatten(circuit)
         if isinstance(self.sampler, cirq.Simulator | cirq.DensityMatrixSimulator):
-            limits.require_within(
-                len(circuit.all_qubits()) * (2 if isinstance(self.sampler, cirq.DensityMatrixSimulator) else 1),
-                limits.DENSE_QUBITS,
-                f"qubits for {type(self.sampler).__name__} (a density matrix counts twice)",
-                "Use fewer qubits or another sampler.",
-            )
+            width = len(circuit.all_qubits()) * (2 if isinstance(self.sampler, cirq.DensityMatrixSimulator) else 1)
+            what = f"qubits for {type(self.sampler).__name__} (a density matrix counts twice)"
+            limits.require_within(width, limits.DENSE_QUBITS, what, "Use fewer qubits or another sampler.")
         return cirq.Circuit(cirq.Moment(op for op in moment if op.qubits) for moment in circuit)
 
     def bits(self, before: cirq.OP_TREE, body: cirq.Circuit, after: cirq.OP_TREE = ()) -> np.ndarray:
@@ -51,12 +48,8 @@ class Measurer:
         circuit = cirq.Circuit([*cirq.Circuit(before), *body, *cirq.Circuit(after), ending])
         records = self.sampler.run(circuit, repetitions=self.shots).records.get(_KEY)
         self.runs += 1
-        if (
-            records is None
-            or records.shape != (self.shots, 1, len(self.qubits))
-            or records.min() < 0
-            or records.max() > 1
-        ):
+        shape = self.shots, 1, len(self.qubits)
+        if records is None or records.shape != shape or records.min() < 0 or records.max() > 1:
             raise InputError(
                 f"The sampler did not return {self.shots} shots of {len(self.qubits)} bits under the key {_KEY!r}. "
                 "Use a sampler that runs every shot it is asked for."

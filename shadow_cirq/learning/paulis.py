@@ -6,13 +6,13 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core.inputs import Seed
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import SHOTS, enough_shots, unknown_unitary
 from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.result import LearnedUnitary
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 
 SIMULATED_QUBITS = 16
 """The most qubits for the default sampler, which holds 2^n amplitudes or more for each term."""
@@ -30,9 +30,27 @@ def learn_pauli_images(
     shots: int = SHOTS,
     seed: Seed = None,
 ) -> LearnedUnitary[dict[cirq.PauliString, cirq.PauliSum]]:
-    """{P: U† P U} for P = X and Z on each of n qubits, with every sign, from 6n + 1 runs on 2n qubits.
+    """Learns U† P U for P = X and Z on each of n qubits, with every sign, from 6n + 1 runs on 2n qubits.
 
-    An image that shows more than `max_terms` strings is refused. Terms well below 1/sqrt(shots) go unseen.
+    Args:
+        circuit: The unitary U.
+        sampler: What runs the circuits; by default a `SparseSimulator`.
+        qubits: The qubits in order, idle ones included; by default the circuit's, sorted.
+        max_terms: An image that shows more strings than this is refused.
+        shots: For each run. Terms well below 1/sqrt(shots) go unseen.
+        seed: For the default sampler and for resampling.
+
+    Returns:
+        An object with the dict {P: U† P U} as `value`, a `stderr` of the same form, `qubits`, `runs` and `shots`. Its
+        `unseen_weight` estimates the sum of the squared coefficients that never showed up.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> qubit = cirq.LineQubit(0)
+        >>> learned = sc.learn_pauli_images(cirq.Circuit(cirq.H(qubit)), shots=200, seed=1)
+        >>> print(learned.value[cirq.X(qubit)])
+        1.000*Z(q(0))
     """
     unknown = unknown_unitary(circuit, qubits)
     n, max_terms = len(unknown.qubits), checks.whole_number(max_terms, "max_terms", minimum=1)
@@ -42,16 +60,14 @@ def learn_pauli_images(
     measurer = Measurer(sampler, 2 * n, enough_shots(shots), seed)
     states = OperatorStates(unknown, measurer)
     images, errors, unseen = {}, {}, []
-    with progress_bar(2 * n, "learning", "image") as bar:
-        for source in np.eye(2 * n, dtype=bool):
-            pauli = pauli_string(source, unknown.qubits)
-            labels, counts = states.terms(source)
-            unseen.append(_unseen_weight(pauli, counts, max_terms))
-            coefficients, covariance = states.coefficients(source, labels)
-            strings = [pauli_string(label, unknown.qubits) for label in labels]
-            images[pauli] = _pauli_sum(strings, coefficients)
-            errors[pauli] = _pauli_sum(strings, np.sqrt(covariance.diagonal()))
-            bar.update()
+    for source in tracked(np.eye(2 * n, dtype=bool), "learning", "image"):
+        pauli = pauli_string(source, unknown.qubits)
+        labels, counts = states.terms(source)
+        unseen.append(_unseen_weight(pauli, counts, max_terms))
+        coefficients, covariance = states.coefficients(source, labels)
+        strings = [pauli_string(label, unknown.qubits) for label in labels]
+        images[pauli] = _pauli_sum(strings, coefficients)
+        errors[pauli] = _pauli_sum(strings, np.sqrt(covariance.diagonal()))
     return LearnedUnitary(images, errors, unknown.qubits, measurer.runs, measurer.shots, max(unseen))
 
 

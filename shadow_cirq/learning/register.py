@@ -1,27 +1,19 @@
 """Tomography of a unitary on a small register, up to its global phase."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 import numpy as np
 
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import Unknown, enough_shots
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer, basis_state, ones_of, with_zero
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 
 REGISTER_QUBITS = 5
 """The widest register. One of k qubits takes (2^(k+1) - 1)^2 runs."""
-
-
-class Tomography(NamedTuple):
-    """The fitted unitary and its fits to resampled data, each with a global phase of its own."""
-
-    matrix: np.ndarray
-    draws: list[np.ndarray]
-    measurer: Measurer
 
 
 def register_rows(unknown: Unknown, n_modes: Any, rows_per_mode: int) -> int:
@@ -38,8 +30,13 @@ def register_rows(unknown: Unknown, n_modes: Any, rows_per_mode: int) -> int:
     return rows
 
 
-def tomography(unknown: Unknown, rows: int, sampler: Any, shots: Any, seed: Any) -> Tomography:
-    """Each input |p> gives a column up to a phase, and the inputs (|0> + |p>)/sqrt 2 relate those phases."""
+def tomography(
+    unknown: Unknown, rows: int, sampler: Any, shots: Any, seed: Any
+) -> tuple[np.ndarray, list[np.ndarray], Measurer]:
+    """The fitted unitary and its fits to resampled data, each with a global phase of its own.
+
+    Each input |p> gives a column up to a phase, and the inputs (|0> + |p>)/sqrt 2 relate those phases.
+    """
     measurer = Measurer(sampler, len(unknown.qubits), enough_shots(shots, rows), seed)
     frequencies = _measure(unknown, rows, measurer)
     matrix, fidelities = _fit(frequencies, rows)
@@ -53,7 +50,7 @@ def tomography(unknown: Unknown, rows: int, sampler: Any, shots: Any, seed: Any)
             f"{fidelities[failed].min():.3f}. The sampler is noisy, or the register ends entangled with other qubits. "
             "Use a noiseless sampler, and a circuit that returns its other qubits to 0."
         )
-    return Tomography(matrix, list(draws), measurer)
+    return matrix, list(draws), measurer
 
 
 def pivot_of(matrix: np.ndarray) -> tuple[int, int]:
@@ -73,15 +70,13 @@ def _measure(unknown: Unknown, rows: int, measurer: Measurer) -> np.ndarray:
         settings += [[*gather, mix], [*gather, cirq.S(difference[0]) ** -1, mix]]
     body, weights = measurer.body(unknown.operations), 1 << np.arange(len(qubits))[::-1]
     counts = np.zeros((len(inputs), len(settings), size), int)
-    with progress_bar(len(inputs) * len(settings), "learning", "run") as bar:
-        for i, j in np.ndindex(counts.shape[:2]):
-            counts[i, j] = np.bincount(measurer.bits(inputs[i], body, settings[j]) @ weights, minlength=size)
-            if not j and counts[i, j, rows:].any():
-                raise InputError(
-                    f"circuit moves amplitude from the first {rows} basis states of the register to state "
-                    f"{counts[i, j].nonzero()[0][-1]}. Raise n_modes or leave it out, and use a noiseless sampler."
-                )
-            bar.update()
+    for i, j in tracked(list(np.ndindex(counts.shape[:2])), "learning", "run"):
+        counts[i, j] = np.bincount(measurer.bits(inputs[i], body, settings[j]) @ weights, minlength=size)
+        if not j and counts[i, j, rows:].any():
+            raise InputError(
+                f"circuit moves amplitude from the first {rows} basis states of the register to state "
+                f"{counts[i, j].nonzero()[0][-1]}. Raise n_modes or leave it out, and use a noiseless sampler."
+            )
     return counts / measurer.shots
 
 

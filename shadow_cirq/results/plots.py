@@ -65,9 +65,8 @@ def plot_map(
     ticks = range(0, len(sites), -(-len(sites) // _LONGEST_LEGEND) or 1)
     densities = [re.fullmatch(r"(?:\d+: )?(?:1(?:\.0)? )?\[(?:(\d+)\^ \1|[XYZpq](\d+))\]", site) for site in sites]
     kinds = {re.sub(r"[\d.: ]", "", site) for site in sites}
-    labels = (
-        [match[1] or match[2] for match in filter(None, densities)] if all(densities) and len(kinds) == 1 else sites
-    )
+    is_one_kind = all(densities) and len(kinds) == 1
+    labels = [match[1] or match[2] for match in filter(None, densities)] if is_one_kind else sites
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if max(map(len, labels), default=0) > 4 else {}
     ax.set_xticks(ticks, [labels[k] for k in ticks], parse_math=False, **slant)
     ax.set(xlabel="site", ylabel="time")

@@ -16,21 +16,51 @@ from shadow_cirq.support.files import Path
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result(TimeSeries):
-    """`values[i, k]` is observable `names[k]` at `times[i]`, and `stderr[i, k]` its standard error.
+    """The values of observables at some times, with their standard errors.
 
     The arrays are real when every observable is Hermitian. Otherwise the real and imaginary parts of `stderr`
-    belong to those of the value. `stderr` is the sampling error alone, and 0 where nothing was sampled.
-    From an `EngineBackend` it includes what mitigation adds, and `raw` is the result before mitigation.
-    Where the model itself is cut, `error_bound[i, k]` bounds how far that can move the value; else it is None.
+    belong to those of the value.
+
+    Args:
+        times: The times, in the order in which they were asked for.
+        names: The name of each observable.
+        values: `values[i, k]` is the observable `names[k]` at `times[i]`.
+        stderr: The standard error of each value. It is the sampling error alone, and 0 where nothing was sampled. From
+            an `EngineBackend` it includes what mitigation adds.
+        raw: From an `EngineBackend`, the result before mitigation. Otherwise None.
+        error_bound: Where the model itself is cut, how far that can move each value. Otherwise None.
+
+    Examples:
+        >>> import tempfile
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice((8,), {(1,): -1})
+        >>> experiment = sc.Experiment(ring, sc.FockState([0]), {"n": of.FermionOperator("0^ 0")}, [0, 1])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     experiment.reference().save(f"{folder}/result.json")
+        ...     result = sc.Result.load(f"{folder}/result.json")
+        >>> result.names, result.values.round(3).tolist()
+        (['n'], [[1.0], [0.05]])
     """
 
     def save(self, path: Path) -> None:
-        """Writes a .json file, with all that is needed to repeat the run, or a .csv table. It is written atomically."""
+        """Writes the result to a file, atomically.
+
+        Args:
+            path: A .json file, which holds all that is needed to repeat the run, or a .csv table.
+        """
         result_file.save(self, path)
 
     @staticmethod
     def load(path: Path) -> "Result":
-        """Reads a file that `save` wrote."""
+        """Reads a file that `save` wrote.
+
+        Args:
+            path: A .json or a .csv file.
+
+        Returns:
+            The result. One from a .csv file has no provenance.
+        """
         return result_file.load(Result, path)
 
     def _to_json(self) -> dict[str, Any]:
@@ -41,14 +71,28 @@ class Result(TimeSeries):
         return result_file.from_json(Result, data)
 
     def plot(self, *, reference: "Result | None" = None, ax: Axes | None = None, path: Path | None = None) -> Axes:
-        """Draws the values against time with one standard error, `error_bound` as a band, and `reference` as lines.
+        """Draws the values against time, with one standard error as bars and `error_bound` as a band.
 
-        Saves to `path` if given.
+        Args:
+            reference: A result to draw as lines, such as `experiment.reference()`.
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
         """
         return plot_curves(self, reference, ax, path)
 
     def plot_map(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
-        """Draws the values as colours, with the observables across and the time upwards. Complex ones by their size."""
+        """Draws the values as colours, with the observables across and the time upwards. Complex ones by their size.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
         if self.values.imag.any():
             return plot_map(self.times, self.names, np.abs(self.values), "size of the value", ax, path)
         return plot_map(self.times, self.names, self.values.real, "expectation value", ax, path)
@@ -56,7 +100,14 @@ class Result(TimeSeries):
     def spectrum(self, energies: ArrayLike | None = None, *, broadening: float | None = None) -> Spectrum:
         """The spectral functions -Im G/pi, if the values are Green's functions at evenly spaced times from 0.
 
-        A lesser function gives the occupied part of the spectrum, and a greater one the empty part. The default
-        `broadening` is 4 over the last time. A time step too long for the width of the band is refused.
+        A lesser function gives the occupied part of the spectrum, and a greater one the empty part. A time step too
+        long for the width of the band is refused.
+
+        Args:
+            energies: Where to evaluate them; by default on a grid over the range that the time step resolves.
+            broadening: The width of the Gaussian that blurs them; by default 4 over the last time.
+
+        Returns:
+            A curve for each observable, with standard errors.
         """
         return spectrum_of(self, energies, broadening)

@@ -25,7 +25,26 @@ _WIDTHS = 4
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(Tabular):
-    """`values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`, blurred by a Gaussian of width `broadening`."""
+    """Spectral functions, as `Result.spectrum` returns them.
+
+    Args:
+        energies: Where they are evaluated.
+        names: The name of each Green's function.
+        values: `values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`.
+        stderr: The standard error of each value.
+        broadening: The width of the Gaussian that blurs them.
+
+    Examples:
+        >>> import numpy as np
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> level = sc.FermionSystem.from_matrices([[1.5]])
+        >>> green = sc.Correlator.retarded(of.FermionOperator("0"), of.FermionOperator("0^"))
+        >>> result = sc.Experiment(level, sc.FockState([]), [green], np.linspace(0, 10, 21)).reference()
+        >>> spectrum = result.spectrum([0.5, 1, 1.5, 2])
+        >>> float(spectrum.energies[spectrum.values.argmax()])
+        1.5
+    """
 
     energies: np.ndarray
     names: list[str]
@@ -38,12 +57,24 @@ class Spectrum(Tabular):
         return self._steps
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """One row for each energy and observable."""
+        """The curves as a table.
+
+        Returns:
+            One row for each energy and observable.
+        """
         columns = {"energy": np.repeat(self.energies, len(self.names)), "observable": self.names * len(self.energies)}
         return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()})
 
     def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
-        """Draws each curve with a band of one standard error. Saves to `path` if given."""
+        """Draws each curve with a band of one standard error.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
         return plot_spectra(self.energies, self.names, self.values, self.stderr, ax, path)
 
 

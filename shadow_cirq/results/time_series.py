@@ -34,9 +34,11 @@ class TimeSeries(Tabular):
         return None if self._provenance is None else self._provenance.classical_steps
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """One row for each time and observable, with the columns time, observable, value and stderr.
+        """The values as a table.
 
-        It has the columns raw and error_bound too, if the result has them.
+        Returns:
+            One row for each time and observable, with the columns time, observable, value and stderr. It has the
+            columns raw and error_bound too, if the result has them.
         """
         columns = {"time": np.repeat(self.times, len(self.names)), "observable": self.names * len(self.times)}
         raw = {} if self.raw is None else {"raw": self.raw.values.ravel()}

@@ -29,12 +29,24 @@ VERSION = 1
 class SweepResult(Tabular):
     """`results[p]` is the `Result` at `points[p]`, averaged over the samples if there are any.
 
-    Attributes:
+    Args:
         points: The parameters of each point.
         sample_results: For each point, a `Result` for each of `samples`, or just one.
         samples: The seeds of the disorder samples, or None.
         seed: The one that repeats the shots, or None if none was used.
         problem: Any JSON value that describes the sweep. It is saved and loaded.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> def build(hopping):
+        ...     ring = sc.FermionLattice((8,), {(1,): hopping})
+        ...     return sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("0^ 0")], [1])
+        >>> swept = sc.Sweep(build, {"hopping": [0.5, 1]}).reference()
+        >>> swept.points
+        [{'hopping': 0.5}, {'hopping': 1}]
+        >>> list(swept.to_dataframe())
+        ['hopping', 'time', 'observable', 'value', 'stderr']
     """
 
     points: list[Point]
@@ -56,7 +68,14 @@ class SweepResult(Tabular):
         return dataclasses.replace(sample_mean(row), _provenance=Provenance(facts))
 
     def to_dataframe(self, *, per_sample: bool = False) -> pandas.DataFrame:
-        """A column for each parameter, then those of a `Result`. `per_sample` gives each sample, not their mean."""
+        """The values as a table.
+
+        Args:
+            per_sample: Whether to give each sample, in place of their mean.
+
+        Returns:
+            A column for each parameter, then those of a `Result`.
+        """
         frames = []
         for point, result in self._labelled(checks.flag(per_sample, "per_sample")):
             frame = result.to_dataframe()
@@ -73,16 +92,28 @@ class SweepResult(Tabular):
             yield from zip(self.points, self.results)
 
     def plot(self, *, reference: "SweepResult | None" = None, ax: Axes | None = None, path: Path | None = None) -> Axes:
-        """Draws a curve for each point and observable, with one standard error, and `reference` as lines.
+        """Draws a curve for each point and observable, with one standard error.
 
-        With a single time, the curves run along the last parameter that is a real number. Saves to `path` if given.
+        With a single time, the curves run along the last parameter that is a real number.
+
+        Args:
+            reference: A result at the same points to draw as lines, such as `sweep.reference()`.
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
         """
         if reference is not None and not (isinstance(reference, SweepResult) and reference.points == self.points):
             raise InputError("reference must be a sweep's result at the same points, such as sweep.reference().")
         return plot_sweep(self.points, self.results, None if reference is None else reference.results, ax, path)
 
     def save(self, path: Path) -> None:
-        """Writes everything to a .json file, or the table of means to a .csv file."""
+        """Writes the results to a file, atomically.
+
+        Args:
+            path: A .json file for everything, or a .csv file for the table of means.
+        """
         suffix = pathlib.Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else None
         if suffix not in (".json", ".csv"):
             raise InputError(f"A sweep is saved as .json or .csv, not as {checks.brief(path)}.")
@@ -90,7 +121,14 @@ class SweepResult(Tabular):
 
     @classmethod
     def load(cls, path: Path) -> "SweepResult":
-        """Reads a .json file that `save` wrote."""
+        """Reads a file that `save` wrote.
+
+        Args:
+            path: A .json file.
+
+        Returns:
+            The results, with every sample.
+        """
         if str(path).lower().endswith(".csv"):
             raise InputError(f"{path} holds only the table. Load the .json file, or use pandas.read_csv.")
         document = read_json(path, "sweep result")
@@ -154,9 +192,7 @@ class SweepResult(Tabular):
             cells = frame[name].to_numpy()
             if name in self.points[0]:
                 # From the points, since pandas may round a column of mixed numbers.
-                columns[name] = [
-                    _cell(p[name]) for p, r in zip(self.points, self.results) for _ in range(r.values.size)
-                ]
+                columns[name] = [_cell(p[name]) for p, r in self._labelled(False) for _ in range(r.values.size)]
             elif cells.dtype.kind == "c":
                 columns |= {name: cells.real.tolist(), f"{name}_imag": cells.imag.tolist()}
             else:

@@ -35,6 +35,16 @@ class Sweep:
             so it may be a lambda or a closure.
         parameters: `{name: values}`. Every combination is a point. Values are numbers, text or tuples of them.
         samples: How many disorder samples to average, or a list of their seeds. `build` then gets `sample=` too.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> def build(hopping):
+        ...     ring = sc.FermionLattice((8,), {(1,): hopping})
+        ...     return sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("0^ 0")], [1])
+        >>> swept = sc.Sweep(build, {"hopping": [0.5, 1]}).reference()
+        >>> [round(result.values.item(), 3) for result in swept.results]
+        [0.586, 0.05]
     """
 
     def __init__(
@@ -58,10 +68,17 @@ class Sweep:
         executor: Executor | None = None,
         store: Path | None = None,
     ) -> SweepResult:
-        """Runs every experiment as `Experiment.run` would, each with its own seed, which is derived from `seed`.
+        """Runs every experiment as `Experiment.run` would. An executor or a store needs the sparse simulator.
 
-        `executor` spreads the circuits over workers, and changes no number. `store` is a folder that keeps finished
-        work, so that repeating the call resumes. Both need the sparse simulator.
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+            shots: For each circuit. None reads exact probabilities from simulating the same gates.
+            seed: Each experiment gets its own seed, which is derived from this one.
+            executor: Spreads the work over workers, and changes no number.
+            store: A folder that keeps finished work, so that repeating the call resumes.
+
+        Returns:
+            The result at each point.
         """
         shots = None if shots is None else checks.shot_count(shots)
         is_device = isinstance(backend, DeviceBackend)
@@ -87,7 +104,15 @@ class Sweep:
         return self._swept(calculation, root, executor, opened)
 
     def reference(self, *, executor: Executor | None = None, store: Path | None = None) -> SweepResult:
-        """Computes every experiment classically, as `Experiment.reference` would."""
+        """Computes every experiment classically, as `Experiment.reference` would.
+
+        Args:
+            executor: Spreads the work over workers, and changes no number.
+            store: A folder that keeps finished work, so that repeating the call resumes.
+
+        Returns:
+            The result at each point.
+        """
         check_executor(executor)
         calculation = Calculation(
             {"calculation": "reference"},

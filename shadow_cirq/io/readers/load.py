@@ -44,10 +44,22 @@ def load_system(path: Path, **options: Any) -> System:
     Args:
         path: An OpenFermion operator as text, a Wannier90 `_hr.dat` or `_tb.dat`, a Matrix Market, `.npy` or `.npz`
             matrix, or an edge list. Any of them may be gzipped.
-        options: For an operator, `kind` ("fermion", "boson" or "qubit") and the options of that kind of system.
+        **options: For an operator, `kind` ("fermion", "boson" or "qubit") and the options of that kind of system.
             For Wannier90, `shape`, `periodic`, `potential`, `chemical_potential` and `shifts`. A matrix or an edge
             list is the hopping of fermions, with `pairing` and `constant`, unless `masses` makes it a stiffness or
             springs. `format` overrides the recognition.
+
+    Returns:
+        A `FermionSystem`, a `FermionLattice`, a `BosonSystem` or a `QubitSystem`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "chain.txt").write_text("0 1 -1\\n1 2 -1\\n")
+        ...     system = sc.load_system(f"{folder}/chain.txt")
+        >>> system.n_modes
+        3
     """
     source = Source(path)
     options = {name: value for name, value in options.items() if value is not None}
@@ -55,9 +67,24 @@ def load_system(path: Path, **options: Any) -> System:
 
 
 def edge_labels(path: Path, **options: Any) -> list[Any]:
-    """What an edge list calls each mode: item j is the label of mode j in `load_system(path, **options)`.
+    """What an edge list calls each mode.
 
-    A label is a whole number, a word or a tuple. `edge_labels(path).index(label)` is its mode.
+    Args:
+        path: An edge list.
+        **options: Those of `load_system`.
+
+    Returns:
+        Item j is the label of mode j in `load_system(path, **options)`: a whole number, a word or a tuple. So
+        `edge_labels(path).index(label)` is a label's mode.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "chain.txt").write_text("left middle -1\\nmiddle right -1\\n")
+        ...     labels = sc.edge_labels(f"{folder}/chain.txt")
+        >>> labels
+        ['left', 'middle', 'right']
     """
     source = Source(path)
     options = {name: value for name, value in options.items() if value is not None}
