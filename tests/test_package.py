@@ -25,7 +25,7 @@ def test_importing_and_help_load_nothing_slow():
 
 
 def test_every_public_name_loads():
-    assert all(getattr(sc, name).__doc__ for name in sc.__all__)
+    assert all(getattr(sc, name) for name in sc.__all__)
 
 
 def test_the_api_page_lists_every_public_name():

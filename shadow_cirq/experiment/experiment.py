@@ -103,15 +103,13 @@ class Experiment:
         options |= {} if allow_classical else {"allow_classical": False}
         parts = self._system, self._state, self._observables, self._times, options
         self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
-        self._settings = functools.partial(
-            Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
-        )
-        self._estimations: dict[tuple[bool, int], Estimation] = {}
+        self._settings = Settings(method, estimator, epsilon, rounds, True, allow_classical=allow_classical)
+        self._estimations: dict[Settings, Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # A saved result is repeated with the choices that made it.
         self._edition = EDITION
         # Planning now refuses bad input at once.
-        self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings(True)))
+        self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:
@@ -123,10 +121,10 @@ class Experiment:
 
     def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
         sparse = not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend)
-        key = sparse, self._edition if edition is None else edition
-        if key not in self._estimations:
-            self._estimations[key] = attainable_estimation(self._plans, self._settings(sparse, edition=key[1]))
-        return self._estimations[key]
+        settings = dataclasses.replace(self._settings, sparse_backend=sparse, edition=edition or self._edition)
+        if settings not in self._estimations:
+            self._estimations[settings] = attainable_estimation(self._plans, settings)
+        return self._estimations[settings]
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
         """Keys name the edition if circuits exported by the first would be read wrongly under them."""

@@ -133,13 +133,7 @@ class Reader:
         return self._text(text) if parts is None else tuple(map(self._text, parts))
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
-        own: dict[str, Any] = {
-            "circuit": self._circuit,
-            "file": self._file,
-            "matrix": self._matrix,
-            "region": self._region,
-        }
-        return {**plain_calls(), **own}
+        return dict(plain_calls(), circuit=self._circuit, file=self._file, matrix=self._matrix, region=self._region)
 
     def _function(self, name: Any) -> Callable[..., Any]:
         functions = self._functions()

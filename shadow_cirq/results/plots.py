@@ -25,35 +25,19 @@ def plot_curves(result: TimeSeries, reference: TimeSeries | None, ax: Axes | Non
     handles, labels = [], []
     for label, name, part in labelled_curves(result, reference):
         order, column = np.argsort(result.times), result.names.index(name)
-        errors = part(result.stderr[order, column])
+        values, errors = part(result.values[order, column]), part(result.stderr[order, column])
         style = "o" if reference is not None or errors.any() else "o-"
-        drawn = ax.errorbar(result.times[order], part(result.values[order, column]), errors, fmt=style, ms=4, capsize=2)
+        drawn = ax.errorbar(result.times[order], values, errors, fmt=style, ms=4, capsize=2)
         handles.append(drawn)
         labels.append(label)
         if result.error_bound is not None:
-            middle, bound = part(result.values[order, column]), result.error_bound[order, column]
-            ax.fill_between(result.times[order], middle - bound, middle + bound, color=drawn[0].get_color(), alpha=0.2)
+            bound = result.error_bound[order, column]
+            ax.fill_between(result.times[order], values - bound, values + bound, color=drawn[0].get_color(), alpha=0.2)
         if reference is not None:
             order, column = np.argsort(reference.times), reference.names.index(name)
             ax.plot(reference.times[order], part(reference.values[order, column]), color=drawn[0].get_color(), lw=1)
     ax.set(xlabel="time", ylabel="expectation value")
     return finished(ax, path, handles, labels)
-
-
-def plot_spectra(
-    energies: np.ndarray,
-    names: Sequence[str],
-    values: np.ndarray,
-    stderr: np.ndarray,
-    ax: Axes | None,
-    path: Path | None,
-) -> Axes:
-    ax, order, handles = axes_for(ax), np.argsort(energies), []
-    for curve, errors in zip(values[order].T, stderr[order].T):
-        handles += ax.plot(energies[order], curve)
-        ax.fill_between(energies[order], curve - errors, curve + errors, color=handles[-1].get_color(), alpha=0.3)
-    ax.set(xlabel="energy", ylabel="spectral function")
-    return finished(ax, path, handles, names)
 
 
 def plot_map(

@@ -61,11 +61,9 @@ def from_json(kind: type[_T], data: Any, what: str = "the result") -> _T:
             return arrays[0] if len(arrays) == 1 else arrays[0] + 1j * arrays[1]
 
         bound = None if data["error_bound"] is None else table({"real": data["error_bound"]})
-        provenance = Provenance(dict(data["provenance"]))
-        raw = data["raw"] and kind(
-            times, names, table(data["raw"]["values"]), table(data["raw"]["stderr"]), None, bound
-        )
-        return kind(times, names, table(data["values"]), table(data["stderr"]), raw or None, bound, provenance)
+        provenance, raw = Provenance(dict(data["provenance"])), data["raw"]
+        raw = kind(times, names, table(raw["values"]), table(raw["stderr"]), None, bound) if raw else None
+        return kind(times, names, table(data["values"]), table(data["stderr"]), raw, bound, provenance)
     except InputError as error:
         raise InputError(f"Cannot read {what}: {str(error).rstrip('.')}.") from None
     except _DAMAGE as error:

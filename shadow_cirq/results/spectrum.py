@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from shadow_cirq.core.bands import band_of
 from shadow_cirq.core.plan import Plan
-from shadow_cirq.results.plots import plot_spectra
+from shadow_cirq.results.plots import axes_for, finished
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import checks, limits
@@ -75,7 +75,13 @@ class Spectrum(Tabular):
         Returns:
             The axes that were drawn on.
         """
-        return plot_spectra(self.energies, self.names, self.values, self.stderr, ax, path)
+        ax, order, handles = axes_for(ax), np.argsort(self.energies), []
+        energies = self.energies[order]
+        for values, errors in zip(self.values[order].T, self.stderr[order].T):
+            handles += ax.plot(energies, values)
+            ax.fill_between(energies, values - errors, values + errors, color=handles[-1].get_color(), alpha=0.3)
+        ax.set(xlabel="energy", ylabel="spectral function")
+        return finished(ax, path, handles, self.names)
 
 
 def spectrum_of(result: TimeSeries, energies: Any, broadening: Any) -> Spectrum:
