@@ -13,11 +13,27 @@ from shadow_cirq.support.recipes import Value
 
 
 class State(Value):
-    """An initial state, such as a `FockState`."""
+    """An initial state, such as a `FockState`.
+
+    It is frozen, and equal to any other that the same constructor made from equal arguments.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> isinstance(sc.FockState([0]), sc.State) and sc.FockState([0]) == sc.FockState(occupied=(0,))
+        True
+    """
 
 
 class Observable(Value):
-    """An observable that is not written as one operator, such as an `Energy`."""
+    """An observable that is not written as one operator, such as an `Energy`.
+
+    It is frozen, and equal to any other that the same constructor made from equal arguments.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> isinstance(sc.Energy(), sc.Observable) and sc.Energy() == sc.Energy(part="total")
+        True
+    """
 
 
 # OpenFermion takes seconds to import and has no type stubs, so its operators are known by their shape.
@@ -29,8 +45,26 @@ class TensorOperator(Protocol):
     constant: Any
 
 
+Region: TypeAlias = Subset
+"""A set of modes of any size, as `lattice.region` returns it."""
+
+Modes: TypeAlias = Subset | Iterable[int | np.integer | range | Subset]
+"""A region, a range, or a list of these and of mode numbers."""
+
 Matrix: TypeAlias = npt.ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
-Operator: TypeAlias = SymbolicOperator | TensorOperator | cirq.PauliSum | cirq.PauliString | Mapping | np.ndarray
-Modes: TypeAlias = int | Subset | Iterable[int | range | Subset]
-StateLike: TypeAlias = State | cirq.AbstractCircuit | Sequence | np.ndarray | int | cirq.ProductState
+"""A dense or sparse matrix."""
+
+Coefficients: TypeAlias = Mapping[int, complex] | Sequence[complex] | np.ndarray
+"""A number for each operator of a Lie algebra, as a list or as `{index: number}`."""
+
+Operator: TypeAlias = SymbolicOperator | TensorOperator | cirq.PauliSum | cirq.PauliString | Coefficients | int
+"""An operator of OpenFermion or Cirq. For a Lie algebra it is the index of one, or a coefficient for each."""
+
+StateLike: TypeAlias = State | cirq.AbstractCircuit | Sequence[cirq.OP_TREE] | Matrix | Coefficients
+"""A `State`, a circuit that prepares one, a vector or density matrix of qubits, or a Lie algebra's expectations."""
+
 ObservableLike: TypeAlias = Observable | Operator
+"""An `Observable` or an `Operator`."""
+
+Times: TypeAlias = float | Iterable[float]
+Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.RandomState | None

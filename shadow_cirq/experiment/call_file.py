@@ -4,10 +4,11 @@ import base64
 import dataclasses
 import gzip
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
+import pandas
 
 from shadow_cirq.backends.decoding import Decoder
 from shadow_cirq.backends.device import DeviceRun
@@ -17,24 +18,17 @@ from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
 from shadow_cirq.experiment.resources import Cost, Resources
 
-if TYPE_CHECKING:
-    import pandas
-
 PRODUCTS = {"wick": WickProduct, "moment": QuadratureMoment}
 
 _SIZES = ("qubits", "two_qubit", "seconds", "signal", "twirls")
 _DTYPES = {"b": bool, "i": np.int64, "u": np.int64, "f": float, "c": complex}
 
 
-@dataclasses.dataclass
 class _StoredRun(DeviceRun):
-    circuits: list[cirq.Circuit]
-    decoder: Decoder
-    qubits: int
-    two_qubit: int
-    seconds: float
-    signal: float
-    twirls: int
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
+        self.decoder = _made(Decoder, data["decoder"])
+        vars(self).update({name: data[name] for name in _SIZES})
 
 
 class _StoredResources(Resources):
@@ -43,16 +37,10 @@ class _StoredResources(Resources):
     def __init__(self, call: DeviceCall, data: dict[str, Any]) -> None:
         vars(self).update(data["counts"])
         self.polynomials = [Polynomial(*fields) for fields in self.polynomials]
-        self._protocol: Any = call
+        self._estimation: Any = call
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
 
-    def cost(self, error: float) -> Cost:
-        shots = self.shots(error)
-        return Cost(*(shots * count for count in dataclasses.astuple(self._each_shot)))
-
-    def breakdown(self) -> "pandas.DataFrame":
-        import pandas
-
+    def breakdown(self) -> pandas.DataFrame:
         return pandas.DataFrame(**self._table).rename_axis("gate")
 
 
@@ -63,13 +51,13 @@ class StoredCall(NamedTuple):
 
 
 def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
-    # Times share their readings and their formulas, so each is written once.
-    readings = {reading: k for k, reading in enumerate(dict.fromkeys(r for row in call.rows for r in row.readings))}
+    # Times share their tests and their formulas, so each is written once.
+    tests = {test: k for k, test in enumerate(dict.fromkeys(r for row in call.rows for r in row.tests))}
     formulas = {id(row.formulas): row.formulas for row in call.rows}
     places = {key: k for k, key in enumerate(formulas)}
     rows = [
         {
-            "readings": [readings[reading] for reading in row.readings],
+            "readings": [tests[test] for test in row.tests],
             "at_least": list(map(float, row.at_least)),
             "formulas": places[id(row.formulas)],
         }
@@ -77,7 +65,7 @@ def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
     ]
     return {
         "runs": list(map(_run_to_json, call.runs)),
-        "readings": list(map(_fields, readings)),
+        "readings": list(map(_fields, tests)),
         "formulas": [list(map(_formula_to_json, row)) for row in formulas.values()],
         "rows": rows,
         "error_bound": _plain(call.error_bound),
@@ -88,10 +76,10 @@ def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
 
 def from_json(data: dict[str, Any], times: Sequence[float], names: Sequence[str]) -> StoredCall:
     """Raises ValueError, or the error of a failed look-up, if the data is no call."""
-    readings = [_made(Scores, fields) for fields in data["readings"]]
+    tests = [_made(Scores, fields) for fields in data["readings"]]
     formulas = [tuple(map(_formula_from_json, row)) for row in data["formulas"]]
-    rows = [Row([readings[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
-    runs, account = list(map(_run_from_json, data["runs"])), data["account"]
+    rows = [Row([tests[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
+    runs, account = list(map(_StoredRun, data["runs"])), data["account"]
     call = DeviceCall(times, names, runs, rows, _typed(data["error_bound"]), account)
     if [len(row.formulas) for row in rows] != [len(names)] * len(times):
         raise ValueError("it is for other times or observables")
@@ -102,11 +90,6 @@ def _run_to_json(run: DeviceRun) -> dict[str, Any]:
     packed = gzip.compress(cirq.to_json(run.circuits, indent=None).encode(), compresslevel=6, mtime=0)
     sizes = {name: _plain(getattr(run, name)) for name in _SIZES}
     return {"circuits": base64.b64encode(packed).decode(), "decoder": _fields(run.decoder), **sizes}
-
-
-def _run_from_json(data: dict[str, Any]) -> DeviceRun:
-    circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
-    return _StoredRun(circuits, _made(Decoder, data["decoder"]), *(data[name] for name in _SIZES))
 
 
 def _formula_to_json(formula: Formula) -> dict[str, Any]:
@@ -127,9 +110,7 @@ def _formula_from_json(data: dict[str, Any]) -> Formula:
 
 def _resources_to_json(resources: Resources) -> dict[str, Any]:
     counts = {name: _plain(value) for name, value in vars(resources).items() if not name.startswith("_")}
-    # Any error will do, since the cost is in proportion to the shots.
-    shots, cost = resources.shots(1e100), resources.cost(1e100)
-    each_shot = {name: int(total) // shots for name, total in dataclasses.asdict(cost).items()}
+    each_shot = {name: int(count) for name, count in dataclasses.asdict(resources._each_shot).items()}
     return {"counts": counts, "each_shot": each_shot, "breakdown": resources.breakdown().to_dict("split")}
 
 

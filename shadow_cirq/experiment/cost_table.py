@@ -1,18 +1,18 @@
 """Cost against size."""
 
-import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas
+from matplotlib.axes import Axes
 
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-
-if TYPE_CHECKING:
-    import matplotlib.axes
-    import pandas
+from shadow_cirq.support.files import Path
 
 _COLUMNS = ("method", "estimator", "circuits", "qubits", "toffoli", "rotations", "two_qubit", "t_count", "walk_calls")
 
@@ -22,9 +22,25 @@ def cost_row(resources: Resources, error: float) -> dict[str, Any]:
 
 
 class CostTable(Tabular):
-    """The resources of `experiments`, a dict from a size, or any other number, to an `Experiment`.
+    """The resources of several experiments, side by side.
 
-    The column `shots` is for each circuit, to bring every standard error down to `error`.
+    Args:
+        experiments: A dict from a size, or any other number, to an `Experiment`.
+        backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+        error: The standard error that the column `shots` is for. It counts the shots of each circuit.
+
+    Attributes:
+        rows: A dict of counts for each size.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> def experiment(n):
+        ...     ring = sc.FermionLattice((n,), {(1,): -1})
+        ...     return sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("0^ 0")], [1])
+        >>> small, large = sc.CostTable({n: experiment(n) for n in (8, 16)}).rows
+        >>> small["qubits"] < large["qubits"]
+        True
     """
 
     def __init__(self, experiments: Mapping[Any, Experiment], backend: Backend = None, *, error: float = 0.01) -> None:
@@ -36,14 +52,22 @@ class CostTable(Tabular):
             checks.real_number(size, "Each size")
         self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
 
-    def to_dataframe(self) -> "pandas.DataFrame":
-        """One row for each size."""
-        import pandas
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The counts as a table.
 
+        Returns:
+            One row for each size.
+        """
         return pandas.DataFrame(self.rows)
 
-    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
-        """Draws the counts against the size, both on logarithmic axes. Saves to `path` if given."""
-        from shadow_cirq.results.plots import plot_costs
+    def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
+        """Draws the counts against the size, both on logarithmic axes.
 
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
         return plot_costs(self.rows, "size", ax, path)

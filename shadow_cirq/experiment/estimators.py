@@ -24,22 +24,22 @@ from shadow_cirq.circuits.readout import (
 from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
-from shadow_cirq.experiment.statistics import estimate_overlap, value_and_error, worst_error
+from shadow_cirq.experiment.dispatch import Task, check_executor, complete
+from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support.errors import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION, planning
 from shadow_cirq.support.progress import progress_bar
-from shadow_cirq.sweeps.dispatch import Task, check_executor, complete
 
-ROUTES = {
+STRATEGIES = {
     "heisenberg": Strategy.HEISENBERG,
     "sampling": Strategy.SAMPLING,
     "hadamard": Strategy.SHADOW,
     "swap": Strategy.SHADOW,
     "amplitude": Strategy.HEISENBERG,
 }
-ESTIMATORS = ("auto", *ROUTES)
+ESTIMATORS = ("auto", *STRATEGIES)
 
 _LARGE_VALUES = 1e3
 _FINEST_SHARE = 1e-9
@@ -84,26 +84,26 @@ class Estimation:
         realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated)
 
         def measure(overlap: Overlap) -> OverlapTest:
-            reading = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
-            return amplified(reading, settings.amplification) if settings.estimator == "amplitude" else reading
+            test = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
+            return amplified(test, settings.amplification) if settings.estimator == "amplitude" else test
 
         return measure
 
     @cached_property
-    def readings(self) -> list[list[OverlapTest]]:
+    def tests(self) -> list[list[OverlapTest]]:
         distinct = dict.fromkeys(overlap for instant in self.plan for overlap in instant.overlaps)
         made = {overlap: self._measure(overlap) for overlap in distinct}
         return [[made[overlap] for overlap in instant.overlaps] for instant in self.plan]
 
     @cached_property
-    def jobs(self) -> list[MeasuredCircuit]:
-        return list(dict.fromkeys(job for row in self.readings for reading in row for job in reading.jobs))
+    def measured(self) -> list[MeasuredCircuit]:
+        return list(dict.fromkeys(circuit for row in self.tests for test in row for circuit in test.jobs))
 
     @cached_property
     def account(self) -> dict[str, list[str]]:
         """What was quantum: the methods in the circuits, and the work that was done classically in their place."""
         steps = (step for instant in self.plan for step in instant.classical_steps)
-        return account_of((part for job in self.jobs for part in job.realisations), steps)
+        return account_of((part for circuit in self.measured for part in circuit.realisations), steps)
 
     def worst_error(self, shots: int) -> float:
         return max(
@@ -115,76 +115,66 @@ class Estimation:
     @cached_property
     def _unlike_instants(self) -> list[tuple[Instant, list[OverlapTest]]]:
         """Times with the same formulas and scales have the same errors."""
-        pairs = list(zip(self.plan, self.readings))[::-1]
-        return list({(id(i.formulas), *(reading.scale for reading in row)): (i, row) for i, row in pairs}.values())
+        pairs = list(zip(self.plan, self.tests))[::-1]
+        return list({(id(i.formulas), *(test.scale for test in row)): (i, row) for i, row in pairs}.values())
 
     def rough_cost(self) -> float:
         """Two-qubit gates times shots for a given error, without synthesising anything."""
-        gates = sum(job.block.width + sum(r.two_qubit for r in job.realisations) for job in self.jobs)
+        gates = sum(circuit.block.width + sum(r.two_qubit for r in circuit.realisations) for circuit in self.measured)
         return gates * self.worst_error(10**12) ** 2
 
-    def copies(self, job: MeasuredCircuit) -> int:
-        """How many circuits a job is run as."""
+    def copies(self, circuit: MeasuredCircuit) -> int:
+        """How many times over a device runs it, with other twirls."""
         return 1
 
-    def size_of(self, job: MeasuredCircuit) -> tuple[int, int]:
+    def size_of(self, circuit: MeasuredCircuit) -> tuple[int, int]:
         """The qubits and two-qubit gates of each of them."""
-        return job.block.width + outline_of(job.block).work, tally(job.block).two_qubit
+        return circuit.block.width + outline_of(circuit.block).work, tally(circuit.block).two_qubit
 
     def is_read_like(self, other: "Estimation") -> bool:
         """Whether the outcomes of its circuits mean the same as those of the other's."""
 
-        def meaning(protocol: Estimation) -> list[Any]:
-            numbers = {job: (k, len(job.measured)) for k, job in enumerate(protocol.jobs)}
-            readings = [
-                [([numbers[j] for j in r.jobs], r.parity_bits, r.signs, r.scale) for r in row]
-                for row in protocol.readings
-            ]
-            return [
-                protocol.account["methods"],
-                readings,
-                [[(f.constant, f.weights) for f in i.formulas] for i in protocol.plan],
-            ]
+        def meaning(estimation: Estimation) -> list[Any]:
+            numbers = {circuit: (k, len(circuit.measured)) for k, circuit in enumerate(estimation.measured)}
+            rows = estimation.tests
+            tests = [[([numbers[c] for c in t.jobs], t.parity_bits, t.signs, t.scale) for t in row] for row in rows]
+            formulas = [[(f.constant, f.weights) for f in instant.formulas] for instant in estimation.plan]
+            return [estimation.account["methods"], tests, formulas]
 
         return meaning(self) == meaning(other)
 
     def circuits(self, backend: Any, *mark: int) -> list[cirq.Circuit]:
         """`mark` ends each measurement key."""
-        return [circuit_for(job, backend, measurement_key(k, *mark)) for k, job in enumerate(self.jobs)]
+        return [circuit_for(circuit, backend, measurement_key(k, *mark)) for k, circuit in enumerate(self.measured)]
 
     def outcomes(self, results: Sequence[Any], *mark: int) -> dict[MeasuredCircuit, Outcomes]:
         """From one result for each circuit."""
         return {
-            job: outcomes_of(results[k], measurement_key(k, *mark), len(job.measured), f"results[{k}]")
-            for k, job in enumerate(self.jobs)
+            circuit: outcomes_of(results[k], measurement_key(k, *mark), len(circuit.measured), f"results[{k}]")
+            for k, circuit in enumerate(self.measured)
         }
 
-    def needed_jobs(self, shots: int | None) -> list[MeasuredCircuit]:
+    def needed(self, shots: int | None) -> list[MeasuredCircuit]:
         # Amplified circuits add nothing to exact probabilities.
-        return [job for job in self.jobs if shots or job.repeats == 1]
+        return [circuit for circuit in self.measured if shots or circuit.repeats == 1]
 
     def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[MeasuredCircuit, Outcomes]:
         check_executor_suits(executor, backend)
-        jobs = self.needed_jobs(shots)
+        circuits = self.needed(shots)
         outcomes: dict[MeasuredCircuit, Outcomes] = {}
-        with progress_bar(len(jobs), "running", "circuit") as bar:
+        with progress_bar(len(circuits), "running", "circuit") as bar:
 
-            def accept(job: MeasuredCircuit, outcome: Outcomes) -> None:
-                outcomes[job] = outcome
+            def accept(circuit: MeasuredCircuit, outcome: Outcomes) -> None:
+                outcomes[circuit] = outcome
                 bar.update()
 
-            seeded = zip(jobs, job_seeds(seed, backend, len(jobs)))
+            seeded = zip(circuits, job_seeds(seed, backend, len(circuits)))
             complete((Task(partial(run_job, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor)
         return outcomes
 
     def combine(self, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> tuple[np.ndarray, np.ndarray]:
         """Values and standard errors, by time and observable."""
-        table = []
-        for instant, row in zip(self.plan, self.readings):
-            estimates = [estimate_overlap(reading, outcomes) for reading in row]
-            table.append([value_and_error(formula, estimates) for formula in instant.formulas])
-        values, errors = np.moveaxis(np.array(table), -1, 0)
-        return values, errors
+        return values_and_errors(zip(self.tests, (instant.formulas for instant in self.plan)), outcomes)
 
 
 def check_executor_suits(executor: Any, backend: Any) -> None:
@@ -209,30 +199,29 @@ def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
         yield tuple(instant._replace(classical_steps=tuple(policy.steps)) for instant in plan)
 
 
-def attainable_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
+def attainable_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
     try:
-        return cheapest_protocol(plans, settings)
+        return cheapest_estimation(plans, settings)
     except LimitError:
         plan = next(planned(plans(Strategy.HEISENBERG), settings))
         reach = Estimation(plan, settings).sensitivity
         # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
-        grows = any(
-            isinstance(f, Propagator) and not f.has_tight_norm for i in plan for o in i.overlaps for f in o.factors
-        )
+        factors = (factor for instant in plan for overlap in instant.overlaps for factor in overlap.factors)
+        grows = any(isinstance(factor, Propagator) and not factor.has_tight_norm for factor in factors)
         if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
             raise
-    protocol = cheapest_protocol(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
+    estimation = cheapest_estimation(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
     warnings.warn(
-        f"In these units a value can reach {protocol.sensitivity:.2g} times its observable's coefficients, so "
+        f"In these units a value can reach {estimation.sensitivity:.2g} times its observable's coefficients, so "
         f"epsilon={settings.epsilon:g} is beyond double precision. The circuits keep the error below {_FINEST_SHARE:g} "
-        f"of that range, which is an epsilon of {_FINEST_SHARE * protocol.sensitivity:.2g}.",
-        stacklevel=5,
+        f"of that range, which is an epsilon of {_FINEST_SHARE * estimation.sensitivity:.2g}.",
+        stacklevel=4,
     )
-    return protocol
+    return estimation
 
 
-def cheapest_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
+def cheapest_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
     # The shadow state never needs fewer shots than one register, so `auto` has no reason to try it.
     names = ("heisenberg", "sampling") if settings.estimator == "auto" else (settings.estimator,)
     best: tuple[float, Estimation] | None = None
@@ -240,7 +229,7 @@ def cheapest_protocol(plans: Callable[[Strategy], Iterator[Plan]], settings: Set
     for name in names:
         try:
             own = dataclasses.replace(settings, estimator=name)
-            candidates = [Estimation(plan, own) for plan in planned(plans(ROUTES[name]), settings)]
+            candidates = [Estimation(plan, own) for plan in planned(plans(STRATEGIES[name]), settings)]
         except LimitError as refusal:
             refusals.append(refusal)
             continue

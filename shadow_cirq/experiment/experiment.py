@@ -8,23 +8,24 @@ import inspect
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import cirq
 import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun
-from shadow_cirq.backends.outcomes import Outcomes, keeps_states_sparse
+from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
-from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
+from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
+from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
 from shadow_cirq.experiment.arguments import checked_times, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
-from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_protocol, planned
-from shadow_cirq.experiment.foreign_results import as_results, has_key, listed_results
+from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_estimation, planned
+from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.resources import Resources
@@ -37,7 +38,8 @@ from shadow_cirq.support.errors import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import FrozenError, described, snapshot
 
-Backend = cirq.Sampler | DeviceBackend | None
+Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
+"""What runs circuits: any `cirq.Sampler`, an `EngineBackend`, or None for a `SparseSimulator`."""
 
 _DEFAULT_AMPLIFICATION = 32
 _ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
@@ -50,7 +52,7 @@ class Experiment:
         system: Fermions, bosons, qubits or a Lie algebra, or an `OpenSystem` or a `Schedule` of them.
         state: One that suits the system, such as a `FockState`, a `CoherentState` or a `cirq.Circuit`.
         observables: Operators of any degree, `Energy`s or `Correlator`s, as a list or a `{name: observable}` dict.
-        times: Any real times. Their order is kept.
+        times: Times real times. Their order is kept.
         method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
         estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
             first two.
@@ -60,14 +62,24 @@ class Experiment:
             The default lets 100 shots reach epsilon, but is at most 32.
         allow_classical: If False, no step may do the problem's own work classically, as "direct" does when it
             exponentiates H_S. "auto" then avoids such steps, and one that cannot be avoided is refused.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice((8,), {(1,): -1})
+        >>> experiment = sc.Experiment(ring, sc.FockState([0]), {"n": of.FermionOperator("0^ 0")}, [0, 1])
+        >>> experiment.reference().values.round(3).tolist()
+        [[1.0], [0.05]]
+        >>> experiment.run().values.round(3).tolist()
+        [[1.0], [0.05]]
     """
 
     def __init__(
         self,
         system: System,
-        state: Any,
-        observables: Any,
-        times: Any,
+        state: StateLike,
+        observables: ObservableLike | Iterable[ObservableLike] | Mapping[Any, ObservableLike],
+        times: Times,
         *,
         method: str = "auto",
         estimator: str = "auto",
@@ -91,70 +103,70 @@ class Experiment:
         options |= {} if allow_classical else {"allow_classical": False}
         parts = self._system, self._state, self._observables, self._times, options
         self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
-        self._settings = functools.partial(
-            Settings, method, estimator, epsilon, rounds, allow_classical=allow_classical
-        )
-        self._protocols: dict[tuple[bool, int], Estimation] = {}
+        self._settings = Settings(method, estimator, epsilon, rounds, True, allow_classical=allow_classical)
+        self._estimations: dict[Settings, Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # A saved result is repeated with the choices that made it.
         self._edition = EDITION
         # Planning now refuses bad input at once.
-        self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings(True)))
+        self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:
             raise FrozenError(f"The {name} of an Experiment cannot change once it is made. Make a new one.")
         super().__setattr__(name, value)
 
-    def _plans(self, route: Strategy) -> Iterator[Plan]:
-        return self._system._plans_(self._state, self._observables, self._times, route)
+    def _plans(self, strategy: Strategy) -> Iterator[Plan]:
+        return self._system._plans_(self._state, self._observables, self._times, strategy)
 
-    def _protocol(self, backend: Any) -> Estimation:
-        return self._ideal_protocol(keeps_states_sparse(backend), self._edition)
+    def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
+        sparse = not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend)
+        settings = dataclasses.replace(self._settings, sparse_backend=sparse, edition=edition or self._edition)
+        if settings not in self._estimations:
+            self._estimations[settings] = attainable_estimation(self._plans, settings)
+        return self._estimations[settings]
 
     def _mark(self, backend: Any) -> tuple[int, ...]:
         """Keys name the edition if circuits exported by the first would be read wrongly under them."""
         with contextlib.suppress(InputError):
-            if not self._protocol(backend).is_read_like(
-                self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION)
-            ):
+            if not self._estimation(backend).is_read_like(self._estimation(backend, FIRST_EDITION)):
                 return (self._edition,)
         return ()
 
-    def _ideal_protocol(self, sparse: bool, edition: int) -> Estimation:
-        if (sparse, edition) not in self._protocols:
-            self._protocols[sparse, edition] = attainable_protocol(self._plans, self._settings(sparse, edition=edition))
-        return self._protocols[sparse, edition]
-
     def _session(self, device: DeviceBackend) -> DeviceSession:
         if device not in self._sessions:
-            compiled = functools.partial(self._device_protocol, device)
+            compiled = functools.cache(functools.partial(self._device_estimation, device))
             self._sessions[device] = DeviceSession(
                 device, self._times, list(self._observables), self._identify, compiled, self._device_call
             )
         return self._sessions[device]
 
-    def _device_protocol(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
-        ideal = self._ideal_protocol(False, edition)
+    def _device_estimation(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
+        ideal = self._estimation(device, edition)
         return DeviceEstimation(ideal.plan, ideal.settings, device)
 
-    def _device_call(self, protocol: DeviceEstimation) -> DeviceCall:
+    def _device_call(self, estimation: DeviceEstimation) -> DeviceCall:
         names = list(self._observables)
-        return DeviceCall(self._times, names, protocol.runs, protocol.rows, self._error_bound, protocol.account)
+        return DeviceCall(self._times, names, estimation.runs, estimation.rows, self._error_bound, estimation.account)
 
     def run(
         self,
         backend: Backend = None,
         *,
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         executor: concurrent.futures.Executor | None = None,
     ) -> Result:
-        """Runs the circuits, on a `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+        """Runs the circuits.
 
-        `shots` is per circuit; None reads exact probabilities from simulating the same gates. `seed` fixes the
-        samples of the sparse simulator and the virtual machine; give any other sampler its own.
-        `executor` runs circuits side by side.
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+            shots: For each circuit. None reads exact probabilities from simulating the same gates.
+            seed: Fixes the samples of the sparse simulator and the virtual machine. Give any other sampler its own.
+            executor: Runs circuits side by side.
+
+        Returns:
+            The values with their standard errors.
         """
         shots = None if shots is None else checks.shot_count(shots)
         if isinstance(backend, DeviceBackend):
@@ -164,21 +176,33 @@ class Experiment:
                 raise InputError("A device runs its own jobs, so it takes no executor or workers.")
             result, call, facts = self._session(backend).run(shots, seed)
             return self._signed(result, "circuits", call.account, shots, seed, backend, facts)
-        protocol = self._protocol(backend)
+        estimation = self._estimation(backend)
         if shots and keeps_states_sparse(backend):
             # Whatever the seed came from, a number that repeats the run is kept.
-            seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined]
-        result = self._combined(protocol, protocol.run(backend, shots, seed, executor))
-        return self._signed(result, "circuits", protocol.account, shots, seed, backend)
+            seed = checks.seed_sequence(backend._rng if seed is None and backend else seed).entropy  # type: ignore[attr-defined, assignment]
+        result = self._result(*estimation.combine(estimation.run(backend, shots, seed, executor)))
+        return self._signed(result, "circuits", estimation.account, shots, seed, backend)
 
     def dry_run(self, backend: DeviceBackend, *, shots: int) -> DryRun:
-        """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted."""
+        """What `run` would send to an `EngineBackend`, and whether it would refuse. Nothing is submitted.
+
+        Args:
+            backend: An `EngineBackend`.
+            shots: For each circuit.
+
+        Returns:
+            The size of what would be sent, and any `problems` for which `run` would refuse.
+        """
         if not isinstance(backend, DeviceBackend):
             raise InputError("dry_run needs an EngineBackend. For other backends see resources().")
         return self._session(backend).dry_run(checks.shot_count(shots))
 
     def reference(self) -> Result:
-        """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients."""
+        """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients.
+
+        Returns:
+            The values, with standard errors of 0.
+        """
         plan = self._reference_plan()
         return self._reference_from(plan, overlap_values(plan))
 
@@ -190,19 +214,36 @@ class Experiment:
 
     def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
         values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, overlaps)])
+        if all(formula.is_real for instant in self._plan for formula in instant.formulas):
+            values = values.real.copy()
         return self._signed(self._result(values, np.zeros_like(values)), "reference", _ALL_CLASSICAL)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
-        """The circuits that `run` would use on `backend`, each ending in one measurement."""
+        """The circuits that `run` would use on `backend`, each ending in one measurement.
+
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+
+        Returns:
+            The circuits, in the order in which `estimate` takes their results.
+        """
         if isinstance(backend, DeviceBackend):
             return [circuit.copy() for circuit in self._session(backend).call().circuits]
-        return self._protocol(backend).circuits(backend, *self._mark(backend))
+        return self._estimation(backend).circuits(backend, *self._mark(backend))
 
-    def estimate(self, results: Sequence[Any], backend: Backend = None, *, bit_order: str | None = None) -> Result:
-        """The values from one result for each of `circuits(backend)`, in order, wherever they were run.
+    def estimate(
+        self, results: Iterable[ForeignResult], backend: Backend = None, *, bit_order: str | None = None
+    ) -> Result:
+        """The values from circuits that were run elsewhere.
 
-        A result is a `cirq.Result`, or a dict of counts. Counts need a `bit_order`: "little" if the first measured
-        qubit is the rightmost bit, as in Qiskit, or "big" if it is the leftmost, as in Cirq.
+        Args:
+            results: One for each of `circuits(backend)`, in order. Each is a `cirq.Result` or a dict of counts.
+            backend: The one that the circuits were made for.
+            bit_order: Needed for counts: "little" if the first measured qubit is the rightmost bit, as in Qiskit, or
+                "big" if it is the leftmost, as in Cirq.
+
+        Returns:
+            The values with their standard errors.
         """
         listed = listed_results(results)
         if isinstance(backend, DeviceBackend):
@@ -210,18 +251,26 @@ class Experiment:
             require_one_each(listed, len(call.circuits))
             result = call.result(as_results(listed, call.circuits, bit_order))
             return self._signed(result, "estimate", call.account, backend=backend)
-        protocol, mark = self._protocol(backend), self._mark(backend)
+        estimation, mark = self._estimation(backend), self._mark(backend)
         if mark and listed and has_key(listed[0], measurement_key(0)):
-            protocol, mark = self._ideal_protocol(keeps_states_sparse(backend), FIRST_EDITION), ()
-        require_one_each(listed, len(protocol.jobs))
-        outcomes = protocol.outcomes(as_results(listed, protocol.circuits(None, *mark), bit_order), *mark)
-        return self._signed(self._combined(protocol, outcomes), "estimate", protocol.account, backend=backend)
+            estimation, mark = self._estimation(backend, FIRST_EDITION), ()
+        require_one_each(listed, len(estimation.measured))
+        outcomes = estimation.outcomes(as_results(listed, estimation.circuits(None, *mark), bit_order), *mark)
+        result = self._result(*estimation.combine(outcomes))
+        return self._signed(result, "estimate", estimation.account, backend=backend)
 
     def resources(self, backend: Backend = None) -> Resources:
-        """The cost of `circuits(backend)`."""
+        """The cost of `circuits(backend)`.
+
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+
+        Returns:
+            The counts of qubits and gates, and the shots for any error.
+        """
         if isinstance(backend, DeviceBackend):
             return self._session(backend).resources()
-        return Resources(self._protocol(backend))
+        return Resources(self._estimation(backend))
 
     @functools.cached_property
     def _problem(self) -> dict[str, Any]:
@@ -233,7 +282,7 @@ class Experiment:
         source: str,
         account: Mapping[str, Sequence[str]],
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         backend: Any = None,
         more: Mapping[str, Any] | None = None,
     ) -> Result:
@@ -242,11 +291,8 @@ class Experiment:
         if hasattr(backend, "_recipe"):
             with contextlib.suppress(InputError):
                 name = described(backend)
-        facts: dict[str, Any] = {
-            "source": source,
-            "shots": shots,
-            "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
-        }
+        seed = int(seed) if isinstance(seed, numbers.Integral) else None
+        facts: dict[str, Any] = {"source": source, "shots": shots, "seed": seed}
         facts |= {key: list(items) for key, items in account.items()}
         facts |= {"backend": name if source != "reference" else None, "versions": dict(versions())}
         facts["edition"] = self._edition
@@ -257,12 +303,7 @@ class Experiment:
             facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
 
-    def _combined(self, protocol: Estimation, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> Result:
-        return self._result(*protocol.combine(outcomes))
-
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
-        if all(formula.is_real for instant in self._plan for formula in instant.formulas):
-            values, errors = values.real.copy(), errors.real.copy()
         return Result(np.array(self._times), list(self._observables), values, errors, error_bound=self._error_bound)
 
     @functools.cached_property

@@ -36,15 +36,17 @@ class _Choice(NamedTuple):
 
 @dataclasses.dataclass
 class DeviceSession:
-    """One experiment on one device. `compile` gives its protocol in an edition, and `tabled` a protocol's call."""
+    """One experiment on one device.
+
+    `compiled` gives its estimation in an edition, the same one each time, and `tabled` an estimation's call.
+    """
 
     device: DeviceBackend
     times: Sequence[float]
     names: Sequence[str]
     describe: Callable[[], dict[str, Any]]
-    compile: Callable[[int], DeviceEstimation]
+    compiled: Callable[[int], DeviceEstimation]
     tabled: Callable[[DeviceEstimation], DeviceCall]
-    _protocols: dict[int, DeviceEstimation] = dataclasses.field(default_factory=dict)
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
@@ -89,7 +91,7 @@ class DeviceSession:
     def _source(self, shots: int | None) -> Entry | DeviceEstimation:
         """Without `shots`, a call with any number of them will do."""
         if self.device._ledger is None:
-            return self._compiled(EDITION)
+            return self.compiled(EDITION)
         entries = self._entries()
         if same := [entry for entry in entries if shots in (entry.shots, None)]:
             return same[0]
@@ -98,7 +100,7 @@ class DeviceSession:
         first = self._first_edition if counts or self._problem is None else None
         if first is not None and (self._problem is None or any(self._was_planned(first, count) for count in counts)):
             return first
-        return entries[0] if entries else self._compiled(EDITION)
+        return entries[0] if entries else self.compiled(EDITION)
 
     def _entries(self) -> list[Entry]:
         if (problem := self._problem) is None:
@@ -110,12 +112,12 @@ class DeviceSession:
     def _first_edition(self) -> DeviceEstimation | None:
         """None if that edition refuses the experiment, and so never ran it."""
         with contextlib.suppress(InputError):
-            self.tabled(protocol := self._compiled(FIRST_EDITION))
-            return protocol
+            self.tabled(estimation := self.compiled(FIRST_EDITION))
+            return estimation
         return None
 
-    def _was_planned(self, protocol: DeviceEstimation, shots: int) -> bool:
-        return self._ledger.has_plan(self._ledger.plan_name(self.tabled(protocol).circuits, shots))
+    def _was_planned(self, estimation: DeviceEstimation, shots: int) -> bool:
+        return self._ledger.has_plan(self._ledger.plan_name(self.tabled(estimation).circuits, shots))
 
     def _choice(self, shots: int | None) -> _Choice:
         source = self._source(shots)
@@ -158,11 +160,6 @@ class DeviceSession:
                 raise
             return choice
         return _Choice(self._read(entry).call, entry, entry.plan)
-
-    def _compiled(self, edition: int) -> DeviceEstimation:
-        if edition not in self._protocols:
-            self._protocols[edition] = self.compile(edition)
-        return self._protocols[edition]
 
     def _read(self, entry: Entry) -> call_file.StoredCall:
         if entry.content not in self._stored:

@@ -15,6 +15,7 @@ from shadow_cirq.circuits.preparation import preparation
 from shadow_cirq.circuits.readout import MeasuredCircuit, circuit_of
 from shadow_cirq.classical.apply import apply_all
 from shadow_cirq.core.factors import Factor
+from shadow_cirq.core.inputs import Operator, Seed, StateLike
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
@@ -23,25 +24,53 @@ from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import classical_step
 
+# One time, or one for each register.
+Time = float | Sequence[float] | np.ndarray
+
 
 class Shadow:
     """The state whose amplitudes are the expectations of all products of `degree` operators.
 
-    The operators are those of `system.labels(basis)`. For fermions they are the Majoranas and the degree is even, 2
-    by default; the basis state |j>|k>... then holds <c_j c_k ...>/norm, or 0 if an index repeats. For other systems
-    the degree is 1 by default. `keep` lists the Pauli strings to keep, out of all of them.
+    For fermions the operators are the Majoranas, and the basis state |j>|k>... holds <c_j c_k ...>/norm, or 0 if an
+    index repeats.
+
+    Args:
+        system: What the state evolves under.
+        state: One that suits the system, such as a `FockState` or a `cirq.Circuit`.
+        degree: How many operators each product has. For fermions it is even, and 2 by default. For other systems it is
+            1 by default.
+        basis: Chooses the operators, which are those of `system.labels(basis)`.
+        keep: The Pauli strings to keep, out of all of them.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> shadow = sc.Shadow(sc.QubitSystem(of.QubitOperator("X0"), operators="all"), sc.FockState([]))
+        >>> len(shadow.qubits), (abs(shadow.vector(0)) ** 2).round(3).tolist()
+        (2, [0.5, 0.5, 0.0, 0.0])
     """
 
     def __init__(
-        self, system: System, state: Any, *, degree: int | None = None, basis: str | None = None, keep: Any = None
+        self,
+        system: System,
+        state: StateLike,
+        *,
+        degree: int | None = None,
+        basis: str | None = None,
+        keep: Sequence[Operator] | None = None,
     ) -> None:
         self._shadow = require_system(system)._shadow_(ShadowRequest(state, _checked_degree(degree), basis, keep))
 
     @classmethod
-    def correlator(cls, systems: Sequence[System], state: Any) -> Self:
+    def correlator(cls, systems: Sequence[System], state: StateLike) -> Self:
         """The state with <O_j(t_1) O_k(t_2) ...> on |j>|k>..., repeated indices included.
 
-        Register k evolves under `systems[k]`, and every method takes a list of times, one for each.
+        Args:
+            systems: Register k evolves under `systems[k]`.
+            state: One that suits the system, such as a `FockState` or a `cirq.Circuit`.
+
+        Returns:
+            A shadow whose methods take a list of times, one for each register.
         """
         if not isinstance(systems, list | tuple) or not systems:
             raise InputError("systems must be a list with one system for each operator, such as [system, system].")
@@ -63,8 +92,15 @@ class Shadow:
         """The length of the vector of expectations, sqrt(A), at time 0."""
         return self.norm_at(0)
 
-    def norm_at(self, t: Any) -> float:
-        """The same at another time. It differs only if H_S is not Hermitian, and is then computed classically."""
+    def norm_at(self, t: Time) -> float:
+        """The length of the vector of expectations at any time.
+
+        Args:
+            t: One time, or a list with one for each register.
+
+        Returns:
+            The length. It differs from `norm` only if H_S is not Hermitian, and is then computed classically.
+        """
         return self._shadow.scale * self._length(self._factors(t))
 
     @property
@@ -110,8 +146,15 @@ class Shadow:
             raise InputError("Every expectation in this shadow is zero, so it is not a state. Use an Experiment.")
         return length
 
-    def vector(self, t: Any) -> np.ndarray:
-        """The expectations over `norm_at(t)` on the whole register, computed classically."""
+    def vector(self, t: Time) -> np.ndarray:
+        """The expectations over `norm_at(t)` on the whole register, computed classically.
+
+        Args:
+            t: One time, or a list with one for each register.
+
+        Returns:
+            A unit vector, with an entry for each of `labels`.
+        """
         limits.require_within(
             self._registers.size, limits.VECTOR_ENTRIES, "amplitudes to hold classically", "Use an Experiment."
         )
@@ -121,38 +164,61 @@ class Shadow:
         vector[indices] = values / self._length(factors, values)
         return vector
 
-    def _job(self, t: Any, method: str, epsilon: float) -> MeasuredCircuit:
+    def _measured(self, t: Time, method: str, epsilon: float) -> MeasuredCircuit:
         factors, method, epsilon = self._factors(t), checks.one_of(method, METHODS, "method"), checks.accuracy(epsilon)
         return preparation(self._shadow.start, factors, self._length(factors), method, epsilon)
 
-    def circuit(self, t: Any, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+    def circuit(self, t: Time, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
 
         That part of the final state is within `epsilon` of the vector. With "qsp", the other qubits end
         elsewhere with a probability of at most 2 epsilon.
-        """
-        return circuit_of(self._job(t, method, epsilon).block)
 
-    @staticmethod
-    def _distribution(job: MeasuredCircuit, shots: int | None, backend: Any, seed: Any) -> list[tuple[int, float]]:
+        Args:
+            t: One time, or a list with one for each register.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+
+        Returns:
+            The circuit, with no measurement.
+        """
+        return circuit_of(self._measured(t, method, epsilon).block)
+
+    def _distribution(
+        self, t: Time, shots: Any, backend: Any = None, seed: Any = None, method: str = "auto", epsilon: float = 1e-6
+    ) -> tuple[list[tuple[int, float]], MeasuredCircuit]:
+        """Each outcome with its frequency, and the circuit."""
+        circuit = self._measured(t, method, epsilon)
         keeps_states_sparse(backend)
-        outcomes = run_job(job, backend, shots, job_seeds(seed, backend, 1)[0])
-        return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist()))
+        outcomes = run_job(circuit, backend, shots, job_seeds(seed, backend, 1)[0])
+        return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist())), circuit
 
     def sample(
         self,
-        t: Any,
+        t: Time,
         shots: int,
         backend: cirq.Sampler | None = None,
         *,
-        seed: Any = None,
+        seed: Seed = None,
         method: str = "auto",
         epsilon: float = 1e-6,
     ) -> Counter[Any]:
-        """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|²."""
+        """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|².
+
+        Args:
+            t: One time, or a list with one for each register.
+            shots: How many times to measure.
+            backend: A `cirq.Sampler`; by default a `SparseSimulator`.
+            seed: Fixes the samples of the sparse simulator.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+
+        Returns:
+            How often each label came up.
+        """
         shots = checks.shot_count(shots)
         counts: Counter[Any] = Counter()
-        for index, frequency in self._distribution(self._job(t, method, epsilon), shots, backend, seed):
+        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon)[0]:
             counts[self._label(index)] += round(frequency * shots)
         return counts
 

@@ -10,20 +10,9 @@ from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
+SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")
 # TOML puts these into whichever table stands above them.
-PLAIN_KEYS = (
-    "version",
-    "times",
-    "method",
-    "estimator",
-    "epsilon",
-    "amplification",
-    "allow_classical",
-    "samples",
-    "shots",
-    "seed",
-    "reference",
-)
+PLAIN_KEYS = ("version", "times", *SETTINGS, "samples", "shots", "seed", "reference")
 MOVE_UP = "Put it above the first [table]."
 
 
@@ -58,10 +47,8 @@ def table_of(value: Any, where: str) -> dict[str, Any]:
 
 
 def moderate(number: Any) -> Any:
-    if (
-        isinstance(number, float | complex)
-        and limits.PROBLEM_NUMBER < max(abs(number.real), abs(number.imag)) < math.inf
-    ):
+    size = max(abs(number.real), abs(number.imag)) if isinstance(number, float | complex) else 0
+    if limits.PROBLEM_NUMBER < size < math.inf:
         raise InputError(
             f"{number} is too large for double precision. Choose units that keep it below {limits.PROBLEM_NUMBER:g}."
         )

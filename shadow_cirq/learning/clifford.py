@@ -5,41 +5,49 @@ from collections.abc import Iterable
 import cirq
 import numpy as np
 
+from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import unknown_unitary
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
-from shadow_cirq.learning.runner import Runner, basis_state
+from shadow_cirq.learning.measurer import Measurer, basis_state
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.progress import progress_bar
 
 
 def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None = None) -> cirq.CliffordTableau:
-    """The tableau of a circuit of Clifford gates on its n sorted qubits, signs included, from 2n + 1 single shots.
+    """Learns a circuit C of Clifford gates on n qubits exactly, signs included, from 2n + 1 single shots.
 
-    As in Cirq's own simulation, the rows are C X_q C† and then C Z_q C†. The sampler must be noiseless, and by
-    default is a `cirq.StabilizerSampler`.
+    Args:
+        circuit: The circuit. Each of its gates must be Clifford.
+        sampler: What runs the circuits, without noise; by default a `cirq.StabilizerSampler`.
+
+    Returns:
+        The tableau on the sorted qubits. As in Cirq's own simulation, the rows are C X_q C† and then C Z_q C†.
+
+    Examples:
+        >>> import cirq
+        >>> import shadow_cirq as sc
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> tableau = sc.learn_clifford(cirq.Circuit(cirq.H(a), cirq.CNOT(a, b)))
+        >>> [str(string) for string in tableau.stabilizers()]
+        ['+XX', '+ZZ']
     """
     unknown = unknown_unitary(circuit)
     n = len(unknown.qubits)
-    runner = Runner(cirq.StabilizerSampler() if sampler is None else sampler, 2 * n, shots=1)
+    measurer = Measurer(cirq.StabilizerSampler() if sampler is None else sampler, 2 * n, shots=1)
     pairs = list(doubled(unknown.operations, n))
-    _require_clifford_gates(pairs, runner.sampler)
+    _require_clifford_gates(pairs, measurer.sampler)
 
     # The phases that make the labels Hermitian are not Clifford, and change no outcome here.
-    body = runner.body(on_labels(pairs, n, hermitian=False), flat=False)
-    images = np.zeros((2 * n, 2 * n), bool)
-    with progress_bar(2 * n, "learning", "run") as bar:
-        for row, qubit in enumerate(runner.qubits):
-            images[row] = runner.bits(basis_state([qubit]), body)[0]
-            bar.update()
-    xs, zs = np.hsplit(images, 2)
+    body = measurer.body(on_labels(pairs, n, hermitian=False), flat=False)
+    images = [measurer.bits(basis_state([qubit]), body)[0] for qubit in tracked(measurer.qubits, "learning", "run")]
+    xs, zs = np.hsplit(np.array(images), 2)
     _require_symplectic(xs.astype(int), zs.astype(int))
 
     # Undoing a guess with the right images leaves one Pauli string, which anticommutes with just the generators
     # whose sign in the guess is wrong. Acting on half of vec(1), it shows its own label.
     unsigned = cirq.CliffordTableau(n, rs=np.zeros(2 * n, bool), xs=xs, zs=zs)
-    guess = cirq.decompose_clifford_tableau_to_operations(runner.qubits[:n], unsigned)
+    guess = cirq.decompose_clifford_tableau_to_operations(measurer.qubits[:n], unsigned)
     remainder = on_labels([*unknown.operations, *inverted(guess)], n, hermitian=False)
-    label = runner.bits([], runner.body(remainder, flat=False))[0]
+    label = measurer.bits([], measurer.body(remainder, flat=False))[0]
     return cirq.CliffordTableau(n, rs=np.roll(label, n), xs=xs, zs=zs)
 
 

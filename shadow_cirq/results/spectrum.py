@@ -2,24 +2,22 @@
 
 import dataclasses
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas
+from matplotlib.axes import Axes
 
 from shadow_cirq.core.bands import band_of
 from shadow_cirq.core.plan import Plan
+from shadow_cirq.results.plots import axes_for, finished
 from shadow_cirq.results.tabular import Tabular
+from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-
-if TYPE_CHECKING:
-    import matplotlib.axes
-    import pandas
-
-    from shadow_cirq.results.result import Result
+from shadow_cirq.support.files import Path
 
 # The window falls to exp(-8) over this many of its widths.
 _WIDTHS = 4
@@ -27,7 +25,26 @@ _WIDTHS = 4
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(Tabular):
-    """`values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`, blurred by a Gaussian of width `broadening`."""
+    """Spectral functions, as `Result.spectrum` returns them.
+
+    Args:
+        energies: Where they are evaluated.
+        names: The name of each Green's function.
+        values: `values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`.
+        stderr: The standard error of each value.
+        broadening: The width of the Gaussian that blurs them.
+
+    Examples:
+        >>> import numpy as np
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> level = sc.FermionSystem.from_matrices([[1.5]])
+        >>> green = sc.Correlator.retarded(of.FermionOperator("0"), of.FermionOperator("0^"))
+        >>> result = sc.Experiment(level, sc.FockState([]), [green], np.linspace(0, 10, 21)).reference()
+        >>> spectrum = result.spectrum([0.5, 1, 1.5, 2])
+        >>> float(spectrum.energies[spectrum.values.argmax()])
+        1.5
+    """
 
     energies: np.ndarray
     names: list[str]
@@ -39,21 +56,35 @@ class Spectrum(Tabular):
     def _classical_steps(self) -> list[str] | None:
         return self._steps
 
-    def to_dataframe(self) -> "pandas.DataFrame":
-        """One row for each energy and observable."""
-        import pandas
+    def to_dataframe(self) -> pandas.DataFrame:
+        """The curves as a table.
 
+        Returns:
+            One row for each energy and observable.
+        """
         columns = {"energy": np.repeat(self.energies, len(self.names)), "observable": self.names * len(self.energies)}
         return pandas.DataFrame(columns | {"value": self.values.ravel(), "stderr": self.stderr.ravel()})
 
-    def plot(self, *, ax: Any = None, path: str | os.PathLike[str] | None = None) -> "matplotlib.axes.Axes":
-        """Draws each curve with a band of one standard error. Saves to `path` if given."""
-        from shadow_cirq.results.plots import plot_spectrum
+    def plot(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
+        """Draws each curve with a band of one standard error.
 
-        return plot_spectrum(self, ax, path)
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
+        ax, order, handles = axes_for(ax), np.argsort(self.energies), []
+        energies = self.energies[order]
+        for values, errors in zip(self.values[order].T, self.stderr[order].T):
+            handles += ax.plot(energies, values)
+            ax.fill_between(energies, values - errors, values + errors, color=handles[-1].get_color(), alpha=0.3)
+        ax.set(xlabel="energy", ylabel="spectral function")
+        return finished(ax, path, handles, self.names)
 
 
-def spectrum_of(result: "Result", energies: Any, broadening: Any) -> Spectrum:
+def spectrum_of(result: TimeSeries, energies: Any, broadening: Any) -> Spectrum:
     order = np.argsort(result.times)
     times = result.times[order]
     step = times[-1] / max(len(times) - 1, 1)

@@ -1,7 +1,6 @@
 """An experiment for each point of a grid and each disorder sample."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -11,19 +10,18 @@ import numpy as np
 from shadow_cirq.backends.device import DeviceBackend
 from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
+from shadow_cirq.core.inputs import Seed
+from shadow_cirq.experiment.dispatch import check_executor
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
-from shadow_cirq.support.files import digest
-from shadow_cirq.sweeps.dispatch import check_executor
+from shadow_cirq.support.files import Path, digest
 from shadow_cirq.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.sweeps.result import SweepResult
-from shadow_cirq.sweeps.runner import Calculation, Case, Runner
+from shadow_cirq.sweeps.runner import Calculation, Case, SweepRunner
 from shadow_cirq.sweeps.store import SweepStore
 from shadow_cirq.sweeps.work import circuit_work, reference_work
-
-Folder = str | os.PathLike[str] | None
 
 # A seed of this size survives any reader of JSON.
 _SEED_BITS = 52
@@ -37,12 +35,22 @@ class Sweep:
             so it may be a lambda or a closure.
         parameters: `{name: values}`. Every combination is a point. Values are numbers, text or tuples of them.
         samples: How many disorder samples to average, or a list of their seeds. `build` then gets `sample=` too.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> def build(hopping):
+        ...     ring = sc.FermionLattice((8,), {(1,): hopping})
+        ...     return sc.Experiment(ring, sc.FockState([0]), [of.FermionOperator("0^ 0")], [1])
+        >>> swept = sc.Sweep(build, {"hopping": [0.5, 1]}).reference()
+        >>> [round(result.values.item(), 3) for result in swept.results]
+        [0.586, 0.05]
     """
 
     def __init__(
         self,
         build: Callable[..., Experiment],
-        parameters: Mapping[str, Iterable[Any]] | None = None,
+        parameters: Mapping[str, Iterable[object]] | None = None,
         *,
         samples: int | Iterable[int] | None = None,
     ) -> None:
@@ -56,14 +64,21 @@ class Sweep:
         backend: Backend = None,
         *,
         shots: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         executor: Executor | None = None,
-        store: Folder = None,
+        store: Path | None = None,
     ) -> SweepResult:
-        """Runs every experiment as `Experiment.run` would, each with its own seed, which is derived from `seed`.
+        """Runs every experiment as `Experiment.run` would. An executor or a store needs the sparse simulator.
 
-        `executor` spreads the circuits over workers, and changes no number. `store` is a folder that keeps finished
-        work, so that repeating the call resumes. Both need the sparse simulator.
+        Args:
+            backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
+            shots: For each circuit. None reads exact probabilities from simulating the same gates.
+            seed: Each experiment gets its own seed, which is derived from this one.
+            executor: Spreads the work over workers, and changes no number.
+            store: A folder that keeps finished work, so that repeating the call resumes.
+
+        Returns:
+            The result at each point.
         """
         shots = None if shots is None else checks.shot_count(shots)
         is_device = isinstance(backend, DeviceBackend)
@@ -88,8 +103,16 @@ class Sweep:
         )
         return self._swept(calculation, root, executor, opened)
 
-    def reference(self, *, executor: Executor | None = None, store: Folder = None) -> SweepResult:
-        """Computes every experiment classically, as `Experiment.reference` would."""
+    def reference(self, *, executor: Executor | None = None, store: Path | None = None) -> SweepResult:
+        """Computes every experiment classically, as `Experiment.reference` would.
+
+        Args:
+            executor: Spreads the work over workers, and changes no number.
+            store: A folder that keeps finished work, so that repeating the call resumes.
+
+        Returns:
+            The result at each point.
+        """
         check_executor(executor)
         calculation = Calculation(
             {"calculation": "reference"},
@@ -103,7 +126,7 @@ class Sweep:
     ) -> SweepResult:
         arguments = (point | draw for point in self._points for draw in self._draws)
         cases, each = [Case(given, _own_seed(seed, given)) for given in arguments], len(self._draws)
-        results = Runner(self._build, cases, each, calculation, executor, store).results()
+        results = SweepRunner(self._build, cases, each, calculation, executor, store).results()
         by_point = [results[start : start + each] for start in range(0, len(results), each)]
         samples = None if self._samples is None else list(self._samples)
         return SweepResult([dict(point) for point in self._points], by_point, samples, seed)

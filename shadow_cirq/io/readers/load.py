@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from shadow_cirq.core.plan import System
 from shadow_cirq.io.readers.arrays import holds_array, read_array
 from shadow_cirq.io.readers.edges import Edges, edge_table, read_edges
 from shadow_cirq.io.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
@@ -24,6 +25,7 @@ from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.qubits.system import QubitSystem
 from shadow_cirq.support import checks
+from shadow_cirq.support.files import Path
 
 Options = dict[str, Any]
 
@@ -36,26 +38,53 @@ _WANNIER_OPTIONS = ("shape", "periodic", "potential", "chemical_potential", "shi
 _EDGE_OPTIONS = ("n_modes", "index_base", "repeated", "columns", "labels")
 
 
-def load_system(path: str | PathLike[str], **options: Any) -> Any:
+def load_system(path: Path, **options: Any) -> System:
     """The system in a file, whose format is recognised from its content and its name. See docs/files.md.
 
     Args:
         path: An OpenFermion operator as text, a Wannier90 `_hr.dat` or `_tb.dat`, a Matrix Market, `.npy` or `.npz`
             matrix, or an edge list. Any of them may be gzipped.
-        options: For an operator, `kind` ("fermion", "boson" or "qubit") and the options of that kind of system.
+        **options: For an operator, `kind` ("fermion", "boson" or "qubit") and the options of that kind of system.
             For Wannier90, `shape`, `periodic`, `potential`, `chemical_potential` and `shifts`. A matrix or an edge
             list is the hopping of fermions, with `pairing` and `constant`, unless `masses` makes it a stiffness or
             springs. `format` overrides the recognition.
+
+    Returns:
+        A `FermionSystem`, a `FermionLattice`, a `BosonSystem` or a `QubitSystem`.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "chain.txt").write_text("0 1 -1\\n1 2 -1\\n")
+        ...     system = sc.load_system(f"{folder}/chain.txt")
+        >>> system.n_modes
+        3
     """
     source = Source(path)
     options = {name: value for name, value in options.items() if value is not None}
     return _FORMATS[_format_of(source, options)](source, options)
 
 
-def edge_labels(path: str | PathLike[str], **options: Any) -> list[Any]:
-    """What an edge list calls each mode: item j is the label of mode j in `load_system(path, **options)`.
+def edge_labels(path: Path, **options: Any) -> list[Any]:
+    """What an edge list calls each mode.
 
-    A label is a whole number, a word or a tuple. `edge_labels(path).index(label)` is its mode.
+    Args:
+        path: An edge list.
+        **options: Those of `load_system`.
+
+    Returns:
+        Item j is the label of mode j in `load_system(path, **options)`: a whole number, a word or a tuple. So
+        `edge_labels(path).index(label)` is a label's mode.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import shadow_cirq as sc
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "chain.txt").write_text("left middle -1\\nmiddle right -1\\n")
+        ...     labels = sc.edge_labels(f"{folder}/chain.txt")
+        >>> labels
+        ['left', 'middle', 'right']
     """
     source = Source(path)
     options = {name: value for name, value in options.items() if value is not None}

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.profiles import Levels, Profile, Table
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.bilinears import Bilinear
@@ -53,10 +52,4 @@ def _with_holes(term: Term) -> Iterator[Term]:
     """A hole sees minus the conjugate of what a particle sees."""
     yield dataclasses.replace(term, matrix=np.kron(term.matrix, _PARTICLE))
     twist = tuple(-value for value in term.twist)
-    yield Term(term.offset, -np.kron(term.matrix.conj(), _HOLE), _conjugate(term.profile), twist)
-
-
-def _conjugate(profile: Profile | None) -> Profile | None:
-    if isinstance(profile, Levels):
-        return dataclasses.replace(profile, values=profile.values.conj(), background=profile.background.conjugate())
-    return dataclasses.replace(profile, values=profile.values.conj()) if isinstance(profile, Table) else profile
+    yield Term(term.offset, -np.kron(term.matrix.conj(), _HOLE), term.profile and term.profile.conjugate(), twist)

@@ -38,7 +38,7 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
     """Runs every task. They are drawn a few at a time, so a long sweep never holds all its circuits at once."""
     if executor is None:
         for task in tasks:
-            _settle(task, task.compute)
+            task.accept(_attempt(task, task.compute))
         return
     window = _TASKS_PER_WORKER * getattr(executor, "_max_workers", _WORKERS_IF_UNKNOWN)
     pending: dict[Future[Any], Task] = {}
@@ -46,7 +46,8 @@ def complete(tasks: Iterable[Task], executor: Executor | None) -> None:
 
     def settle_next() -> None:
         future = finished.get()
-        _settle(pending.pop(future), future.result)
+        task = pending.pop(future)
+        task.accept(_attempt(task, future.result))
 
     try:
         for task in tasks:
@@ -73,10 +74,6 @@ def _on_release(release: str, compute: Callable[[], Any]) -> Any:
     return compute()
 
 
-def _settle(task: Task, value_of: Callable[[], Any]) -> None:
-    task.accept(_attempt(task, value_of))
-
-
 def _attempt(task: Task, step: Callable[[], Any]) -> Any:
     try:
         return step()
@@ -84,6 +81,7 @@ def _attempt(task: Task, step: Callable[[], Any]) -> Any:
         for kind in type(error).__mro__:
             if kind.__name__ in _LOSSES:
                 raise BrokenExecutor(f"The executor {_LOSSES[kind.__name__]}.") from error
-        if _on_release.__name__ in str(error) or (isinstance(error, ImportError) and error.name == "shadow_cirq"):
+        lacks_module = isinstance(error, ImportError) and error.name in ("shadow_cirq", __name__)
+        if lacks_module or _on_release.__name__ in str(error):
             raise InputError(f"A worker has an older shadow_cirq, or none. {_SAME_RELEASE}") from error
         raise task.explain(error) from error.__cause__
