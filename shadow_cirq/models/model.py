@@ -11,7 +11,6 @@ from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.timeline import Bath, Member, Timeline
-from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 
 Start = TypeVar("Start")
@@ -106,6 +105,6 @@ def require_alike(timelines: Sequence[Timeline[Model]], what: str) -> None:
             fallback = "Build them with the same size." * (mine.kind == theirs.kind)
             remedy = mine.remedies.get(theirs.kind) or theirs.remedies.get(mine.kind, fallback)
             raise InputError(
-                f"{what} must be of one kind and on the same modes or qubits, but {checks.brief(first)} and "
-                f"{checks.brief(other)} are not. {remedy}".strip()
+                f"{what} must be of one kind and on the same modes or qubits, but {first!r} and {other!r} are not. "
+                f"{remedy}".strip()
             )
