@@ -45,6 +45,17 @@ class TensorOperator(Protocol):
     constant: Any
 
 
+# The models lie below the gates, so they know a `gates.BlockEncoding` and a `gates.SpringEncoding` by their shape too.
+class Encoding(Protocol):
+    @property
+    def n_system(self) -> int: ...
+
+
+class EncodedSprings(Protocol):
+    @property
+    def mode_qubits(self) -> int: ...
+
+
 Region: TypeAlias = Subset
 """A set of modes of any size, as `lattice.region` returns it."""
 
@@ -53,6 +64,13 @@ Modes: TypeAlias = Subset | Iterable[int | np.integer | range | Subset]
 
 Matrix: TypeAlias = npt.ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 """A dense or sparse matrix."""
+
+# A mapping's keys are invariant, so naming their kinds would make a type checker refuse a `dict[int, float]`.
+PerMode: TypeAlias = Mapping[Any, float] | Sequence[float] | np.ndarray
+"""A number for each mode, as a list or as `{mode, range or region: number}`."""
+
+Bonds: TypeAlias = Mapping[Any, Matrix]
+"""`{offset: number or matrix}`, where an offset has a whole number for each axis of a lattice."""
 
 Coefficients: TypeAlias = Mapping[int, complex] | Sequence[complex] | np.ndarray
 """A number for each operator of a Lie algebra, as a list or as `{index: number}`."""
@@ -66,5 +84,7 @@ StateLike: TypeAlias = State | cirq.AbstractCircuit | Sequence[cirq.OP_TREE] | M
 ObservableLike: TypeAlias = Observable | Operator
 """An `Observable` or an `Operator`."""
 
+Axis: TypeAlias = int | np.integer | range | slice | None
+Qubits: TypeAlias = int | Sequence[cirq.Qid]
 Times: TypeAlias = float | Iterable[float]
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.RandomState | None

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import cirq
 import scipy.sparse
 
+from shadow_cirq.core.inputs import Encoding, Matrix, Qubits, SymbolicOperator, TensorOperator
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.subsets import Progression
@@ -28,6 +28,17 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
 
     The Majorana operators are OpenFermion's: c_2j = a†_j + a_j and c_2j+1 = i(a†_j - a_j).
     Build one with `from_openfermion`, `from_matrices`, `from_oracles` or `from_circuit`.
+
+    The constructor itself is not for users.
+
+    Args:
+        bilinear: The internal form of the Hamiltonian, which those methods make.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+        >>> dimer.n_modes, dimer.gamma.shape
+        (2, (4, 4))
     """
 
     def __init__(self, bilinear: Bilinear) -> None:
@@ -37,12 +48,27 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
 
     @classmethod
     @recorded
-    def from_openfermion(cls, op: Any, *, n_modes: int | None = None, max_degree: int | None = None) -> "FermionSystem":
-        """Reads any of OpenFermion's fermionic types, or a `QubitOperator` through Jordan-Wigner.
+    def from_openfermion(
+        cls, op: SymbolicOperator | TensorOperator, *, n_modes: int | None = None, max_degree: int | None = None
+    ) -> "FermionSystem":
+        """Reads a Hamiltonian from OpenFermion.
 
-        Terms of higher degree are accepted if they cancel. Give `n_modes` if the last modes are idle.
-        With `max_degree` the Hamiltonian may interact: observables then evolve among products of at most that many
-        Majorana operators, and results carry an `error_bound`.
+        Args:
+            op: Any of OpenFermion's fermionic types, or a `QubitOperator`, which is read through Jordan-Wigner. Terms
+                of higher degree than 2 are accepted if they cancel.
+            n_modes: The number of modes. Give it if the last modes are idle.
+            max_degree: With it the Hamiltonian may interact: observables then evolve among products of at most that
+                many Majorana operators, and results carry an `error_bound`.
+
+        Returns:
+            A `FermionSystem`. With `max_degree` it need not be quadratic, so its `gamma`, `constant`,
+            `shadow_hamiltonian` and `labels` raise an `InputError`.
+
+        Examples:
+            >>> import openfermion as of
+            >>> import shadow_cirq as sc
+            >>> sc.FermionSystem.from_openfermion(of.fermi_hubbard(2, 1, 1.0, 0.5), max_degree=4).n_modes
+            4
         """
         if max_degree is not None:
             return cls._around(InteractingModel(op, n_modes, max_degree))
@@ -50,19 +76,42 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
 
     @staticmethod
     @recorded
-    def from_matrices(hopping: Any, *, pairing: Any = None, constant: float = 0) -> "FermionSystem":
+    def from_matrices(hopping: Matrix, *, pairing: Matrix | None = None, constant: float = 0) -> "FermionSystem":
         """H = constant + sum hopping[j, k] a†_j a_k + (1/2) sum (pairing[j, k] a†_j a†_k + h.c.).
 
-        The matrices are dense or sparse. `hopping` is Hermitian and `pairing` antisymmetric.
+        Args:
+            hopping: A Hermitian matrix, dense or sparse.
+            pairing: An antisymmetric matrix of the same shape, dense or sparse.
+            constant: The constant term.
+
+        Returns:
+            The system, with a mode for each row.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.FermionSystem.from_matrices([[1, -1], [-1, 2]]).constant
+            1.5
         """
         return FermionSystem(bilinear_of_matrices(hopping, pairing, constant))
 
     @staticmethod
     @recorded
-    def from_oracles(encoding: Any, *, n_modes: int | None = None, basis: str = "modes") -> "FermionSystem":
-        """Takes a `gates.BlockEncoding` of h in H = a† h a, or of H_S = 4 Γ if `basis="majorana"`.
+    def from_oracles(encoding: Encoding, *, n_modes: int | None = None, basis: str = "modes") -> "FermionSystem":
+        """Takes a Hamiltonian that a circuit computes, so that its matrix is never listed.
 
-        `n_modes` defaults to all that the register holds. Rows past it must be zero.
+        Args:
+            encoding: A `gates.BlockEncoding` of h in H = a† h a, or of H_S = 4 Γ if `basis="majorana"`.
+            n_modes: By default, all the modes that the register holds. Rows past it must be zero.
+            basis: "modes" or "majorana".
+
+        Returns:
+            The system whose circuits call the encoding.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> encoding = sc.gates.block_encoding(sc.FermionLattice(8, {1: -1}))
+            >>> sc.FermionSystem.from_oracles(encoding).n_modes
+            8
         """
         majorana = _is_majorana(basis)
         if not all(hasattr(encoding, name) for name in ("alpha", "shift", "n_system", "n_ancilla")):
@@ -78,10 +127,21 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
 
     @staticmethod
     @recorded
-    def from_circuit(circuit: cirq.AbstractCircuit, *, qubits: Any = None) -> "FermionSystem":
+    def from_circuit(circuit: cirq.AbstractCircuit, *, qubits: Qubits | None = None) -> "FermionSystem":
         """A circuit of free-fermion gates in place of H. The time counts its repetitions.
 
-        Mode j is `qubits[j]` by Jordan-Wigner. They are the circuit's own, sorted, by default.
+        Args:
+            circuit: A unitary circuit.
+            qubits: Mode j is `qubits[j]` by Jordan-Wigner. They are the circuit's own, sorted, by default.
+
+        Returns:
+            The system, with a mode for each qubit.
+
+        Examples:
+            >>> import cirq
+            >>> import shadow_cirq as sc
+            >>> sc.FermionSystem.from_circuit(cirq.Circuit(cirq.ISWAP(*cirq.LineQubit.range(2)))).n_modes
+            2
         """
         frozen = unitary_circuit(circuit, "The circuit")
         return FermionSystem(CircuitBilinear(frozen, checked_qubits(qubits, frozen.all_qubits(), "the circuit")))
@@ -113,16 +173,35 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
         return self._bilinear.constant_within(Progression(0, self.n_modes)) + self._bilinear.hopping_trace() / 2
 
     def shadow_hamiltonian(self, *, basis: str | None = None) -> scipy.sparse.csr_array:
-        """H_S: 4 Γ on the 2n Majorana operators, or with `basis="modes"` the n × n matrix h."""
+        """H_S, the matrix under which the expectations of the operators evolve.
+
+        Args:
+            basis: "majorana", the default, or "modes" if particle number is conserved.
+
+        Returns:
+            4 Γ on the 2n Majorana operators, or with `basis="modes"` the n × n matrix h.
+        """
         if _is_majorana(basis):
             return self._bilinear.majorana_matrix()
         self._require_number_conserved()
         return self._bilinear.generator(False).matrix().astype(complex)
 
     def labels(self, *, basis: str | None = None) -> Sequence[str]:
-        """The operator of each row of `shadow_hamiltonian(basis)`: "c0", "c1", ... or "a0", "a1", ..."""
+        """Names the operator of each row of `shadow_hamiltonian(basis)`.
+
+        Args:
+            basis: "majorana", the default, or "modes" if particle number is conserved.
+
+        Returns:
+            "c0", "c1", ... for Majorana operators, or "a0", "a1", ... for modes.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> list(sc.FermionLattice(2, {1: -1}).labels())
+            ['c0', 'c1', 'c2', 'c3']
+        """
         if _is_majorana(basis):
-            return Labels(2 * self.n_modes, "c{}".format)
+            return Labels(2 * self._bilinear.layout.size, "c{}".format)
         self._require_number_conserved()
         return Labels(self.n_modes, "a{}".format)
 
