@@ -136,7 +136,16 @@ class GivenShadow:
 
 
 class System(abc.ABC):
-    """A kind of physics. These methods are all that the other layers see of it."""
+    """What a state evolves under: a Hamiltonian, a bath with it, or a schedule of these.
+
+    It is the type of every system, such as a `FermionLattice` or a `Schedule`. Build one of those, since this class is
+    abstract. Its private methods are all that the other layers see of a kind of physics.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> isinstance(sc.FermionLattice(8, {1: -1}), sc.System)
+        True
+    """
 
     @abc.abstractmethod
     def _generator_(self) -> ShadowHamiltonian:

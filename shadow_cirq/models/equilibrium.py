@@ -28,7 +28,19 @@ class Equilibrium(State):
 
 
 class ThermalState(Equilibrium):
-    """exp(-beta H)/Z. Any chemical potential is part of H. Bosons need every frequency to be positive."""
+    """The state exp(-beta H)/Z, in equilibrium at a temperature. Any chemical potential is part of H.
+
+    Args:
+        system: Free fermions, or free bosons whose frequencies are all positive.
+        beta: The inverse temperature, which is finite and not negative.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+        >>> experiment = sc.Experiment(dimer, sc.ThermalState(dimer, beta=2), [sc.Energy()], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [-0.762]
+    """
 
     @recorded
     def __init__(self, system: System, beta: float) -> None:
@@ -57,6 +69,13 @@ class GroundState(Equilibrium):
     Attributes:
         gap: A lower bound on the size of the levels that are not zero; None if a resolution is used.
         resolution: The one used, or None.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+        >>> experiment = sc.Experiment(dimer, sc.GroundState(dimer), [sc.Energy()], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [-1.0]
     """
 
     @recorded

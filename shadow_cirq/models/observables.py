@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+from shadow_cirq.core.inputs import Modes, Operator, StateLike
+from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.model import written_for
@@ -14,16 +16,29 @@ from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.recipes import recorded, snapshot
 
+TimedOperator = tuple[Operator, float | None] | tuple[Operator, float | None, System]
+
 
 class Energy(PlannedObservable):
-    """The terms of the Hamiltonian that lie wholly inside `modes`: a list, a range or a lattice region.
+    """The terms of the Hamiltonian that lie wholly inside `modes`.
 
-    The Hamiltonian's constant belongs to no mode, so it counts only when every mode is included. For bosons, `part`
-    may be "kinetic" or "potential", and `fluctuations=False` gives the classical energy of the mean motion.
+    The Hamiltonian's constant belongs to no mode, so it counts only when every mode is included.
+
+    Args:
+        modes: A list, a range or a lattice region. By default it is every mode.
+        part: "total", or for bosons "kinetic" or "potential".
+        fluctuations: For bosons, False gives the classical energy of the mean motion.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice(8, {1: -1}, onsite=0.5)
+        >>> experiment = sc.Experiment(ring, sc.FockState([0, 1, 5]), [sc.Energy(range(4))], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [1.0]
     """
 
     @recorded
-    def __init__(self, modes: Any = None, *, part: str = "total", fluctuations: bool = True) -> None:
+    def __init__(self, modes: Modes | None = None, *, part: str = "total", fluctuations: bool = True) -> None:
         self._terms = EnergyTerms(
             None if modes is None else subset_of(modes, "Energy(modes)"),
             checks.one_of(part, ("total", "kinetic", "potential"), "part"),
@@ -41,43 +56,113 @@ class Energy(PlannedObservable):
 
 
 class Correlator(PlannedObservable):
-    """<a(t) b(t0)>, where t is each time of the experiment and the state is that at time 0."""
+    """<a(t) b(t0)>, where t is each time of the experiment and the state is that at time 0.
+
+    Args:
+        a: The operator at the time t.
+        b: The operator at the time `t0`.
+        t0: The fixed time of `b`.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> spin, z = sc.QubitSystem(of.QubitOperator("X0")), of.QubitOperator("Z0")
+        >>> experiment = sc.Experiment(spin, sc.FockState(), [sc.Correlator(z, z)], [0.5])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [0.54]
+    """
 
     # For a Green's function from time 0, the sign that makes its spectral function -sign Im G/pi positive.
     _spectral_sign: int | None = None
     _start: float | None = None
 
     @recorded
-    def __init__(self, a: Any, b: Any, *, t0: float = 0) -> None:
+    def __init__(self, a: Operator, b: Operator, *, t0: float = 0) -> None:
         self._products = Products([(1, _insertions([(a, None), (b, _time(t0))]))])
 
     @classmethod
     @recorded
-    def of(cls, *factors: tuple[Any, ...]) -> Self:
-        """The expectation of any product. A factor is (operator, time) or (operator, time, system).
+    def of(cls, *factors: TimedOperator) -> Self:
+        """The expectation of any product of operators, each at its own time.
 
-        A time of None stands for each time of the experiment. The factor evolves under its own system if it has one.
+        Args:
+            *factors: Each is (operator, time) or (operator, time, system). A time of None stands for each time of the
+                experiment. The factor evolves under its own system if it has one.
+
+        Returns:
+            The correlator of the factors, from left to right.
+
+        Examples:
+            >>> import openfermion as of
+            >>> import shadow_cirq as sc
+            >>> print(sc.Correlator.of((of.QubitOperator("X0"), None), (of.QubitOperator("Z1"), 2)))
+            <(1.0 [X0])(t) (1.0 [Z1])(2)>
         """
-        result = cls.__new__(cls)
+        result: Self = cls.__new__(cls)
         result._products = Products([(1, _insertions(factors))])
         return result
 
     @classmethod
     @recorded
-    def greater(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
-        """-i <a(t) b(t0)>."""
+    def greater(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+        """The greater Green's function, -i <a(t) b(t0)>.
+
+        Args:
+            a: The operator at each time t of the experiment.
+            b: The operator at the time `t0`.
+            t0: The fixed time of `b`.
+
+        Returns:
+            The Green's function, as an observable.
+
+        Examples:
+            >>> import openfermion as of
+            >>> import shadow_cirq as sc
+            >>> print(sc.Correlator.greater(of.FermionOperator("0"), of.FermionOperator("0^")))
+            -i<(1.0 [0])(t) (1.0 [0^])(0)>
+        """
         return cls._green(a, b, t0, -1j, 0)
 
     @classmethod
     @recorded
-    def lesser(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
-        """i <b(t0) a(t)> for odd fermionic operators, and -i <b(t0) a(t)> for any others."""
+    def lesser(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+        """The lesser Green's function: i <b(t0) a(t)> for odd fermionic operators, and -i <b(t0) a(t)> for any others.
+
+        Args:
+            a: The operator at each time t of the experiment.
+            b: The operator at the time `t0`.
+            t0: The fixed time of `b`.
+
+        Returns:
+            The Green's function, as an observable.
+
+        Examples:
+            >>> import openfermion as of
+            >>> import shadow_cirq as sc
+            >>> print(sc.Correlator.lesser(of.FermionOperator("0"), of.FermionOperator("0^")))
+            i<(1.0 [0^])(0) (1.0 [0])(t)>
+        """
         return cls._green(a, b, t0, 0, -1j)
 
     @classmethod
     @recorded
-    def retarded(cls, a: Any, b: Any, *, t0: float = 0) -> Self:
-        """The greater function less the lesser from t0 on, and 0 before."""
+    def retarded(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+        """The retarded Green's function: the greater function less the lesser from t0 on, and 0 before.
+
+        Args:
+            a: The operator at each time t of the experiment.
+            b: The operator at the time `t0`.
+            t0: The fixed time of `b`.
+
+        Returns:
+            The Green's function, as an observable.
+
+        Examples:
+            >>> import openfermion as of
+            >>> import shadow_cirq as sc
+            >>> print(sc.Correlator.retarded(of.FermionOperator("0"), of.FermionOperator("0^")))
+            retarded <(1.0 [0])(t) (1.0 [0^])(0)>
+        """
         return cls._green(a, b, t0, -1j, 1j)
 
     @classmethod
@@ -132,13 +217,23 @@ def _is_odd_fermionic(operator: Any) -> bool:
 
 
 class StateOverlap(PlannedObservable):
-    """tr(sigma rho(t)) for qubits, where sigma is `other`: a circuit, a state vector or a density matrix.
+    """The overlap tr(sigma rho(t)) of the evolving state of qubits with a fixed state sigma.
 
-    With no `other` it is the swap test between rho(t) and its conjugate, |<psi|conj psi>|² for a pure state.
+    Args:
+        other: The state sigma, as a circuit, a state vector or a density matrix. Without it, this is the swap test
+            between rho(t) and its conjugate, |<psi|conj psi>|² for a pure state.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> spin = sc.QubitSystem(of.QubitOperator("X0"), operators="all")
+        >>> experiment = sc.Experiment(spin, sc.FockState(), [sc.StateOverlap([0, 1])], [0.5])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [0.23]
     """
 
     @recorded
-    def __init__(self, other: Any = None) -> None:
+    def __init__(self, other: StateLike | None = None) -> None:
         self._other = snapshot(other)
 
     def _needs_(self) -> list[Any]:

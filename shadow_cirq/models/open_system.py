@@ -1,9 +1,10 @@
 """Systems coupled to a bath."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.inputs import Operator
 from shadow_cirq.core.plan import System
 from shadow_cirq.models.model import TakesBath
 from shadow_cirq.models.system import ModelSystem, timeline_of
@@ -22,10 +23,20 @@ class OpenSystem(ModelSystem):
             fermions and bosons they must be linear.
         loss: The rate at which every mode loses a particle, on a lattice of any size too. A qubit goes from 1 to 0.
         gain: The rate at which every mode gains one.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> leaky = sc.OpenSystem(sc.FermionSystem.from_matrices([[1]]), loss=1)
+        >>> experiment = sc.Experiment(leaky, sc.FockState([0]), [of.FermionOperator("0^ 0")], [0, 1])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [1.0, 0.368]
     """
 
     @recorded
-    def __init__(self, system: System, jumps: Iterable[Any] = (), *, loss: float = 0, gain: float = 0) -> None:
+    def __init__(
+        self, system: System, jumps: Operator | Iterable[Operator] = (), *, loss: float = 0, gain: float = 0
+    ) -> None:
         timeline = timeline_of(system)
         if timeline.has_frame:
             raise InputError(
@@ -37,7 +48,7 @@ class OpenSystem(ModelSystem):
         if min(rates) < 0:
             raise InputError(f"loss and gain are rates, so they cannot be negative, but are {loss} and {gain}.")
         is_several = isinstance(jumps, Iterable) and not any(hasattr(jumps, name) for name in ("terms", "qubits"))
-        listed = list(jumps) if is_several else [jumps]
+        listed = list(cast(Iterable[Operator], jumps)) if is_several else [jumps]
 
         def opened(member: Member) -> Member:
             old = member.bath or Bath([], 0, 0, None)

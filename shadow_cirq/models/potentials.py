@@ -8,7 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
+from shadow_cirq.core.inputs import PerMode
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
@@ -25,6 +27,16 @@ class Disorder(Value):
     One seed gives one sample, in every release. The levels include both ends, so the variance is
     (2^bits + 1)/(2^bits - 1) times that of a continuous box: 13% more at 4 bits. Each orbital of a cell gets its own
     energy, so on a lattice with spin this disorder is magnetic.
+
+    Args:
+        strength: The largest size of an energy.
+        seed: Chooses the sample.
+        bits: The number of bits in each energy.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> sorted(set(sc.Disorder(3, seed=7, bits=2).values(range(100)).round(3).tolist()))
+        [-3.0, -1.0, 1.0, 3.0]
     """
 
     @recorded
@@ -35,8 +47,15 @@ class Disorder(Value):
         if self.strength < 0 or self.bits > MAX_OUTPUT_BITS:
             raise InputError(f"Disorder needs strength >= 0 and at most {MAX_OUTPUT_BITS} bits, not {self!r}.")
 
-    def values(self, modes: Any) -> np.ndarray:
-        """The energies of a mode, or of a list, array, range or region of modes, in the order given."""
+    def values(self, modes: npt.ArrayLike | Subset) -> np.ndarray:
+        """The energies of some modes, computed classically.
+
+        Args:
+            modes: A mode, or a list, array, range or region of modes.
+
+        Returns:
+            Their energies, in the order given.
+        """
         if isinstance(modes, range | Subset):
             chosen = subset_of(modes, "modes").members()
             chosen = chosen[::-1] if isinstance(modes, range) and modes.step < 0 else chosen
@@ -52,6 +71,12 @@ class Disorder(Value):
     def __repr__(self) -> str:
         return f"Disorder({self.strength!r}, {self.seed!r}, bits={self.bits})"
 
+
+Disordered = float | Disorder | Sequence[float | Disorder]
+"""A number that may vary at random from cell to cell."""
+
+Potential = float | PerMode | Disorder | Sequence["Potential"]
+"""A number for each mode, or a list of parts that add up."""
 
 Scaled = tuple[float, Profile]
 """A function as a size times a profile."""

@@ -63,9 +63,20 @@ class _Framed(Timeline):
 
 
 class Schedule(ModelSystem):
-    """Each system of `steps`, a list of (system, duration), acts for its duration in turn.
+    """A Hamiltonian that changes in steps: each system acts for its duration in turn.
 
-    The last duration may be `math.inf`. With `repeat`, the steps start again when they end, as in a periodic drive.
+    Args:
+        steps: A list of (system, duration). The last duration may be `math.inf`.
+        repeat: Whether the steps start again when they end, as in a periodic drive.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> there, back = (sc.QubitSystem(of.QubitOperator("X0", sign)) for sign in (1, -1))
+        >>> echo = sc.Schedule([(there, 1), (back, 1)])
+        >>> experiment = sc.Experiment(echo, sc.FockState(), [of.QubitOperator("Z0")], [1, 2])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [-0.416, 1.0]
     """
 
     @recorded
@@ -96,6 +107,20 @@ class Schedule(ModelSystem):
 
         The staircase is the model: it differs from the smooth change by order 1/steps², which `epsilon` does not cover.
         `system_at` is probed between the middles too, and a warning gives that error if it seems to be above 0.01.
+
+        Args:
+            system_at: A function from a time to the system at that time.
+            duration: The length of one pass through the steps.
+            steps: How many steps there are.
+            repeat: Whether the steps start again when they end.
+
+        Returns:
+            The schedule of those steps.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.Schedule.from_function(lambda t: sc.FermionLattice(4, {1: -0.1 * t}), 2, steps=8).duration
+            2.0
         """
         count = checks.whole_number(steps, "steps", minimum=1)
         limits.require_within(count, limits.SEGMENTS, "steps in a schedule", "Use fewer.")
@@ -116,7 +141,17 @@ class Schedule(ModelSystem):
 class RotatingFrame(ModelSystem):
     """`system`, seen by operators that move with `frame`: an observable O at time t means V O V†.
 
-    V is the evolution under `frame` up to t, and `frame` may be a `Schedule`.
+    Args:
+        system: What the state evolves under.
+        frame: A closed system, which may be a `Schedule`. V is the evolution under it up to t.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> spin = sc.QubitSystem(of.QubitOperator("X0"))
+        >>> experiment = sc.Experiment(sc.RotatingFrame(spin, spin), sc.FockState(), [of.QubitOperator("Z0")], [0, 1])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [1.0, 1.0]
     """
 
     @recorded

@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.inputs import State
+from shadow_cirq.core.inputs import Matrix, Modes, PerMode, State, StateLike
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import Subset, fitted, may_overlap, subset_of
@@ -26,12 +26,20 @@ from shadow_cirq.support.recipes import recorded, snapshot
 class FockState(State):
     """The modes in `occupied` hold one particle each, and the others none. For qubits, those are in |1>.
 
-    `occupied` is a range, a lattice region, a list of these and of modes, or `{mode or range: count}`. An empty one
-    gives the vacuum.
+    Args:
+        occupied: A range, a lattice region, a list of these and of modes, or `{mode or range: count}`. An empty one
+            gives the vacuum.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice(8, {1: -1}, onsite=1)
+        >>> experiment = sc.Experiment(ring, sc.FockState(range(3)), [sc.Energy()], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [3.0]
     """
 
     @recorded
-    def __init__(self, occupied: Any = ()) -> None:
+    def __init__(self, occupied: Modes | Mapping[Any, int] = ()) -> None:
         if not isinstance(occupied, Mapping):
             self.counted = [(subset_of(occupied, "FockState(occupied)"), 1)]
             return
@@ -66,13 +74,24 @@ class FockState(State):
 
 
 class CoherentState(State):
-    """The vacuum, displaced so that <Q> and <P> are `positions` and `momenta`. Each has a variance of hbar/2.
+    """The bosonic vacuum, displaced so that <Q> and <P> are `positions` and `momenta`. Each has a variance of hbar/2.
 
-    Give `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's mean.
+    Args:
+        positions: `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's
+            mean. The means are 0 by default.
+        momenta: The means of P, in the same form.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> spring = sc.BosonSystem.from_springs([1], {(0, 0): 1})
+        >>> experiment = sc.Experiment(spring, sc.CoherentState(momenta={0: 1}), [of.QuadOperator("q0")], [1])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [0.841]
     """
 
     @recorded
-    def __init__(self, *, positions: Any = None, momenta: Any = None) -> None:
+    def __init__(self, *, positions: PerMode | None = None, momenta: PerMode | None = None) -> None:
         self.means_of_q, self.means_of_p = _means(positions, "positions"), _means(momenta, "momenta")
         self.list_lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
 
@@ -107,21 +126,29 @@ def _means(given: Any, what: str) -> Means:
 
 
 class SlaterState(State):
-    """One fermion in each column of `orbitals`, a dense or sparse matrix with one row per mode.
+    """A Slater determinant, with one fermion in each column of `orbitals`.
 
-    The columns must be independent but need not be orthonormal. A vector is a single orbital.
+    Args:
+        orbitals: A dense or sparse matrix with one row per mode. The columns must be independent but need not be
+            orthonormal. A vector is a single orbital.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+        >>> experiment = sc.Experiment(dimer, sc.SlaterState([1, 1]), [sc.Energy()], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [-1.0]
     """
 
     @recorded
-    def __init__(self, orbitals: Any) -> None:
-        if not scipy.sparse.issparse(orbitals):
-            orbitals = checks.finite_array(orbitals, "orbitals")
-        if orbitals.ndim not in (1, 2) or orbitals.shape[0] < (orbitals.shape + (1,))[1]:
+    def __init__(self, orbitals: Matrix) -> None:
+        matrix: Any = orbitals if scipy.sparse.issparse(orbitals) else checks.finite_array(orbitals, "orbitals")
+        if matrix.ndim not in (1, 2) or matrix.shape[0] < (matrix.shape + (1,))[1]:
             raise InputError(
-                f"orbitals has shape {orbitals.shape}, but needs a row for each mode and a column for each "
+                f"orbitals has shape {matrix.shape}, but needs a row for each mode and a column for each "
                 "particle. If each row is an orbital, as in OpenFermion, pass the transpose."
             )
-        entries = scipy.sparse.coo_array(orbitals if orbitals.ndim == 2 else orbitals.reshape((-1, 1)))
+        entries = scipy.sparse.coo_array(matrix if matrix.ndim == 2 else matrix.reshape((-1, 1)))
         self.n_rows, particles = entries.shape
         self.used_rows, rows = np.unique(entries.row, return_inverse=True)
         limits.require_within(
@@ -153,10 +180,25 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
 
 
 class EvolvedState(State):
-    """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form."""
+    """`state` after evolving under `system` for the time `t`. Any pure Gaussian state has this form.
+
+    Args:
+        state: The state before the evolution.
+        system: What it evolves under, which need not be the system of the experiment.
+        t: How long it evolves.
+
+    Examples:
+        >>> import openfermion as of
+        >>> import shadow_cirq as sc
+        >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+        >>> spread = sc.EvolvedState(sc.FockState([0]), dimer, 0.5)
+        >>> experiment = sc.Experiment(dimer, spread, [of.FermionOperator("1^ 1")], [0])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [0.23]
+    """
 
     @recorded
-    def __init__(self, state: Any, system: System, t: float) -> None:
+    def __init__(self, state: StateLike, system: System, t: float) -> None:
         if isinstance(state, System | str | range | numbers.Number | None):
             raise InputError(f"EvolvedState needs a state such as FockState first, not {checks.brief(state)}.")
         self.timeline, self._time = timeline_of(system), checks.real_number(t, "t")

@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from shadow_cirq.core.inputs import Axis
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Subset
 from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
 from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.geometry import Geometry
+from shadow_cirq.models.potentials import Disordered
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.recipes import recorded
@@ -19,16 +21,29 @@ class BosonLattice(BosonSystem):
 
     Nothing is ever expanded, so a side may be 2^60. Modes are numbered in C order. An axis that is not periodic has
     free ends. In place of any number, `[mean, Disorder(...)]` gives mean + `disorder.values(x)` at the cell x.
+
+    Args:
+        shape: The number of cells along each axis.
+        springs: `{offset: spring constant}`, where an offset is a tuple.
+        mass: The mass in each cell.
+        wall: The constant of the spring that ties each mass to its place.
+        periodic: One flag, or one for each axis.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> chain = sc.BosonLattice(2**30, {1: 1.0}, mass=[1.0, sc.Disorder(0.3, seed=7, bits=2)])
+        >>> chain.mode(-1), chain.is_stable
+        (1073741823, True)
     """
 
     @recorded
     def __init__(
         self,
         shape: int | Sequence[int],
-        springs: Mapping[Any, Any],
+        springs: Mapping[Any, Disordered],
         *,
-        mass: Any = 1,
-        wall: Any = 0,
+        mass: Disordered = 1,
+        wall: Disordered = 0,
         periodic: bool | Sequence[bool] = True,
     ) -> None:
         if not isinstance(springs, Mapping):
@@ -54,11 +69,26 @@ class BosonLattice(BosonSystem):
         return self._geometry.shape
 
     def mode(self, cell: int | Sequence[int]) -> int:
-        """The number of a mass. On a periodic axis the coordinate wraps around."""
+        """Finds a mass by its place in the lattice.
+
+        Args:
+            cell: A coordinate for each axis. On a periodic axis the coordinate wraps around.
+
+        Returns:
+            The number of its mode.
+        """
         return self._geometry.mode(cell, 0)
 
-    def region(self, *axes: Any, parity: int | None = None) -> Subset:
-        """A box of masses, accepted wherever a `range` is. The arguments are those of `FermionLattice.region`."""
+    def region(self, *axes: Axis, parity: int | None = None) -> Subset:
+        """A box of masses, of any size.
+
+        Args:
+            *axes: A range, a slice or one coordinate for each axis. None or a missing axis means all of it.
+            parity: 0 or 1 keeps one colour of the checkerboard: the cells whose coordinates have an even or an odd sum.
+
+        Returns:
+            A region, which is accepted wherever a `range` of modes is.
+        """
         box = self._geometry.region(axes, None, parity)
         assert isinstance(box, Box)
         return self._geometry.cells_of(box, "The region")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shadow_cirq.core.inputs import Axis, Bonds, Matrix
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.stencil import TWIST_BITS, Stencil, Term
 from shadow_cirq.core.subsets import Subset
@@ -14,7 +15,7 @@ from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.model import Model
-from shadow_cirq.models.potentials import modes_of, normalised, piecewise, potential_profiles
+from shadow_cirq.models.potentials import Potential, modes_of, normalised, piecewise, potential_profiles
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.recipes import recorded
@@ -40,19 +41,25 @@ class FermionLattice(FermionSystem):
         regional_hopping: `{range or region: {offset: value}}`, added to `hopping` where x is in the region.
         flux: Flux quanta through each plaquette of the first two axes. It multiplies hopping[d] at x by
             exp(2 pi i flux d[1] (x[0] + d[0]/2)).
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> square = sc.FermionLattice((2**30, 2**30), {(1, 0): -1, (0, 1): -1})
+        >>> square.n_modes == 2**60, square.mode((0, -1))
+        (True, 1073741823)
     """
 
     @recorded
     def __init__(
         self,
         shape: int | Sequence[int],
-        hopping: Mapping[Any, Any],
+        hopping: Bonds,
         *,
-        onsite: Any = 0,
-        pairing: Mapping[Any, Any] | None = None,
+        onsite: Matrix = 0,
+        pairing: Bonds | None = None,
         periodic: bool | Sequence[bool] = True,
-        potential: Any = None,
-        regional_hopping: Mapping[Any, Mapping[Any, Any]] | None = None,
+        potential: Potential | None = None,
+        regional_hopping: Mapping[Any, Bonds] | None = None,
         flux: float | Fraction = 0,
     ) -> None:
         if not isinstance(regional_hopping or {}, Mapping):
@@ -100,15 +107,27 @@ class FermionLattice(FermionSystem):
         return self._geometry.orbitals
 
     def mode(self, cell: int | Sequence[int], orbital: int = 0) -> int:
-        """The number of a mode. On a periodic axis the coordinate wraps around."""
+        """Finds a mode by its place in the lattice.
+
+        Args:
+            cell: A coordinate for each axis. On a periodic axis the coordinate wraps around.
+            orbital: Which orbital of the cell, from 0.
+
+        Returns:
+            The number of the mode.
+        """
         return self._geometry.mode(cell, orbital)
 
-    def region(self, *axes: Any, orbitals: Any = None, parity: int | None = None) -> Subset:
-        """A box of modes, accepted wherever a `range` is.
+    def region(self, *axes: Axis, orbitals: Axis = None, parity: int | None = None) -> Subset:
+        """A box of modes, of any size.
 
-        Give a range, a slice or one coordinate for each axis; None or a missing axis means all of it.
-        `orbitals` is chosen the same way. `parity` (0 or 1) keeps one colour of the checkerboard: the cells
-        whose coordinates have an even or an odd sum.
+        Args:
+            *axes: A range, a slice or one coordinate for each axis. None or a missing axis means all of it.
+            orbitals: The orbitals to keep, chosen in the same way.
+            parity: 0 or 1 keeps one colour of the checkerboard: the cells whose coordinates have an even or an odd sum.
+
+        Returns:
+            A region, which is accepted wherever a `range` of modes is.
         """
         return self._geometry.region(axes, orbitals, parity)
 

@@ -1,6 +1,6 @@
 """A Hamiltonian in a Lie algebra."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import scipy.sparse
 
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
+from shadow_cirq.core.inputs import Coefficients, Encoding, Matrix, StateLike
 from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.models.lie import examples
@@ -21,19 +22,31 @@ from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.recipes import recorded
 
+StructureConstants = Matrix | Mapping[tuple[int, int, int], complex] | Algebra
+
 
 class LieSystem(ModelSystem[LieModel]):
     """H = sum_k coefficients[k] O_k, where [O_j, O_k] = sum_l f[j, k, l] O_l.
 
-    `structure_constants` is a dense or sparse array f, or `{(j, k, l): value}`, in which (k, j, l) is implied. A state
-    is the list of the expectations <O_k>. An observable is a number k or a list of weights. Either list may be
+    A state is the list of the expectations <O_k>. An observable is a number k or a list of weights. Either list may be
     written as `{k: value}`.
+
+    Args:
+        structure_constants: A dense or sparse array f, or `{(j, k, l): value}`, in which (k, j, l) is implied.
+        coefficients: The weight of each operator in H.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> spin = sc.LieSystem({(0, 1, 2): 1j, (1, 2, 0): 1j, (2, 0, 1): 1j}, [0, 0, 1])
+        >>> experiment = sc.Experiment(spin, [1, 0, 0], [0], [0, 1])
+        >>> experiment.reference().values.real.round(3).ravel().tolist()
+        [1.0, 0.54]
     """
 
     _lowest: np.ndarray | None = None
 
     @recorded
-    def __init__(self, structure_constants: Any, coefficients: Any) -> None:
+    def __init__(self, structure_constants: StructureConstants, coefficients: Coefficients) -> None:
         if not isinstance(structure_constants, Algebra):
             shape = getattr(structure_constants, "shape", None)
             size = len(coefficients) if isinstance(coefficients, list | tuple | np.ndarray) else shape and shape[0]
@@ -49,19 +62,46 @@ class LieSystem(ModelSystem[LieModel]):
 
     @staticmethod
     @recorded
-    def from_matrices(matrices: Sequence[Any], coefficients: Any) -> "LieSystem":
-        """The O_k are these independent matrices, dense or sparse, whose span must hold their commutators."""
+    def from_matrices(matrices: Sequence[Matrix], coefficients: Coefficients) -> "LieSystem":
+        """Finds the structure constants from matrices for the operators O_k.
+
+        Args:
+            matrices: Independent matrices, dense or sparse, whose span must hold their commutators.
+            coefficients: The weight of each operator in H.
+
+        Returns:
+            A system that keeps the matrices, so that `expectations` can read a vector.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> paulis = [[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]
+            >>> sc.LieSystem.from_matrices(paulis, [0, 0, 1]).expectations([1, 0]).tolist()
+            [0.0, 0.0, 1.0]
+        """
         return LieSystem(from_matrices(matrices), coefficients)
 
     @staticmethod
     @recorded
     def from_oracles(
-        encodings: Sequence[Any], coefficients: Sequence[float], *, n_operators: int | None = None
+        encodings: Sequence[Encoding], coefficients: Sequence[float], *, n_operators: int | None = None
     ) -> "LieSystem":
         """For an algebra too large to list, in a Hermitian and orthonormal basis. H is sum_k coefficients[k] K_k.
 
-        `encodings[k]` is a `gates.BlockEncoding` of the structure constants of one element K_k of the algebra: the
-        matrix F with [K_k, O_m] = sum_l F[m, l] O_l. `gates.SparseBlockEncoding` makes one from sparse access.
+        Args:
+            encodings: `encodings[k]` is a `gates.BlockEncoding` of the structure constants of one element K_k of the
+                algebra: the matrix F with [K_k, O_m] = sum_l F[m, l] O_l. `gates.SparseBlockEncoding` makes one from
+                sparse access.
+            coefficients: A real number for each encoding.
+            n_operators: The dimension of the algebra. By default it is all that the register holds.
+
+        Returns:
+            The system whose circuits call the encodings.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> encoding = sc.gates.block_encoding(sc.LieSystem.su2(1, [0, 0, -1]))
+            >>> sc.LieSystem.from_oracles([encoding], [0.5], n_operators=3).n_operators
+            3
         """
         if (
             not isinstance(encodings, list | tuple)
@@ -83,29 +123,88 @@ class LieSystem(ModelSystem[LieModel]):
 
     @staticmethod
     @recorded
-    def su2(spin: float, field: Any) -> "LieSystem":
-        """H = field·(Jx, Jy, Jz), at any spin."""
+    def su2(spin: float, field: Coefficients) -> "LieSystem":
+        """A spin in a magnetic field, H = field·(Jx, Jy, Jz).
+
+        Args:
+            spin: Any of 1/2, 1, 3/2, ...
+            field: The three components of the field.
+
+        Returns:
+            The system on Jx, Jy and Jz.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.LieSystem.su2(1000, field=[0, 0, 1]).lowest_weight().tolist()
+            [0.0, 0.0, -1000.0]
+        """
         return _example(examples.su2(spin), field)
 
     @staticmethod
     @recorded
-    def su(n: int, coefficients: Any) -> "LieSystem":
-        """On the n² - 1 Gell-Mann matrices, in his order. The lowest weight is the last of the n levels."""
+    def su(n: int, coefficients: Coefficients) -> "LieSystem":
+        """A Hamiltonian on n levels, in the algebra su(n).
+
+        Args:
+            n: The number of levels.
+            coefficients: The weight of each operator in H.
+
+        Returns:
+            The system on the n² - 1 Gell-Mann matrices, in his order. The lowest weight is the last of the n levels.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.LieSystem.su(3, {0: 1.0}).n_operators
+            8
+        """
         return _example(examples.su(n), coefficients)
 
     @staticmethod
     @recorded
-    def so(n_majoranas: int, coefficients: Any) -> "LieSystem":
-        """On i c_p c_q for p < q, in the order of `itertools.combinations`. The lowest weight is the vacuum."""
+    def so(n_majoranas: int, coefficients: Coefficients) -> "LieSystem":
+        """Free fermions, in the algebra of the products of two Majorana operators.
+
+        Args:
+            n_majoranas: The number of Majorana operators, which is even.
+            coefficients: The weight of each operator in H.
+
+        Returns:
+            The system on i c_p c_q for p < q, in the order of `itertools.combinations`. The lowest weight is the
+            vacuum.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.LieSystem.so(4, {0: 1.0}).n_operators
+            6
+        """
         return _example(examples.so(n_majoranas), coefficients)
 
     @recorded
-    def with_coefficients(self, coefficients: Any) -> "LieSystem":
-        """Another Hamiltonian in the same algebra."""
+    def with_coefficients(self, coefficients: Coefficients) -> "LieSystem":
+        """Another Hamiltonian in the same algebra.
+
+        Args:
+            coefficients: The weight of each operator in H.
+
+        Returns:
+            A new system with the same operators and lowest-weight state.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.LieSystem.su2(2, [0, 0, 1]).with_coefficients([1, 0, 0]).lowest_weight().tolist()
+            [0.0, 0.0, -2.0]
+        """
         return _example((self._listed_algebra, self._lowest), coefficients)
 
-    def expectations(self, state: Any) -> np.ndarray:
-        """The state for a vector or a density matrix in the space that the matrices act on."""
+    def expectations(self, state: Matrix) -> np.ndarray:
+        """Turns a quantum state into the form that this system takes.
+
+        Args:
+            state: A vector or a density matrix in the space that the matrices act on.
+
+        Returns:
+            The expectation of each operator.
+        """
         algebra = self._listed_algebra
         if algebra.matrices is None:
             raise InputError("This system has no matrices, so give its state as a list of expectations.")
@@ -121,7 +220,11 @@ class LieSystem(ModelSystem[LieModel]):
         return values.real if algebra.has_hermitian_basis else values
 
     def lowest_weight(self) -> np.ndarray:
-        """The lowest-weight state. The Cartan operators are the diagonal matrices, and the last counts most."""
+        """The lowest-weight state. The Cartan operators are the diagonal matrices, and the last counts most.
+
+        Returns:
+            The expectation of each operator in that state.
+        """
         if self._lowest is not None:
             return self._lowest.copy()
         algebra = self._listed_algebra
@@ -138,12 +241,27 @@ class LieSystem(ModelSystem[LieModel]):
             )
         return self.expectations(np.arange(algebra.dimension) == np.lexsort(np.round(cartan.real + cartan.imag, 12))[0])
 
-    def coherent_state(self, generator: Any, *, start: Any = None) -> EvolvedState:
-        """exp(-i sum_k generator[k] O_k) on `start`, by default the lowest-weight state."""
+    def coherent_state(self, generator: Coefficients, *, start: StateLike | None = None) -> EvolvedState:
+        """A state that an element of the group makes from another.
+
+        Args:
+            generator: A number for each operator.
+            start: The state to act on, by default the lowest-weight state.
+
+        Returns:
+            The state exp(-i sum_k generator[k] O_k) on `start`.
+        """
         return EvolvedState(self.lowest_weight() if start is None else start, self.with_coefficients(generator), 1)
 
     def shadow_hamiltonian(self, *, basis: str | None = None) -> scipy.sparse.csr_array:
-        """H_S[m, l] = -sum_k coefficients[k] f[k, m, l]. `basis="orthonormal"` makes it Hermitian, if a basis can."""
+        """H_S, the matrix under which the expectations of the operators evolve.
+
+        Args:
+            basis: "orthonormal" makes it Hermitian, if a basis can.
+
+        Returns:
+            By default, H_S[m, l] = -sum_k coefficients[k] f[k, m, l].
+        """
         model = self._model
         drift = model.drift if not is_orthonormal(basis) or model.drift.is_hermitian else model.hermitised
         if drift is None:
@@ -151,7 +269,11 @@ class LieSystem(ModelSystem[LieModel]):
         return drift.matrix()[: self.n_operators, : self.n_operators]
 
     def labels(self) -> Sequence[str]:
-        """The name of the generator in each row of H_S."""
+        """The name of the generator in each row of H_S.
+
+        Returns:
+            "o0", "o1" and so on.
+        """
         return Labels(self.n_operators, "o{}".format)
 
     @property
