@@ -26,6 +26,10 @@ class LimitError(InputError):
     """Valid input that is past a size limit, so another method may still take it."""
 
 
+class MissingError(InputError, AttributeError):
+    """A property that this instance does not have, so that `hasattr` says no."""
+
+
 def unknown_kind(value: object, purpose: str) -> TypeError:
     """For the base case of a `functools.singledispatch` reader, which must never guess."""
     return TypeError(f"No way to {purpose} a {type(value).__name__} is registered.")

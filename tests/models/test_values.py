@@ -77,6 +77,7 @@ class OwnQubits(sc.QubitSystem):
 def test_interacting_fermions_keep_their_class_and_refuse_what_is_quadratic(called, returned):
     system = called.from_openfermion(HUBBARD, n_modes=5, max_degree=4)
     assert (type(system), system.n_modes, system.max_degree) == (returned, 5, 4)
+    assert not hasattr(system, "gamma")
     for refused in (lambda: system.gamma, lambda: system.constant, system.shadow_hamiltonian, system.labels):
         with pytest.raises(sc.InputError, match="need not be quadratic"):
             refused()
@@ -86,6 +87,7 @@ def test_interacting_fermions_keep_their_class_and_refuse_what_is_quadratic(call
 def test_free_qubits_keep_their_class_and_refuse_to_be_listed(called):
     system = called.from_fields(2**40, x=1.0)
     assert (type(system), system.n_qubits) == (called, 2**40)
+    assert not hasattr(system, "qubits")
     for refused in (lambda: system.qubits, system.operators):
         with pytest.raises(sc.InputError, match="never listed"):
             refused()

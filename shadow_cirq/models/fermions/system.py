@@ -19,7 +19,7 @@ from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import checks
 from shadow_cirq.support.conjugation import unitary_circuit
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.errors import InputError, MissingError
 from shadow_cirq.support.recipes import recorded
 
 
@@ -159,7 +159,7 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
     @property
     def _bilinear(self) -> Bilinear:
         if isinstance(self._model, InteractingModel):
-            raise InputError("With a max_degree the Hamiltonian need not be quadratic, so it has no Γ or single H_S.")
+            raise MissingError("With a max_degree the Hamiltonian need not be quadratic, so it has no Γ or single H_S.")
         return self._model.bilinear
 
     @property

@@ -15,7 +15,7 @@ from shadow_cirq.models.qubits.free_physics import row_name
 from shadow_cirq.models.qubits.model import QubitModel
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.models.timeline import Member
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.errors import MissingError
 from shadow_cirq.support.recipes import recorded
 
 
@@ -81,7 +81,7 @@ class QubitSystem(ModelSystem[QubitModel | FreeQubits]):
     @property
     def _listed(self) -> QubitModel:
         if isinstance(self._model, FreeQubits):
-            raise InputError("Free qubits are never listed. They are cirq.LineQubits, and labels() names the rows.")
+            raise MissingError("Free qubits are never listed. They are cirq.LineQubits, and labels() names the rows.")
         return self._model
 
     @property
