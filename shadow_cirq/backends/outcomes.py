@@ -46,7 +46,7 @@ def circuit_for(planned: MeasuredCircuit, backend: Any, key: str) -> cirq.Circui
     return planned.circuit(key) if keeps_states_sparse(backend) else flatten(planned.circuit(key))
 
 
-def run_job(planned: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
+def run_circuit(planned: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
     _require_fit(planned, backend, shots)
     circuit = circuit_for(planned, backend, measurement_key())
@@ -84,7 +84,7 @@ def _require_fit(planned: MeasuredCircuit, backend: Any, shots: int | None) -> N
         limits.require_within(shots, limits.QSIM_SHOTS, "shots for qsim", remedy)
 
 
-def job_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
+def circuit_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSequence]:
     """One seed for each circuit, so that the order in which they run does not matter."""
     from_backend = seed is None and isinstance(backend, SparseSimulator)
     return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)

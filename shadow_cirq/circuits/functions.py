@@ -4,7 +4,7 @@ import dataclasses
 from functools import partial
 
 from shadow_cirq.circuits import direct
-from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, Polynomial, Realisation, Tolerance
+from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, PolynomialCost, Realisation, Tolerance
 from shadow_cirq.core.curves import chebyshev_series, largest_value
 from shadow_cirq.core.dense import function_matrix
 from shadow_cirq.core.factors import Function
@@ -34,7 +34,7 @@ def _transformed(function: Function, error: float) -> Realisation:
         Realisation.of("qsp", [gate], encoding.alpha),
         flags=1 + encoding.n_ancilla,
         scale=scale,
-        polynomial=Polynomial(curve.purpose[0], gate.walk_calls, curve.purpose[1]),
+        polynomial=PolynomialCost(curve.purpose[0], gate.walk_calls, curve.purpose[1]),
     )
 
 

@@ -45,7 +45,7 @@ class Choice(NamedTuple):
         return (step,)
 
 
-class Polynomial(NamedTuple):
+class PolynomialCost(NamedTuple):
     """A polynomial of H_S in a circuit: what it is for, its degree, and what sets that beside alpha and epsilon."""
 
     purpose: str
@@ -66,7 +66,7 @@ class Realisation:
     alpha: float = 0.0
     flags: int = 0
     scale: float = 1.0
-    polynomial: Polynomial | None = None
+    polynomial: PolynomialCost | None = None
     classical_steps: tuple[str, ...] = ()
 
     @classmethod

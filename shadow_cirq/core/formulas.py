@@ -12,7 +12,7 @@ import scipy.sparse
 Harmonics = tuple[tuple[int, int], ...]
 
 
-class Product(abc.ABC):
+class NonlinearTerm(abc.ABC):
     """A polynomial in the overlaps numbered `variables`."""
 
     variables: np.ndarray
@@ -32,7 +32,7 @@ class Product(abc.ABC):
 
 
 @dataclasses.dataclass(frozen=True)
-class WickProduct(Product):
+class WickProduct(NonlinearTerm):
     """`coefficient` times the Pfaffian of the matrix `offset + slopes @ x[variables]`.
 
     That matrix holds two-point functions. If they are at `equal_times`, its norm is at most 1.
@@ -91,7 +91,7 @@ class Formula:
 
     constant: complex
     weights: Mapping[int, complex]
-    products: tuple[Product, ...]
+    products: tuple[NonlinearTerm, ...]
     scale: float
     is_real: bool
     leak: Leak | None = None

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shadow_cirq.core.formulas import Product
+from shadow_cirq.core.formulas import NonlinearTerm
 
 _BATCH_ENTRIES = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
-class QuadratureMoment(Product):
+class QuadratureMoment(NonlinearTerm):
     """`coefficient` times the derivative, `powers[a]` times in each s_a at s = 0, of
 
         exp(sum_a mean[a] s_a + sum_ab pairing[a, b] s_a s_b) prod_j L_counts[j](-(u_j·s)² - (w_j·s)²).

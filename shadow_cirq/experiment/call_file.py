@@ -12,7 +12,7 @@ import pandas
 
 from shadow_cirq.backends.decoding import Decoder
 from shadow_cirq.backends.device import DeviceRun
-from shadow_cirq.circuits.realisation import Polynomial
+from shadow_cirq.circuits.realisation import PolynomialCost
 from shadow_cirq.core.formulas import Formula, WickProduct
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
@@ -36,7 +36,7 @@ class _StoredResources(Resources):
 
     def __init__(self, call: DeviceCall, data: dict[str, Any]) -> None:
         vars(self).update(data["counts"])
-        self.polynomials = [Polynomial(*fields) for fields in self.polynomials]
+        self.polynomials = [PolynomialCost(*fields) for fields in self.polynomials]
         self._estimation: Any = call
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
 

@@ -10,7 +10,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.outcomes import Outcomes, circuit_for, job_seeds, keeps_states_sparse, outcomes_of, run_job
+from shadow_cirq.backends.outcomes import (
+    Outcomes,
+    circuit_for,
+    circuit_seeds,
+    keeps_states_sparse,
+    outcomes_of,
+    run_circuit,
+)
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
 from shadow_cirq.circuits.readout import (
@@ -168,8 +175,10 @@ class Estimation:
                 outcomes[circuit] = outcome
                 bar.update()
 
-            seeded = zip(circuits, job_seeds(seed, backend, len(circuits)))
-            complete((Task(partial(run_job, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor)
+            seeded = zip(circuits, circuit_seeds(seed, backend, len(circuits)))
+            complete(
+                (Task(partial(run_circuit, j, backend, shots, s), partial(accept, j)) for j, s in seeded), executor
+            )
         return outcomes
 
     def combine(self, outcomes: Mapping[MeasuredCircuit, Outcomes]) -> tuple[np.ndarray, np.ndarray]:

@@ -15,8 +15,8 @@ from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncont
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
 from shadow_cirq.experiment.estimators import Estimation, overlap_range
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.support.errors import InputError, those_within_limits
+from shadow_cirq.support.progress import tracked
 
 # The compiler gets most of the error, because it drops the very rotations that cost the most to route.
 _TRUNCATION_SHARE = 0.9

@@ -10,7 +10,6 @@ import pandas
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.experiment.estimators import Estimation
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.gates.base import Adjoint, Composite, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
@@ -19,6 +18,7 @@ from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.progress import tracked
 from shadow_cirq.support.search import least_sufficient
 
 _T_PER_TOFFOLI = 4

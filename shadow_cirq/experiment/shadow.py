@@ -9,7 +9,7 @@ from typing import Any, Self
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.outcomes import job_seeds, keeps_states_sparse, run_job
+from shadow_cirq.backends.outcomes import circuit_seeds, keeps_states_sparse, run_circuit
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.preparation import preparation
 from shadow_cirq.circuits.readout import MeasuredCircuit, circuit_of
@@ -190,7 +190,7 @@ class Shadow:
         """Each outcome with its frequency, and the circuit."""
         circuit = self._measured(t, method, epsilon)
         keeps_states_sparse(backend)
-        outcomes = run_job(circuit, backend, shots, job_seeds(seed, backend, 1)[0])
+        outcomes = run_circuit(circuit, backend, shots, circuit_seeds(seed, backend, 1)[0])
         return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist())), circuit
 
     def sample(

@@ -8,11 +8,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-_LONGEST = 400
-_MOST_BITS = 1024
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
 FUNCTIONS: dict[str, Callable[[Any], complex]] = {
     "sqrt": cmath.sqrt,
@@ -28,7 +26,11 @@ FUNCTIONS: dict[str, Callable[[Any], complex]] = {
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(base, int) and isinstance(exponent, int) and exponent * (abs(base).bit_length() - 1) > _MOST_BITS:
+    if (
+        isinstance(base, int)
+        and isinstance(exponent, int)
+        and exponent * (abs(base).bit_length() - 1) > limits.FORMULA_BITS
+    ):
         raise OverflowError
     return base**exponent
 
@@ -72,7 +74,7 @@ def number_of(text: str, variables: Mapping[str, Any]) -> Any:
                     return found
             case ast.BinOp() if type(node.op) in _OPERATIONS:
                 result = _OPERATIONS[type(node.op)](value(node.left), value(node.right))
-                if isinstance(result, int) and result.bit_length() > 2 * _MOST_BITS:
+                if isinstance(result, int) and result.bit_length() > 2 * limits.FORMULA_BITS:
                     raise OverflowError
                 return result
             case ast.UnaryOp() if type(node.op) in _OPERATIONS:
@@ -83,7 +85,7 @@ def number_of(text: str, variables: Mapping[str, Any]) -> Any:
         raise SyntaxError
 
     try:
-        if len(text) > _LONGEST:
+        if len(text) > limits.FORMULA_CHARACTERS:
             raise SyntaxError
         require_clear_imaginary(text, variables)
         return value(ast.parse(text.strip().replace("^", "**"), mode="eval").body, is_whole_text=True)

@@ -29,7 +29,6 @@ from shadow_cirq.sweeps.sweep import Sweep
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
 _TABLES = ("system", "state", "observables", "systems", "parameters", "backend")
-_MOST_IN_EACH = 10**5
 
 
 class Problem:
@@ -226,9 +225,9 @@ def _observables(data: Any, reader: Reader, system: Any) -> dict[str, Any]:
             require_known(given, ("type", "j", "observable"), where)
             values = reader.value(given.get("j"), f"{where}.j")
             with located(where):
-                if "observable" not in given or not isinstance(values, list | range) or values[_MOST_IN_EACH:]:
+                if "observable" not in given or not isinstance(values, list | range) or values[limits.EACH_VALUES :]:
                     raise InputError(
-                        f"each needs an observable, and a list or range j of at most {_MOST_IN_EACH:,} values."
+                        f"each needs an observable, and a list or range j of at most {limits.EACH_VALUES:,} values."
                     )
             pairs = [
                 (f"{name}{j}", reader.with_variable("j", j).operator(given["observable"], where, system))

@@ -38,7 +38,6 @@ _KINDS = {
 _KINDS_OF_CALLS = {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}
 # These take a range as a set, at any size. Every other call may list it.
 _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
-_DEEPEST = 40
 
 
 def _is_text(data: Any, parameter: inspect.Parameter | None) -> bool:
@@ -80,7 +79,7 @@ class Reader:
         try:
             with located(where):
                 limits.require_within(
-                    self._depth, _DEEPEST, "tables inside each other", "Does a system refer to itself?"
+                    self._depth, limits.PROBLEM_DEPTH, "tables inside each other", "Does a system refer to itself?"
                 )
                 return self._nested(data, where)
         finally:

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import cirq
 import numpy as np
 
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import unknown_unitary
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
 from shadow_cirq.learning.measurer import Measurer, basis_state
 from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.progress import tracked
 
 
 def learn_clifford(circuit: cirq.AbstractCircuit, sampler: cirq.Sampler | None = None) -> cirq.CliffordTableau:

@@ -8,7 +8,7 @@ import numpy as np
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.bell import bell_operations
 from shadow_cirq.support import limits
-from shadow_cirq.support.conjugation import CHECKED_QUBITS, MATRIX_QUBITS, conjugate_circuit
+from shadow_cirq.support.conjugation import CHECKED_QUBITS, conjugate_circuit
 
 _ROUNDING = 1e-12
 
@@ -47,7 +47,7 @@ def _inverse(operation: cirq.Operation) -> list[cirq.Operation]:
         if claimed is not None:
             return [claimed]
     what = f"qubits to invert a {type(operation.gate).__name__} by its matrix"
-    limits.require_within(len(qubits), MATRIX_QUBITS, what, "Give the gate a _decompose_ method.")
+    limits.require_within(len(qubits), limits.CONJUGATED_GATE_QUBITS, what, "Give the gate a _decompose_ method.")
     matrix = cirq.unitary(operation).conj().T
     # A claimed inverse can be wrong: the powers of OpenFermion's fermionic simulation gates lose their weights.
     if claimed is not None and np.abs(cirq.unitary(claimed) - matrix).max() < _ROUNDING:

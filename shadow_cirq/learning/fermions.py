@@ -7,7 +7,6 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core.inputs import Seed
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import SHOTS, Unknown, enough_shots, unknown_on_modes
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer
@@ -16,9 +15,7 @@ from shadow_cirq.learning.register import pivot_of, register_rows, tomography
 from shadow_cirq.learning.result import LearnedUnitary
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-
-SIMULATED_MODES = 10
-"""The most Jordan-Wigner qubits for the default sampler, which holds up to 4^n amplitudes."""
+from shadow_cirq.support.progress import tracked
 
 
 def learn_free_fermions(
@@ -72,7 +69,7 @@ def _from_jordan_wigner(unknown: Unknown, sampler: Any, shots: Any, seed: Any) -
     n = len(unknown.qubits)
     if sampler is None:
         remedy = "Pass a sampler of your own, or a circuit on the register with encoding='shadow'."
-        limits.require_within(n, SIMULATED_MODES, "Jordan-Wigner qubits for the default sampler", remedy)
+        limits.require_within(n, limits.LEARNED_MODES, "Jordan-Wigner qubits for the default sampler", remedy)
     measurer = Measurer(sampler, 2 * n, enough_shots(shots, 2 * n), seed)
     states, majoranas = OperatorStates(unknown, measurer), _majorana_labels(n)
     rows = []

@@ -6,18 +6,14 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core.inputs import Seed
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import SHOTS, enough_shots, unknown_unitary
 from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.result import LearnedUnitary
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
+from shadow_cirq.support.progress import tracked
 
-SIMULATED_QUBITS = 16
-"""The most qubits for the default sampler, which holds 2^n amplitudes or more for each term."""
-
-MAX_TERMS = 1024
 MAX_UNSEEN_WEIGHT = 0.02
 
 
@@ -54,9 +50,9 @@ def learn_pauli_images(
     """
     unknown = unknown_unitary(circuit, qubits)
     n, max_terms = len(unknown.qubits), checks.whole_number(max_terms, "max_terms", minimum=1)
-    limits.require_within(max_terms, MAX_TERMS, "terms in an image", "Lower max_terms.")
+    limits.require_within(max_terms, limits.LEARNED_TERMS, "terms in an image", "Lower max_terms.")
     if sampler is None:
-        limits.require_within(n, SIMULATED_QUBITS, "qubits for the default sampler", "Pass a sampler of your own.")
+        limits.require_within(n, limits.LEARNED_QUBITS, "qubits for the default sampler", "Pass a sampler of your own.")
     measurer = Measurer(sampler, 2 * n, enough_shots(shots), seed)
     states = OperatorStates(unknown, measurer)
     images, errors, unseen = {}, {}, []

@@ -5,22 +5,19 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.experiment.progress import tracked
 from shadow_cirq.learning.arguments import Unknown, enough_shots
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer, basis_state, ones_of, with_zero
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
-
-REGISTER_QUBITS = 5
-"""The widest register. One of k qubits takes (2^(k+1) - 1)^2 runs."""
+from shadow_cirq.support.progress import tracked
 
 
 def register_rows(unknown: Unknown, n_modes: Any, rows_per_mode: int) -> int:
     """How many basis states of the register are in use."""
     width = len(unknown.qubits)
     remedy = "Give the register alone as qubits=; every other qubit then starts at 0."
-    limits.require_within(width, REGISTER_QUBITS, "qubits in the register to learn", remedy)
+    limits.require_within(width, limits.LEARNED_REGISTER_QUBITS, "qubits in the register to learn", remedy)
     rows = 2**width if n_modes is None else rows_per_mode * checks.whole_number(n_modes, "n_modes", minimum=1)
     if rows > 2**width:
         raise InputError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shadow_cirq.core.factors import Factor, adjoint
-from shadow_cirq.core.formulas import Formula, Harmonics, Leak, Product
+from shadow_cirq.core.formulas import Formula, Harmonics, Leak, NonlinearTerm
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan
 from shadow_cirq.core.subsets import Box, Progression
@@ -148,7 +148,7 @@ class Pending(NamedTuple):
     """A product of `inputs`. `make` takes variables, and the offset and slopes that give the inputs from them."""
 
     inputs: Sequence[Affine]
-    make: Callable[[np.ndarray, np.ndarray, np.ndarray], Product]
+    make: Callable[[np.ndarray, np.ndarray, np.ndarray], NonlinearTerm]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from shadow_cirq.core.dense import eigensystem, is_graded
-from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.support import limits
 from shadow_cirq.support.interrupts import on_matrix
 
-LARGEST_DIAGONALISED = 4096
 _MOST_BAND_ENTRIES = 2**21
 
 # A level below this fraction of the entries that it comes from cannot be told from zero.
@@ -19,7 +19,7 @@ ZERO = 1e-11
 
 def is_diagonalised(hamiltonian: ShadowHamiltonian) -> bool:
     """Whether there are few enough levels to find them all."""
-    return hamiltonian.layout.size <= LARGEST_DIAGONALISED and not isinstance(hamiltonian, OracleHamiltonian)
+    return hamiltonian.layout.size <= limits.DENSE_ROWS and hamiltonian.has_entries
 
 
 def levels_of(hamiltonian: ShadowHamiltonian) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,6 @@ from shadow_cirq.support.bessel import degree_for
 from shadow_cirq.support.policy import classical_step, policy
 
 _LARGEST_SOLVED = 512
-_MOST_NODES = 4096
 
 
 def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> scipy.sparse.csr_array | None:
@@ -40,6 +39,6 @@ def quadrature(drift: Drift, duration: float) -> list[tuple[float, float]]:
     """Times and weights that integrate R(s) source R(s)† from 0 to `duration`, to rounding."""
     loss = abs(drift.uniform_loss) + (0 if drift.loss is None else abs(drift.loss).sum(axis=1).max())
     count = degree_for((drift.hermitian.norm_bound + loss) * duration, 1e-13) // 2 + 2
-    limits.require_within(count, _MOST_NODES, "times at which to add up the bath's noise", "Use a shorter time.")
+    limits.require_within(count, limits.NOISE_NODES, "times at which to add up the bath's noise", "Use a shorter time.")
     nodes, weights = scipy.special.roots_legendre(count)
     return list(zip(((nodes + 1) * duration / 2).tolist(), (weights * duration / 2).tolist()))

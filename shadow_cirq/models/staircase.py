@@ -1,5 +1,6 @@
 """How far equal steps are from the smooth change that they stand for."""
 
+import functools
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
@@ -10,16 +11,19 @@ import scipy.sparse
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import System
-from shadow_cirq.core.profiles import Levels, Medium, Table
+from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.models.model import Rates
 from shadow_cirq.models.system import timeline_of
+from shadow_cirq.support.errors import unknown_kind
 
 _TOLERATED = 0.01
 _PROBES = 512
 # Large systems get fewer probes, so that these hold about this many coefficients in all.
 _PROBED_COEFFICIENTS = 2**22
 _LISTED_ROWS = 256
+
+_Keyed = Iterator[tuple[Hashable, np.ndarray]]
 
 
 def warn_of_coarse_steps(system_at: Callable[[float], Any], middles: Sequence[Any], length: float) -> None:
@@ -115,16 +119,31 @@ def compact(matrix: scipy.sparse.sparray) -> Any:
     return matrix.toarray() if matrix.shape[0] <= 64 else matrix
 
 
-def _stencil_rates(stencil: Stencil) -> Iterator[tuple[Hashable, np.ndarray]]:
+def _stencil_rates(stencil: Stencil) -> _Keyed:
     """Keyed by place and not by profile, whose values change with time."""
     yield ((0,) * len(stencil.cells), ()), stencil.onsite
     for term in stencil.terms:
-        key, profile = (term.offset, term.twist), term.profile
+        key = term.offset, term.twist
         matrix = term.matrix if any(term.offset) else term.matrix + term.matrix.conj().T
-        if isinstance(profile, Levels):
-            yield key, profile.background * matrix
-            yield from (((key, s), (v - profile.background) * matrix) for s, v in zip(profile.subsets, profile.values))
-        elif isinstance(profile, Table | Medium):
-            yield (key, profile.values.shape), np.multiply.outer(profile.values, matrix).ravel()
-        else:
-            yield key if profile is None else (key, profile), matrix
+        yield from [(key, matrix)] if term.profile is None else _profile_rates(term.profile, key, matrix)
+
+
+@functools.singledispatch
+def _profile_rates(profile: Profile, key: Hashable, matrix: np.ndarray) -> _Keyed:
+    raise unknown_kind(profile, "list the rates of")
+
+
+@_profile_rates.register
+def _level_rates(profile: Levels, key: Hashable, matrix: np.ndarray) -> _Keyed:
+    yield key, profile.background * matrix
+    yield from (((key, s), (v - profile.background) * matrix) for s, v in zip(profile.subsets, profile.values))
+
+
+@_profile_rates.register
+def _table_rates(profile: Table | Medium, key: Hashable, matrix: np.ndarray) -> _Keyed:
+    yield (key, profile.values.shape), np.multiply.outer(profile.values, matrix).ravel()
+
+
+@_profile_rates.register
+def _noise_rates(profile: Noise, key: Hashable, matrix: np.ndarray) -> _Keyed:
+    yield (key, profile), matrix

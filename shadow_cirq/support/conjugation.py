@@ -11,9 +11,6 @@ import numpy as np
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-MATRIX_QUBITS = limits.CONJUGATED_GATE_QUBITS
-"""The widest gate that is conjugated by its matrix, for want of a decomposition."""
-
 CHECKED_QUBITS = 6
 """The widest gate whose decomposition is compared with its matrix."""
 
@@ -155,7 +152,7 @@ def _conjugate_unknown(operation: cirq.Operation) -> list[cirq.Operation]:
         return _conjugate_all(parts)
     limits.require_within(
         len(qubits),
-        MATRIX_QUBITS,
+        limits.CONJUGATED_GATE_QUBITS,
         f"qubits to conjugate {_named(operation)} by its matrix",
         "Give the gate a _decompose_ or a _conjugate_ method.",
     )

@@ -32,6 +32,10 @@ STORED_BITS = 2**31
 DENSE_QUBITS = 28
 STORED_BYTES = 2**27
 PROBLEM_BYTES = 2**23
+PROBLEM_DEPTH = 40
+EACH_VALUES = 10**5
+FORMULA_CHARACTERS = 400
+FORMULA_BITS = 1024
 # Squares must stay within double precision.
 PROBLEM_NUMBER = 1e150
 SWEEP_EXPERIMENTS = 10**5
@@ -54,9 +58,51 @@ SYNTHESISED_DIMENSION = 256
 SYNTHESISED_GATE_QUBITS = 6
 CONJUGATED_GATE_QUBITS = 10
 APPLIED_GATE_QUBITS = 12
+MATCHGATE_QUBITS = 6
 # Below gRPC's usual 4 MiB a message, with room for the longer indices of a program of many circuits.
 PROGRAM_BYTES = 3_000_000
 JOBS = 100_000
+
+# The rows of a matrix that is diagonalised, factorised or inverted as a dense one.
+DENSE_ROWS = 2**12
+# Modes or springs that each take a few entries of a table.
+LISTED_MODES = TABLE_ENTRIES // 4
+NOISE_NODES = 2**12
+
+# Fermions.
+FERMION_PRODUCTS = 2**14
+NORMAL_ORDER_TERMS = 2**16
+SAMPLED_PARTICLES = 2**12
+INTERACTING_GAUSSIAN_MODES = 1024
+
+# Bosons.
+BOSON_PRODUCTS = 2**16
+BOSON_MONOMIALS = 2**14
+PARTIAL_PRODUCTS = 2**16
+OCCUPIED_BOSON_MODES = 64
+FOCK_MOMENTS = 2**16
+LISTED_PAIRS = 2**12
+SPRING_DISORDER_BITS = 16
+
+# Qubits and Lie algebras.
+LISTED_QUBITS = 2**14
+VECTOR_QUBITS = 24
+AMPLITUDE_VISITS = 2**34
+COMPLETE_BASIS_QUBITS = 8
+CLOSURE_ENTRIES = 2**24
+CLOSURE_BYTES = 2**28
+BATH_CORRELATOR_FACTORS = 8
+FIELD_STRING_QUBITS = 16
+FIELD_ENERGY_QUBITS = 2**18
+LIE_N = 48
+LIE_MATRIX_ROWS = 2**20
+
+# Learning. A register of k qubits takes (2^(k+1) - 1)^2 runs.
+LEARNED_REGISTER_QUBITS = 5
+# The default sampler holds up to 4^n amplitudes for n modes, and 2^n or more for each term on n qubits.
+LEARNED_MODES = 10
+LEARNED_QUBITS = 16
+LEARNED_TERMS = 1024
 
 # Other programs' files. docs/files.md lists these.
 FILE_BYTES = 2**28

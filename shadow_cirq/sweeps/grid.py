@@ -17,7 +17,6 @@ Point = dict[str, Any]
 _RESERVED_NAMES = {"time", "observable", "error_bound", "format_version"} | {
     name + part for name in ("value", "stderr", "raw") for part in ("", "_imag")
 }
-_DEEPEST_VALUE = 8
 
 
 def grid_points(parameters: Any, samples: list[int] | None) -> list[Point]:
@@ -112,7 +111,7 @@ def _plain(value: Any, what: str, depth: int = 0) -> Any:
         return value
     if isinstance(value, float | complex):
         return checks.finite_number(value, f"A value of {what}")
-    if isinstance(value, list | tuple) and depth < _DEEPEST_VALUE:
+    if isinstance(value, list | tuple) and depth < limits.LABEL_DEPTH:
         return tuple(_plain(item, what, depth + 1) for item in value)
     raise InputError(
         f"{what} must hold numbers, text or tuples of them, not {checks.brief(value)}. "

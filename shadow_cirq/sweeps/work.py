@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shadow_cirq.backends.outcomes import Outcomes, job_seeds, run_job
+from shadow_cirq.backends.outcomes import Outcomes, circuit_seeds, run_circuit
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.classical.overlaps import overlap_values
 from shadow_cirq.core.layout import integers
@@ -40,7 +40,7 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
         result = experiment._result(*estimation.combine(outcomes))
         return experiment._signed(result, "circuits", estimation.account, shots, seed, backend)
 
-    pieces = list(zip(circuits, job_seeds(seed, None, len(circuits))))
+    pieces = list(zip(circuits, circuit_seeds(seed, None, len(circuits))))
     return Work(pieces, functools.partial(_run_circuits, backend, shots), join)
 
 
@@ -63,7 +63,7 @@ def reference_work(experiment: Experiment) -> Work:
 def _run_circuits(
     backend: Any, shots: int | None, pieces: Sequence[tuple[MeasuredCircuit, np.random.SeedSequence]]
 ) -> list[Any]:
-    outcomes = (run_job(circuit, backend, shots, seed) for circuit, seed in pieces)
+    outcomes = (run_circuit(circuit, backend, shots, seed) for circuit, seed in pieces)
     return [[outcome.values.tolist(), outcome.frequencies.tolist()] for outcome in outcomes]
 
 

@@ -20,7 +20,7 @@ import pytest
 
 import shadow_cirq as sc
 from shadow_cirq.backends.engine import jobs, mitigation, store
-from shadow_cirq.core.formulas import Product
+from shadow_cirq.core.formulas import NonlinearTerm
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
 from shadow_cirq.experiment.hardware import DeviceEstimation
@@ -344,7 +344,7 @@ def test_format_2_knows_each_problem_as_it_did():
 
 def test_every_kind_of_product_is_in_the_fixture():
     text = "".join(SECOND["files"].values())
-    assert set(call_file.PRODUCTS.values()) == set(Product.__subclasses__())
+    assert set(call_file.PRODUCTS.values()) == set(NonlinearTerm.__subclasses__())
     assert all(f'["{kind}", ' in text for kind in call_file.PRODUCTS)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.backends.outcomes import Outcomes, run_job
+from shadow_cirq.backends.outcomes import Outcomes, run_circuit
 from tests import truth
 from tests.truth import F, hop, number
 
@@ -10,7 +10,7 @@ from tests.truth import F, hop, number
 def repeated(experiment, shots, runs):
     """Values and errors of many runs. Each circuit is simulated once and then sampled again and again."""
     protocol, rng = experiment._estimation(None), np.random.default_rng(0)
-    exact = {job: run_job(job, None, None, None) for job in protocol.measured}
+    exact = {job: run_circuit(job, None, None, None) for job in protocol.measured}
     draws = (
         {
             job: Outcomes(values, rng.multinomial(shots, chances) / shots, shots)

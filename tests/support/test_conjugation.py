@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
-from shadow_cirq.support.conjugation import MATRIX_QUBITS, conjugate_circuit, unitary_circuit
+from shadow_cirq.support.conjugation import conjugate_circuit, unitary_circuit
+from shadow_cirq.support.limits import CONJUGATED_GATE_QUBITS
 
 QUBITS = a, b, c, d = cirq.LineQubit.range(4)
 T = sympy.Symbol("t")
@@ -154,4 +155,6 @@ def test_what_is_not_a_unitary_circuit_is_refused(value, message):
 
 def test_a_wide_gate_with_only_a_matrix_is_refused():
     with pytest.raises(sc.InputError, match="_decompose_"):
-        conjugate_circuit(cirq.Circuit(OnlyMatrix(MATRIX_QUBITS + 1)(*cirq.LineQubit.range(MATRIX_QUBITS + 1))))
+        conjugate_circuit(
+            cirq.Circuit(OnlyMatrix(CONJUGATED_GATE_QUBITS + 1)(*cirq.LineQubit.range(CONJUGATED_GATE_QUBITS + 1)))
+        )

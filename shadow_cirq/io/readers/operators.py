@@ -124,8 +124,8 @@ def _terms(body: str, first_line: int, family: str, operator_type: Any, what: st
         words = inside.replace(",", " " if family == "Majorana" else ",").split(maxsplit=room)
         room -= len(words)
         if room < 0:
-            most = limits.OPERATOR_FACTORS
-            limits.require_within(most - room, most, f"factors in the terms of {what}", _TOO_LARGE)
+            count = limits.OPERATOR_FACTORS - room
+            limits.require_within(count, limits.OPERATOR_FACTORS, f"factors in the terms of {what}", _TOO_LARGE)
         term = tuple(_factor(word, family, numerals, line) for word in words)
         if family != "Fermion" and not _ascends(term):
             limits.require_within(

@@ -6,9 +6,9 @@ import re
 
 from shadow_cirq.io.arithmetic import FUNCTIONS, number_of
 from shadow_cirq.io.readers.source import quoted
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
-_LONGEST = 400
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
 _NOT_FINITE = re.compile(r"nanj?|inf(inity)?j?|z?oo", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.])(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?(?![\w.])", re.ASCII)
@@ -16,7 +16,11 @@ _OPERATIONS = re.compile(r"(?:[ ()+*-]|/(?!/))*+")
 
 
 def is_symbolic(text: str) -> bool:
-    return len(text) <= _LONGEST and "\n" not in text and ("/" in text or "*" in text or bool(_NAME.search(text)))
+    return (
+        len(text) <= limits.FORMULA_CHARACTERS
+        and "\n" not in text
+        and ("/" in text or "*" in text or bool(_NAME.search(text)))
+    )
 
 
 def is_bare_sum(text: str) -> bool:

@@ -39,7 +39,7 @@ class BosonBath:
         if not entries:
             return cls(None, loss, gain, hbar)
         limits.require_within(
-            n_modes, limits.TABLE_ENTRIES // 4, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+            n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
         )
         return cls(
             scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (len(jumps), 2 * n_modes)),

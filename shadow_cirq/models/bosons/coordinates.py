@@ -181,9 +181,9 @@ class MatrixCoordinates(Coordinates):
         return [(1.0, (Hermitian(BalancedHamiltonian(matrix)),))]
 
     def ratios_to(self, other: Coordinates) -> tuple[Factor, ...] | None:
-        if other is self or not isinstance(other, MatrixCoordinates) or other._transform.shape != self._transform.shape:
+        old = self._transform
+        if other is self or not isinstance(other, MatrixCoordinates) or (new := other.transform()).shape != old.shape:
             return super().ratios_to(other)
-        old, new = self._transform, other._transform
         sizes = abs(old).power(2).sum(axis=1)
         ratios = (new * old.conj()).sum(axis=1).real / np.where(sizes, sizes, 1)
         if (abs(new - old * ratios[:, None]).sum(axis=1) > 1e-14 * abs(new).sum(axis=1)).any():

@@ -17,7 +17,7 @@ from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Factor, Function, adjoint, simplified
 from shadow_cirq.models.bosons.choice import Choice
 from shadow_cirq.models.bosons.coordinates import Coordinates, MatrixCoordinates, QuadratureCoordinates
-from shadow_cirq.models.bosons.initial import Even, InitialMoments, Listed, Spread
+from shadow_cirq.models.bosons.initial import Even, InitialMoments, ListedSpread, Spread
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.expressions import (
     Affine,
@@ -77,7 +77,7 @@ class BosonDynamics:
         )
         self.spread = initial.spread
         if initial.source is not None and not self._is_own_equilibrium:
-            self.spread = Listed(initial.require_spread().matrix(initial.source.model.bosons.n_modes))
+            self.spread = ListedSpread(initial.require_spread().matrix(initial.source.model.bosons.n_modes))
         self._ratios = functools.cache(lambda old, new: old.ratios_to(new))
         self._step = functools.cache(lambda coords, duration: coords.drift.evolution(duration))
         self._resting = functools.cache(_resting_point)
@@ -220,7 +220,7 @@ class BosonDynamics:
         diffusion, transform = bath.matrices(member.model.bosons.n_modes)[1], coords.transform()
         solution = stationary(coords.drift, transform @ diffusion @ transform.T, largest=64 * bath.hbar)
         back = transform.T.power(-1)
-        return Listed(diffusion), None if solution is None else Listed(back @ solution.real @ back.T)
+        return ListedSpread(diffusion), None if solution is None else ListedSpread(back @ solution.real @ back.T)
 
     def covariance(
         self,

@@ -10,8 +10,6 @@ import scipy.sparse.linalg
 from shadow_cirq.support import limits
 from shadow_cirq.support.interrupts import on_matrix
 
-LARGEST_DENSE = 4096
-
 # With its diagonal scaled to 1, a matrix that is this close to a semidefinite one is taken to be one.
 _ROUNDING = 1e-13
 _SAFE_PIVOT = 1e-8
@@ -40,7 +38,7 @@ def square_factor(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array | No
     roots = np.sqrt(diagonal[active])
     scaled = scipy.sparse.csc_array(matrix[active][:, active] / roots[:, None] / roots)
     factor = _by_elimination(scaled, _SAFE_PIVOT)
-    if factor is None and len(active) <= LARGEST_DENSE:
+    if factor is None and len(active) <= limits.DENSE_ROWS:
         factor = _with_pivoting(scaled.toarray())
     elif factor is None:
         factor = _by_elimination(scaled + _ROUNDING / 10 * scipy.sparse.eye_array(len(active), format="csc"), 0)

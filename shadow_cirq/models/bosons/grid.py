@@ -29,7 +29,6 @@ from shadow_cirq.support.errors import InputError
 
 Offset = tuple[int, ...]
 
-_MOST_TABLE_BITS = 16
 _MOST_POINTS_AMONG_BOXES = 8
 
 
@@ -109,7 +108,7 @@ class Grid:
     def explicit(self) -> Quadratic:
         limits.require_within(
             self.n_modes * len(self.springs),
-            limits.TABLE_ENTRIES // 4,
+            limits.LISTED_MODES,
             "springs to hold as a matrix",
             "At any size a lattice takes uniform loss and gain, and changes in the size of springs that it has.",
         )
@@ -145,21 +144,21 @@ class Grid:
 
 class GridCoordinates(NetworkCoordinates):
     def __init__(self, grid: Grid) -> None:
-        self._grid, self.modes = grid, grid.cells
+        self.grid, self.modes = grid, grid.cells
         self._rows = max(1 + len(grid.springs), 2)
         self._here = (0,) * len(grid.periodic)
         self.drift = Drift(self._stencil(np.zeros((self._rows,) * 2), self._terms()))
         self._mass_stencil = functools.cache(self._find_mass_stencil)
 
     def _stencil(self, onsite: np.ndarray, terms: Any) -> Stencil:
-        return Stencil.reduced(self.modes.shape, self._grid.periodic, (self._rows,), onsite, terms)
+        return Stencil.reduced(self.modes.shape, self.grid.periodic, (self._rows,), onsite, terms)
 
     def _kinds(self) -> Iterator[tuple[int, Offset | None, Quantity]]:
-        springs = enumerate(self._grid.springs.items(), start=1)
-        return ((row, offset, k) for row, (offset, k) in springs if k.levels.any() and self._grid.starts(offset).size)
+        springs = enumerate(self.grid.springs.items(), start=1)
+        return ((row, offset, k) for row, (offset, k) in springs if k.levels.any() and self.grid.starts(offset).size)
 
     def _terms(self) -> Iterator[Term]:
-        grid = self._grid
+        grid = self.grid
         couplings = {row: np.sqrt(np.divide.outer(k.levels, grid.mass.levels)) for row, _, k in self._kinds()}
         # A spring has two ends, so this is the least alpha: the root of a sum, and not the sum.
         alpha = math.sqrt(sum(couplings[row].max() ** 2 * (4 if offset else 1) for row, offset, _ in self._kinds()))
@@ -173,19 +172,19 @@ class GridCoordinates(NetworkCoordinates):
                 yield Term(offset, pull.T, self._profile(spring, couplings[row] / size, offset, None), (), 1 / share)
 
     def _profile(self, spring: Quantity, values: np.ndarray, to_mass: Offset, inside: Box | None) -> Profile | None:
-        sources = [(q.noise, at) for q, at in ((spring, self._here), (self._grid.mass, to_mass)) if q.noise is not None]
+        sources = [(q.noise, at) for q, at in ((spring, self._here), (self.grid.mass, to_mass)) if q.noise is not None]
         if not sources:
             return None if inside is None else Levels(self.modes, (inside,), np.ones(1), 0.0)
         limits.require_within(
             sum(noise.bits for noise, _ in sources),
-            _MOST_TABLE_BITS,
+            limits.SPRING_DISORDER_BITS,
             "bits in a spring's and a mass's Disorder",
             "Use fewer.",
         )
         return Medium(self.modes, *zip(*sources), values, inside)  # type: ignore[call-arg, arg-type]
 
     def masses(self, modes: np.ndarray) -> np.ndarray:
-        return self._grid.mass.at(modes)
+        return self.grid.mass.at(modes)
 
     def mass_rows(self, modes: Any) -> Any:
         return modes * self._rows
@@ -199,8 +198,8 @@ class GridCoordinates(NetworkCoordinates):
     def stretches(self, modes: np.ndarray) -> Triples:
         parts = [(modes[:0], np.zeros(0, int), np.zeros(0))]
         for row, offset, spring in self._kinds():
-            for sign, cells in [(1, modes)] + ([(-1, self._grid.moved(modes, offset, -1))] if offset else []):
-                which = np.flatnonzero(self._grid.starts(offset).contains(cells))
+            for sign, cells in [(1, modes)] + ([(-1, self.grid.moved(modes, offset, -1))] if offset else []):
+                which = np.flatnonzero(self.grid.starts(offset).contains(cells))
                 parts.append((cells[which] * self._rows + row, which, sign * np.sqrt(spring.at(cells[which]))))
         rows, which, values = map(np.concatenate, zip(*parts))
         return rows, which, values
@@ -212,14 +211,14 @@ class GridCoordinates(NetworkCoordinates):
         return super().weights_of(letter)
 
     def mass_power(self, exponent: float, on_masses: bool) -> Weighted:
-        mass = self._grid.mass
+        mass = self.grid.mass
         if mass.noise is None:
             kind = Projector(Layout((self._rows,)), Points((0,)), at=self.modes.n_qubits)
             return mass.mean**exponent, () if on_masses else (kind,)
         return float((mass.levels**exponent).max()), (Hermitian(self._mass_stencil(exponent)),)
 
     def _find_mass_stencil(self, exponent: float) -> Stencil:
-        mass, corner = self._grid.mass, np.diag(np.arange(self._rows) == 0) / 2
+        mass, corner = self.grid.mass, np.diag(np.arange(self._rows) == 0) / 2
         assert mass.noise is not None
         profile = Medium(
             self.modes, (mass.noise,), (self._here,), mass.levels**exponent / (mass.levels**exponent).max()
@@ -231,7 +230,7 @@ class GridCoordinates(NetworkCoordinates):
 
     def ratios_to(self, other: Coordinates) -> tuple[Factor, ...] | None:
         assert isinstance(other, GridCoordinates)
-        old, new = self._grid, other._grid
+        old, new = self.grid, other.grid
         ratios = np.ones(self._rows)
         for row, (below, above) in enumerate([(new.mass, old.mass), *zip(old.springs.values(), new.springs.values())]):
             ratios[row] = above.mean / below.mean if below.mean else 1
@@ -241,7 +240,7 @@ class GridCoordinates(NetworkCoordinates):
         return () if (ratios == 1).all() else (Hermitian(self._stencil(np.diag(np.sqrt(ratios)), [])),)
 
     def _is_uniform(self) -> bool:
-        return all(quantity.noise is None for quantity in (self._grid.mass, *self._grid.springs.values()))
+        return all(quantity.noise is None for quantity in (self.grid.mass, *self.grid.springs.values()))
 
     def _lists(self, modes: Subset) -> bool:
         return super()._lists(modes) or (not self._is_uniform() and modes.size <= 2**12)
@@ -250,7 +249,7 @@ class GridCoordinates(NetworkCoordinates):
         described = [modes for means in (momenta, positions) for modes, _ in means.described]
         if not self._is_uniform() or all(map(self._lists, described)):
             return super().kets(momenta, positions)
-        grid, pieces, kets = self._grid, [], []
+        grid, pieces, kets = self.grid, [], []
         if len(momenta.listed) + len(positions.listed) > _MOST_POINTS_AMONG_BOXES:
             kets = super().kets(Means(momenta.listed, []), Means(positions.listed, []))
             momenta, positions = Means({}, momenta.described), Means({}, positions.described)
@@ -269,7 +268,7 @@ class GridCoordinates(NetworkCoordinates):
         return [(box, value) for modes, value in pieces for box in boxes_of(modes, self.modes)]
 
     def energy_rows(self, modes: Subset, part: str) -> tuple[list[Subset], float]:
-        grid = self._grid
+        grid = self.grid
         kinds: list[tuple[int, Offset | None, float]] = [(0, None, 1 / float(grid.mass.levels.max()))] * (
             part != "potential"
         )
@@ -291,16 +290,16 @@ class GridCoordinates(NetworkCoordinates):
                     boxes = [intersection(box, end) for box in boxes for end in ends]
                 found = [self._box(box, row) for box in boxes]
             subsets += [subset for subset in found if subset.size]
-            scale += sum(subset.size for subset in found) * (weight or self._grid.springs[offset].mean / 16) / 2
+            scale += sum(subset.size for subset in found) * (weight or self.grid.springs[offset].mean / 16) / 2
         if all(isinstance(modes, Points) for _ in subsets) and len(subsets) > 1:
             subsets = [listed(sorted(row for subset in subsets for row in subset.members().tolist()))]
         return subsets, scale
 
     def vacuum_pairs(self) -> tuple[Stencil, float] | None:
         """<O O^T> in the vacuum, and its Frobenius norm, if it is the same in every cell."""
-        stencil, mass = self.drift.hermitian, self._grid.mass.mean
+        stencil, mass = self.drift.hermitian, self.grid.mass.mean
         assert isinstance(stencil, Stencil)
-        if not self._is_uniform() or not all(self._grid.periodic):
+        if not self._is_uniform() or not all(self.grid.periodic):
             return None
         corner = np.diag(np.arange(self._rows) == 0)
         blocks = [(self._here, stencil.onsite), *((term.offset, term.matrix) for term in stencil.terms)]

@@ -16,7 +16,6 @@ from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, fitted
 from shadow_cirq.models.bosons.coordinates import Coordinates, MatrixCoordinates, ModeCoordinates, column_sum
-from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
@@ -66,7 +65,7 @@ class Even(Spread):
         return scipy.sparse.diags_array(self._variances(np.arange(2 * n_modes) >> 1), format="csr")
 
 
-class Listed(Spread):
+class ListedSpread(Spread):
     def __init__(self, covariance: Any) -> None:
         self._covariance = scipy.sparse.csc_array(covariance)
         self._on = functools.cache(lambda coords: coords.spread_of(self._covariance))
@@ -107,7 +106,7 @@ class Thermal(Spread):
     def matrix(self, n_modes: int) -> scipy.sparse.csr_array:
         return self._listed().matrix(n_modes)
 
-    def _listed(self) -> Listed:
+    def _listed(self) -> ListedSpread:
         classical_step(
             "H_S was diagonalised classically, to find the covariances of the equilibrium state.",
             "Take the equilibrium of the closed system that evolves it, or of one with its springs in other sizes.",
@@ -115,18 +114,18 @@ class Thermal(Spread):
         return self._covariance
 
     @functools.cached_property
-    def _covariance(self) -> Listed:
+    def _covariance(self) -> ListedSpread:
         bosons = self.model.explicit
         coords = bosons.equilibrium_coords
         limits.require_within(
             coords.layout.size,
-            LARGEST_DENSE,
+            limits.DENSE_ROWS,
             "rows to diagonalise for this equilibrium state",
             "Tie every mass to a wall.",
         )
         levels, basis = on_matrix(np.linalg.eigh, coords.drift.matrix().toarray())
         modes = coords.inverse[0] @ basis
-        return Listed(bosons.hbar * ((modes * self.curve.at(levels)) @ modes.conj().T).real)
+        return ListedSpread(bosons.hbar * ((modes * self.curve.at(levels)) @ modes.conj().T).real)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.models.bosons.coordinates import interleaved
-from shadow_cirq.models.bosons.factorisation import LARGEST_DENSE, semidefinite_within, square_factor
+from shadow_cirq.models.bosons.factorisation import semidefinite_within, square_factor
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined
@@ -192,7 +192,7 @@ def _condensed(
     light, heavy = np.flatnonzero(is_massless), np.flatnonzero(~is_massless)
     if not len(heavy):
         raise InputError("Every one of masses is 0, so nothing moves. At least one must be positive.")
-    limits.require_within(len(is_massless), LARGEST_DENSE, "coordinates to condense among", "Condense them first.")
+    limits.require_within(len(is_massless), limits.DENSE_ROWS, "coordinates to condense among", "Condense them first.")
     if (factor := square_factor(stiffness)) is None:
         _refuse_unstable()
     assert factor is not None

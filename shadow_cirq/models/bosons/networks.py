@@ -151,7 +151,9 @@ class OracleCoordinates(NetworkCoordinates):
 
     def energy_rows(self, modes: Subset, part: str) -> tuple[list[Subset], float]:
         axes = [box.axes[0] for box in boxes_of(modes, self.modes)]
-        limits.require_within(len(axes) ** 2 * (part != "kinetic"), 2**12, "pairs of listed modes", "Use a range.")
+        limits.require_within(
+            len(axes) ** 2 * (part != "kinetic"), limits.LISTED_PAIRS, "pairs of listed modes", "Use a range."
+        )
         rows: list[Subset] = [self.mass_box(Box(self.modes, (axis,))) for axis in axes if part != "potential"]
         rows += [Box(self.layout, (Progression(1, 1), j, k)) for j in axes for k in axes if part != "kinetic"]
         weakest = min(filter(None, self._encoding.springs)) if part == "potential" else 1 / max(self._encoding.masses)

@@ -23,9 +23,6 @@ from shadow_cirq.models.timeline import Member, Segment, Segments, any_open, bet
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import LimitError
 
-_MOST_SERIES_TERMS = 2**16
-_MOST_OCCUPIED_MODES = 64
-
 
 def boson_physics(question: Question) -> Iterator["BosonPhysics"]:
     if question.strategy is Strategy.SAMPLING:
@@ -54,7 +51,7 @@ def _runs(paths: Iterable[Sequence[Segment]]) -> list[tuple[Member, ...]]:
 class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
     """A letter is P or Q of one mode."""
 
-    most_products = 2**16
+    most_products = limits.BOSON_PRODUCTS
 
     def __init__(self, question: Question, history: Segments, dynamics: BosonDynamics) -> None:
         super().__init__(question, history)
@@ -108,12 +105,12 @@ class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
             return []
         size = math.prod(power + 1 for power in powers.values())
         limits.require_within(
-            size, _MOST_SERIES_TERMS, "partial products in one term", "Use fewer different operators in it."
+            size, limits.PARTIAL_PRODUCTS, "partial products in one term", "Use fewer different operators in it."
         )
         photons = self._dynamics.initial.photons if len(letters) > 3 else ()
         limits.require_within(
             sum(modes.size for modes, _ in photons),
-            _MOST_OCCUPIED_MODES,
+            limits.OCCUPIED_BOSON_MODES,
             "occupied modes for a product of over three operators",
             "A Fock state is not Gaussian, so each takes circuits of its own.",
         )

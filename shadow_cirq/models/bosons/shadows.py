@@ -28,8 +28,6 @@ from shadow_cirq.models.timeline import Timeline, any_open
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError, LimitError
 
-_MOST_FOCK_WORDS = 2**16
-
 
 def boson_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     if request.keep is not None:
@@ -149,7 +147,7 @@ def _gaussian_moments(means: Sequence[np.ndarray], contraction: Any) -> np.ndarr
 
 def _fock_moments(initial: InitialMoments, n_modes: int, degree: int, hbar: float) -> np.ndarray:
     """<Y_p Y_q ...>, which is a product over the modes."""
-    limits.require_within((2 * n_modes) ** degree, _MOST_FOCK_WORDS, "moments of a Fock state", "Use an Experiment.")
+    limits.require_within((2 * n_modes) ** degree, limits.FOCK_MOMENTS, "moments of a Fock state", "Use an Experiment.")
     counts = np.sum([count * modes.contains(np.arange(n_modes)) for modes, count in initial.photons], axis=0)
 
     @functools.cache

@@ -14,8 +14,6 @@ from shadow_cirq.support.errors import InputError
 Word = tuple[int, ...]
 Symbol = dict[Word, complex]
 
-_MOST_MONOMIALS = 2**14
-
 
 def symbols_of_terms(operator: Any, hbar: float, what: str) -> Iterator[tuple[Any, complex, Symbol]]:
     """Each term as it was written, its coefficient, and its symbol."""
@@ -34,7 +32,7 @@ def symbols_of_terms(operator: Any, hbar: float, what: str) -> Iterator[tuple[An
             momentum, position = {"p": (1, 0), "q": (0, 1), 0: (1j, 1), 1: (-1j, 1)}[action]
             symbol = _times(symbol, 2 * int(mode), momentum, position, hbar)
             limits.require_within(
-                len(symbol), _MOST_MONOMIALS, f"monomials in a term of {what}", "Use fewer modes in it."
+                len(symbol), limits.BOSON_MONOMIALS, f"monomials in a term of {what}", "Use fewer modes in it."
             )
         scale = (2 * hbar) ** (-len(term) / 2) if isinstance(operator, of.BosonOperator) else 1
         yield term, coefficient, {word: scale * value for word, value in symbol.items()}

@@ -43,7 +43,7 @@ class FermionBath:
                 rows.append(k), columns.append(word[0]), values.append(coefficient)  # type: ignore[func-returns-value]
         if values:
             limits.require_within(
-                n_modes, limits.TABLE_ENTRIES // 4, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+                n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
             )
         matrix = scipy.sparse.csr_array((values, (rows, columns)), (len(jumps), 2 * n_modes)) if values else None
         return cls(matrix, loss, gain)

@@ -18,10 +18,9 @@ from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.matchgates import prepared_by
 from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear, laid_on
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
-from shadow_cirq.models.gaps import LARGEST_DIAGONALISED
 from shadow_cirq.models.states import EvolvedState, FockState, SlaterState, circuit_in
 from shadow_cirq.models.timeline import Segment, any_open
-from shadow_cirq.support import checks
+from shadow_cirq.support import checks, limits
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
@@ -60,7 +59,7 @@ class Gaussian:
     def shadow_length(self) -> float | None:
         """That of X over that of the identity, if no sum over levels is needed to know it."""
         is_pure = isinstance(self.equilibrium, GroundState) and self.equilibrium.gap is not None
-        return 1.0 if is_pure and self.layout.size > LARGEST_DIAGONALISED else None
+        return 1.0 if is_pure and self.layout.size > limits.DENSE_ROWS else None
 
     def middle(self, paired: bool) -> tuple[Factor, ...] | None:
         """X before the change of basis, as a product; None if it is zero."""

@@ -18,7 +18,7 @@ from shadow_cirq.models.fermions.operators import (
     rounding_in,
     terms_of,
 )
-from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
+from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word, spelled
 from shadow_cirq.models.qubits.closure import Motion
 from shadow_cirq.models.qubits.model import StringModel
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, checked_qubits
@@ -28,8 +28,6 @@ from shadow_cirq.models.states import EvolvedState, SlaterState
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import classical_step
-
-_MOST_GAUSSIAN_MODES = 1024
 
 
 class InteractingModel(StringModel):
@@ -87,7 +85,7 @@ class InteractingModel(StringModel):
         word = tuple(2 * j + k for j in range(n) for k in (0, 1) if masks[k] >> (n - 1 - j) & 1)
         return word, self._string_of(word)[1].conjugate()
 
-    def _strings(self, polynomial: Polynomial) -> PauliSum:
+    def _strings(self, polynomial: NormalOrdered) -> PauliSum:
         pairs = ((c, self._string_of(word)) for word, c in polynomial.on_majoranas().terms.items())
         return combined((c * phase, {string: 1}) for c, (string, phase) in pairs)
 
@@ -97,7 +95,7 @@ class InteractingModel(StringModel):
 
     def write_operator(self, terms: PauliSum, like: Any) -> Any:
         words = ((*self.word_of(string), c) for string, c in terms.items())
-        return operator_like(like, Polynomial({word: phase * c for word, phase, c in words}, majorana=True))
+        return operator_like(like, NormalOrdered({word: phase * c for word, phase, c in words}, majorana=True))
 
     def sites(self, string: String) -> list[Any]:
         return sorted({p >> 1 for p in self.word_of(string)[0]})
@@ -106,14 +104,14 @@ class InteractingModel(StringModel):
         inside = set(terms.modes_in(Layout((self.size,)), what).members().tolist())
         is_whole = len(inside) == self.size
         kept = ((w, c) for w, c in self._terms if (w or is_whole) and inside.issuperset(p >> 1 for p in w))
-        polynomial = Polynomial.ordered(kept, self._terms.majorana).on_ladders()
+        polynomial = NormalOrdered.ordered(kept, self._terms.majorana).on_ladders()
         return self._strings(polynomial), sum(map(abs, polynomial.terms.values()))
 
     def is_even(self, terms: PauliSum) -> bool:
         return not any(flips.bit_count() % 2 for flips, _ in terms)
 
     def lowering(self, site: int) -> PauliSum:
-        return self._strings(Polynomial({(2 * site,): 1}))
+        return self._strings(NormalOrdered({(2 * site,): 1}))
 
     def read_state(self, state: Any) -> QubitState:
         if not isinstance(state, SlaterState | Equilibrium | EvolvedState):
@@ -121,7 +119,9 @@ class InteractingModel(StringModel):
         classical_step(
             "The expectations of the operators in the Gaussian state were computed classically.", "Use a FockState."
         )
-        limits.require_within(self.size, _MOST_GAUSSIAN_MODES, "modes of a Gaussian state here", "Use a FockState.")
+        limits.require_within(
+            self.size, limits.INTERACTING_GAUSSIAN_MODES, "modes of a Gaussian state here", "Use a FockState."
+        )
         return _ByWick(self, majorana_correlations(gaussian_of(state, Layout((self.size,)))))
 
 

@@ -16,11 +16,10 @@ from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import Steps
+from shadow_cirq.support import limits
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.conjugation import unitary_circuit
 from shadow_cirq.support.errors import InputError
-
-_WIDEST_GATE = 6
 
 
 class CircuitBilinear(Bilinear):
@@ -89,7 +88,7 @@ def _on_ladders(
     """R with U† Ψ U = R Ψ."""
     low, high = (pick(place[qubit] for qubit in operation.qubits) for pick in (min, max))
     span, refusal = qubits[low : high + 1], f"The gate {operation} is not a free-fermion gate on neighbouring qubits."
-    if len(span) > _WIDEST_GATE:
+    if len(span) > limits.MATCHGATE_QUBITS:
         raise InputError(f"{refusal} It spans {len(span)} modes; move them together with cirq.FSimGate swaps first.")
     unitary = cirq.Circuit(operation).unitary(qubit_order=span, qubits_that_should_be_present=span)
     *majoranas, parity = _majoranas(len(span))

@@ -66,7 +66,7 @@ def laid_on(bilinear: Bilinear, layout: Layout) -> Bilinear:
         return MatrixBilinear(*_padded(bilinear, 1 << qubits), idle=layout.n_qubits - qubits)
     limits.require_within(
         layout.size,
-        limits.TABLE_ENTRIES // 4,
+        limits.LISTED_MODES,
         "modes to lay an EvolvedState's system on",
         "Use a lattice of the experiment's shape, a system within its first row, or a sparse SlaterState.",
     )

@@ -17,7 +17,7 @@ from shadow_cirq.models.fermions.gaussian import Gaussian, gaussian_of
 from shadow_cirq.models.fermions.matrix_bilinear import laid_on
 from shadow_cirq.models.fermions.operators import read_polynomial
 from shadow_cirq.models.fermions.physics import FermionPhysics
-from shadow_cirq.models.fermions.polynomials import Polynomial, Word
+from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word
 from shadow_cirq.models.fermions.shadows import FermionOperatorInTime, fermion_shadow
 from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
@@ -29,7 +29,7 @@ from shadow_cirq.support.policy import classical_step, policy
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class FermionModel(Model[tuple[Polynomial, float], Gaussian], TakesBath, HasEquilibrium):
+class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasEquilibrium):
     bilinear: Bilinear
     kind, remedies = "fermions", {"fermions": "Build them with the same n_modes."}
 
@@ -40,13 +40,13 @@ class FermionModel(Model[tuple[Polynomial, float], Gaussian], TakesBath, HasEqui
     def describe(self, name: str) -> str:
         return f"<{name} on {self.size:,} modes{', with pairing' * (not self.bilinear.conserves_number)}>"
 
-    def read_operator(self, operator: Any, what: str) -> tuple[Polynomial, float]:
+    def read_operator(self, operator: Any, what: str) -> tuple[NormalOrdered, float]:
         return read_polynomial(operator, self.size, what)
 
     def read_state(self, state: Any) -> Gaussian:
         return gaussian_of(state, self.bilinear.layout)
 
-    def read_energy(self, terms: EnergyTerms, what: str) -> tuple[Polynomial, float]:
+    def read_energy(self, terms: EnergyTerms, what: str) -> tuple[NormalOrdered, float]:
         bilinear, modes = self.bilinear, terms.modes_in(self.bilinear.layout, what)
         words: list[tuple[Word, complex]] = [((), bilinear.constant_within(modes))]
         if modes.size:
@@ -57,7 +57,7 @@ class FermionModel(Model[tuple[Polynomial, float], Gaussian], TakesBath, HasEqui
             for p, q, value in zip(ladders[block.row].tolist(), ladders[block.col].tolist(), block.data.tolist()):
                 if not p & q & 1:
                     words.append(((p ^ 1, q), value / 2 if (p | q) & 1 else value))
-        polynomial = Polynomial.ordered(words)
+        polynomial = NormalOrdered.ordered(words)
         return polynomial, sum(map(abs, polynomial.terms.values()))
 
     def generator(self) -> ShadowHamiltonian:

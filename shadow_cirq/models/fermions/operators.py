@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.layout import integers
-from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
+from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word, spelled
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
@@ -35,11 +35,11 @@ class Terms:
         highest = max((p for word, _ in self.others for p in word), default=-1)
         return max(highest, int(self.pairs.max(initial=-1))) // 2 + 1
 
-    def polynomial(self) -> Polynomial:
-        return Polynomial.ordered(self, self.majorana)
+    def polynomial(self) -> NormalOrdered:
+        return NormalOrdered.ordered(self, self.majorana)
 
 
-def read_polynomial(operator: Any, n_modes: int, what: str) -> tuple[Polynomial, float]:
+def read_polynomial(operator: Any, n_modes: int, what: str) -> tuple[NormalOrdered, float]:
     """The operator, and the sum of its absolute coefficients as it was written."""
     terms = terms_of(operator, what)
     require_modes_within(terms, n_modes, what)
@@ -98,7 +98,7 @@ def _in_pairs(numbers: list[int]) -> np.ndarray:
 
 def _majorana_terms(terms: list[tuple[Word, complex]], what: str) -> Terms:
     numbered = [(tuple(checks.whole_number(p, f"An index in {what}") for p in word), c) for word, c in terms]
-    ordered = Polynomial.ordered(numbered, majorana=True).terms
+    ordered = NormalOrdered.ordered(numbered, majorana=True).terms
     pairs = {word: c for word, c in ordered.items() if len(word) == 2}
     others = [(word, c) for word, c in ordered.items() if len(word) != 2]
     modes = max((p for word, _ in numbered for p in word), default=-1) // 2 + 1
@@ -170,7 +170,7 @@ def require_modes_within(terms: Terms, n_modes: int, what: str) -> None:
         )
 
 
-def operator_like(model: Any, polynomial: Polynomial) -> Any:
+def operator_like(model: Any, polynomial: NormalOrdered) -> Any:
     """As a `MajoranaOperator` or a `QubitOperator` if `model` is one, and otherwise as a `FermionOperator`."""
     import openfermion as of
 

@@ -13,13 +13,14 @@ from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
 from shadow_cirq.models.fermions.correlators import Contractions
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian
-from shadow_cirq.models.fermions.polynomials import Polynomial
+from shadow_cirq.models.fermions.polynomials import NormalOrdered
 from shadow_cirq.models.fermions.probers import HeisenbergProber, Prober, SamplingProber, ShadowProber
 from shadow_cirq.models.fermions.probes import EnergyRegion, Listed, Probes
 from shadow_cirq.models.fermions.wick import expand
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.timeline import members_of
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError, LimitError
 
 _PROBERS: dict[Strategy, type[Prober]] = {
@@ -32,10 +33,10 @@ _PROBERS: dict[Strategy, type[Prober]] = {
 _LISTED_ENERGY_MODES = 256
 
 
-class FermionPhysics(WickPhysics[tuple[Polynomial, float]]):
+class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
     """On the register of `bilinear`, which is one way to hold the first Hamiltonian."""
 
-    most_products = 2**14
+    most_products = limits.FERMION_PRODUCTS
 
     def __init__(self, question: Question, bilinear: Bilinear, state: Gaussian) -> None:
         super().__init__(question)
@@ -56,7 +57,7 @@ class FermionPhysics(WickPhysics[tuple[Polynomial, float]]):
         self._needed_energies = [(what, need) for what, need in question.needs if isinstance(need, EnergyTerms)]
         self._energies: dict[Any, dict[EnergyTerms, Listed | EnergyRegion]] = {}
 
-    def _expanded(self, polynomial: Polynomial, scale: float) -> Listed:
+    def _expanded(self, polynomial: NormalOrdered, scale: float) -> Listed:
         return Listed(expand(polynomial, not self._dynamics.number_is_fixed), scale, polynomial.is_hermitian())
 
     def _energies_at(self, time: float) -> dict[EnergyTerms, Listed | EnergyRegion]:

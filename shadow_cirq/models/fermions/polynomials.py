@@ -18,14 +18,14 @@ Word = tuple[int, ...]
 
 
 @dataclasses.dataclass(frozen=True)
-class Polynomial:
+class NormalOrdered:
     """A sum of products of distinct operators: modes ascend, and a†_j comes before a_j."""
 
     terms: dict[Word, complex]
     majorana: bool = False
 
     @classmethod
-    def ordered(cls, terms: Iterable[tuple[Word, complex]], majorana: bool = False) -> "Polynomial":
+    def ordered(cls, terms: Iterable[tuple[Word, complex]], majorana: bool = False) -> "NormalOrdered":
         sums: dict[Word, complex] = defaultdict(complex)
         sizes: dict[Word, float] = defaultdict(float)
         for word, coefficient in terms:
@@ -35,13 +35,13 @@ class Polynomial:
         # What is left of a cancellation is judged against the terms that cancelled.
         return cls({word: c for word, c in sums.items() if abs(c) > 4e-15 * sizes[word]}, majorana)
 
-    def on_ladders(self) -> "Polynomial":
+    def on_ladders(self) -> "NormalOrdered":
         return self._substituted(MAJORANA_FROM_LADDER) if self.majorana else self
 
-    def on_majoranas(self) -> "Polynomial":
+    def on_majoranas(self) -> "NormalOrdered":
         return self if self.majorana else self._substituted(MAJORANA_FROM_LADDER.conj().T / 2)
 
-    def _substituted(self, change: np.ndarray) -> "Polynomial":
+    def _substituted(self, change: np.ndarray) -> "NormalOrdered":
         count = sum(2 ** len(word) for word in self.terms)
         limits.require_within(count, limits.OPERATOR_TERMS, "terms after a change of basis", "Use shorter products.")
         rows = change.tolist()
@@ -50,12 +50,12 @@ class Polynomial:
             for word, c in self.terms.items()
             for picks in itertools.product((0, 1), repeat=len(word))
         )
-        return Polynomial.ordered(terms, not self.majorana)
+        return NormalOrdered.ordered(terms, not self.majorana)
 
     def is_hermitian(self, rounding: float = 0.0) -> bool:
         flip = 0 if self.majorana else 1
         reversed_terms = ((tuple(p ^ flip for p in word[::-1]), c.conjugate()) for word, c in self.terms.items())
-        adjoint = Polynomial.ordered(reversed_terms, self.majorana).terms
+        adjoint = NormalOrdered.ordered(reversed_terms, self.majorana).terms
         tolerance = max(checks.RELATIVE_TOLERANCE, rounding) * max(
             (abs(c) for w, c in self.terms.items() if w), default=0
         )
@@ -90,7 +90,9 @@ def _ladder_order(word: Word) -> Iterator[tuple[Word, int]]:
         else:
             choices.append([((), 1), ((last, first), -1)])
     expansion = 2 ** sum(len(choice) - 1 for choice in choices)
-    limits.require_within(expansion, 2**16, f"terms in the normal order of {spelled(word)}", "Put a† before a.")
+    limits.require_within(
+        expansion, limits.NORMAL_ORDER_TERMS, f"terms in the normal order of {spelled(word)}", "Put a† before a."
+    )
     for picks in itertools.product(*choices):
         negatives = sum(factor < 0 for _, factor in picks)
         yield tuple(p for part, _ in picks for p in part), sign * (-1) ** negatives

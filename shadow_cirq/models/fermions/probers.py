@@ -30,7 +30,6 @@ Sum = Mapping[tuple[int, int], complex]
 
 Probe = Callable[[Sequence[Segment]], Affine]
 """A real quantity, after some evolution."""
-_MOST_DRAWN = 2**12
 _WEIGHT_BITS = 50
 
 
@@ -135,7 +134,9 @@ class SamplingProber(HeisenbergProber):
         holes = self.modes.size - occupied.size
         self._sign = -1 if 0 < holes < occupied.size and not self._is_first_edition else 1
         self._count = occupied.size if self._sign > 0 else holes
-        limits.require_within(self._count, _MOST_DRAWN, "particles for estimator='sampling'", "Use 'heisenberg'.")
+        limits.require_within(
+            self._count, limits.SAMPLED_PARTICLES, "particles for estimator='sampling'", "Use 'heisenberg'."
+        )
         drawn = occupied.members().tolist() if self._sign > 0 else complement(occupied, self.modes)
         width = bits_for(self._count)
         self._mixture = Amplitudes.normalised(

@@ -8,7 +8,7 @@ import scipy.sparse
 from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 from shadow_cirq.models.fermions.operators import Terms, require_modes_within, rounding_in, terms_of
-from shadow_cirq.models.fermions.polynomials import Polynomial, Word, spelled
+from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word, spelled
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
@@ -86,7 +86,7 @@ def _mode_count(terms: Terms, n_modes: int | None) -> int:
 
 def _quadratic_remainder(terms: Terms) -> dict[Word, complex]:
     """What the terms not written as pairs reduce to, which must be pairs and a constant."""
-    rest = Polynomial.ordered(terms.others, terms.majorana).terms
+    rest = NormalOrdered.ordered(terms.others, terms.majorana).terms
     for word, coefficient in rest.items():
         written = (
             next((w for w, _ in terms.others if sorted(w) == sorted(word)), word) if len(word) not in (0, 2) else ()
@@ -110,7 +110,7 @@ def _constants_of_long_terms(terms: Terms, n: int) -> np.ndarray:
     constants = np.zeros(n)
     for word, coefficient in terms.others:
         if len({p >> 1 for p in word}) == 1:
-            constants[word[0] >> 1] += Polynomial.ordered([(word, coefficient)]).terms.get((), 0j).real
+            constants[word[0] >> 1] += NormalOrdered.ordered([(word, coefficient)]).terms.get((), 0j).real
     return constants
 
 

@@ -21,7 +21,7 @@ from shadow_cirq.models.fermions.gaussian import Gaussian, gaussian_of
 from shadow_cirq.models.fermions.matrix_bilinear import laid_on
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.fermions.operators import operator_like
-from shadow_cirq.models.fermions.polynomials import Polynomial, sorting_sign
+from shadow_cirq.models.fermions.polynomials import NormalOrdered, sorting_sign
 from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Timeline, members_of
 from shadow_cirq.support import limits
@@ -172,4 +172,4 @@ class FermionOperatorInTime(HeisenbergOperator):
             )
             ascending = np.all(words[1:] > words[:-1], axis=0)
             terms.update(zip(map(tuple, words.T[ascending].tolist()), values[ascending].tolist()))
-        return operator_like(self._given, Polynomial(terms, majorana=True))
+        return operator_like(self._given, NormalOrdered(terms, majorana=True))

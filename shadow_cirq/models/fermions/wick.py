@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
-from shadow_cirq.models.fermions.polynomials import Polynomial
+from shadow_cirq.models.fermions.polynomials import NormalOrdered
 from shadow_cirq.support import limits
 
 
@@ -33,7 +33,7 @@ class Expansion:
     products: list[tuple[complex, dict[tuple[int, int], Elements]]]
 
 
-def expand(polynomial: Polynomial, paired: bool) -> Expansion:
+def expand(polynomial: NormalOrdered, paired: bool) -> Expansion:
     """Unless `paired`, the state has a fixed particle number and <a a> vanishes."""
     linear: Elements = defaultdict(complex)
     sizes: dict[Element | None, float] = defaultdict(float)

@@ -12,7 +12,6 @@ from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
 
-_LARGEST_DENSE = 4096
 _ROUNDING = 1e-10
 
 
@@ -55,7 +54,7 @@ class Algebra:
     @cached_property
     def hermitising(self) -> tuple[np.ndarray, np.ndarray] | None:
         """T that makes T O orthonormal, and its inverse: from the matrices' traces, or else from the Killing form."""
-        if self.size > _LARGEST_DENSE:
+        if self.size > limits.DENSE_ROWS:
             return None
         if self.matrices is not None:
             gram = (self.matrices @ self.matrices.T.conj()).toarray()
@@ -136,8 +135,8 @@ def from_matrices(matrices: Sequence[Any]) -> Algebra:
     size, side = len(listed), listed[0].shape[0]
     if any(matrix.shape[0] != side for matrix in listed):
         raise InputError("All of matrices must have the same shape.")
-    limits.require_within(size, _LARGEST_DENSE, "matrices", "Give sparse structure constants.")
-    limits.require_within(side, 2**20, "rows in a matrix", "Give structure constants.")
+    limits.require_within(size, limits.DENSE_ROWS, "matrices", "Give sparse structure constants.")
+    limits.require_within(side, limits.LIE_MATRIX_ROWS, "rows in a matrix", "Give structure constants.")
     flat = scipy.sparse.vstack([matrix.reshape(1, -1) for matrix in listed], "coo")
     used, columns = np.unique(flat.col, return_inverse=True)
     compact = scipy.sparse.csr_array((flat.data, (flat.row, columns)), (size, len(used)))

@@ -11,8 +11,6 @@ from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrice
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-_LARGEST_N = 48
-
 
 def su2(spin: Any) -> tuple[Algebra, np.ndarray]:
     spin = checks.real_number(spin, "spin")
@@ -23,7 +21,7 @@ def su2(spin: Any) -> tuple[Algebra, np.ndarray]:
 
 def su(n: int) -> tuple[Algebra, np.ndarray]:
     """Gell-Mann's matrices, in his order."""
-    limits.require_within(checks.whole_number(n, "n", minimum=2), _LARGEST_N, "levels for su(n)", "Use fewer.")
+    limits.require_within(checks.whole_number(n, "n", minimum=2), limits.LIE_N, "levels for su(n)", "Use fewer.")
     matrices = []
     for k in range(1, n):
         for j, value in itertools.product(range(k), (1, -1j)):
@@ -35,7 +33,7 @@ def su(n: int) -> tuple[Algebra, np.ndarray]:
 def so(n_majoranas: int) -> tuple[Algebra, np.ndarray]:
     """i c_p c_q for p < q, in the order of `itertools.combinations`."""
     count = checks.whole_number(n_majoranas, "n_majoranas", minimum=2)
-    limits.require_within(count, 2 * _LARGEST_N, "Majorana operators for so(2n)", "Use a FermionSystem.")
+    limits.require_within(count, 2 * limits.LIE_N, "Majorana operators for so(2n)", "Use a FermionSystem.")
     if count % 2:
         raise InputError(f"so(2n) needs an even number of Majorana operators, not {count}.")
     numbers = {pair: k for k, pair in enumerate(itertools.combinations(range(count), 2))}

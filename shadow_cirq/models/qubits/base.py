@@ -15,9 +15,8 @@ from shadow_cirq.models.qubits.operator_sets import OwnSet, StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Member
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
-
-_LARGEST_LISTED_BASIS = 8
 
 
 class StringAlgebra(Model[tuple[PauliSum, float], QubitState], TakesBath):
@@ -82,9 +81,10 @@ def operator_set(members: Sequence[Member], seeds: Iterable[String]) -> StringSe
 def every_string(members: Sequence[Member]) -> StringSet:
     """In the order of their labels."""
     register = members[0].model.register
-    if len(register.qubits) > _LARGEST_LISTED_BASIS:
+    if len(register.qubits) > limits.COMPLETE_BASIS_QUBITS:
         raise InputError(
-            f"This lists every string, so it takes at most {_LARGEST_LISTED_BASIS} qubits. Use operators='closure'."
+            f"This lists every string, so it takes at most {limits.COMPLETE_BASIS_QUBITS} qubits. "
+            "Use operators='closure'."
         )
     size = 1 << len(register.qubits)
     return StringSet(((x, z) for x in range(size) for z in range(size)), members, register, None)

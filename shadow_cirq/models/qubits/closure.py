@@ -22,8 +22,6 @@ Action = Callable[[String], PauliSum]
 
 WIDEST_GATE = 4
 _COUNT_AFTER = 2**13
-_MOST_ENTRIES = 2**24
-_MOST_BYTES = 2**28
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,7 +50,7 @@ class Closure:
         self.outside: list[String] = []
         self.admits, self.register = admits, register
         self._bytes = (2 * len(register.qubits) + 7) // 8
-        self._most = min(limits.CLOSURE_OPERATORS, _MOST_BYTES // self._bytes)
+        self._most = min(limits.CLOSURE_OPERATORS, limits.CLOSURE_BYTES // self._bytes)
         self._numbers: dict[bytes, int] = {}
         for seed in seeds:
             self._number(seed, is_seed=True)
@@ -127,9 +125,9 @@ class Closure:
                     rows.append(row), columns.append(self._number(image)), values.append(value.real)  # type: ignore[func-returns-value]
             if (
                 not row % 256
-                and len(edges) // 4 + sum(len(rows) for rows, _, _ in self._images.values()) > _MOST_ENTRIES
+                and len(edges) // 4 + sum(len(rows) for rows, _, _ in self._images.values()) > limits.CLOSURE_ENTRIES
             ):
-                self._refuse(f"{_MOST_ENTRIES:,} entries in H_S")
+                self._refuse(f"{limits.CLOSURE_ENTRIES:,} entries in H_S")
 
     def _matrix(self, rows: Any, columns: Any, values: Any) -> scipy.sparse.csr_array:
         inside, columns = len(self.strings), np.asarray(columns, np.int64)

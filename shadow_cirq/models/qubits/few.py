@@ -14,7 +14,7 @@ from shadow_cirq.core.layout import integers
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.qubits.model import QubitModel
 from shadow_cirq.models.qubits.physics import StringPhysics
-from shadow_cirq.models.qubits.register import MOST_QUBITS, PauliSum
+from shadow_cirq.models.qubits.register import PauliSum
 from shadow_cirq.models.question import EnergyTerms, Products, Question
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.timeline import Mapped, Member, Segment, Segments, members_of
@@ -79,7 +79,7 @@ def _named_sites(question: Question, initial: Any, history: Segments) -> list[in
 def _sites_of(need: Any, lead: Any, what: str) -> list[int]:
     if isinstance(need, EnergyTerms):
         modes = need.modes_in(lead.sites, what)
-        limits.require_within(modes.size, MOST_QUBITS, f"qubits in {what}", "Give the Energy fewer.")
+        limits.require_within(modes.size, limits.LISTED_QUBITS, f"qubits in {what}", "Give the Energy fewer.")
         return modes.members().tolist()
     operators = [item.operator for item in need.insertions] if isinstance(need, Products) else [need]
     return [row // 3 for operator in operators for word in lead.read_operator(operator, what) for row in word]

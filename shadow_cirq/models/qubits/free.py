@@ -36,9 +36,6 @@ from shadow_cirq.models.timeline import Timeline, any_open, members_of
 from shadow_cirq.support import checks, limits
 from shadow_cirq.support.errors import InputError
 
-_LONGEST_STRING = 16
-_MOST_LISTED_SITES = 2**18
-
 # H_S for a unit field along each axis.
 _TURNS = 2j * np.array([np.cross(axis, np.eye(3)).T for axis in np.eye(3)])
 
@@ -105,14 +102,14 @@ class FreeQubits(Model[Words, Ket], TakesBath):
             if not all(isinstance(qubit, cirq.LineQubit) and 0 <= qubit.x < self.size for qubit, _ in letters):
                 raise InputError(f"{what} must act on the cirq.LineQubits 0 to {self.size - 1}.")
             limits.require_within(
-                len(letters), _LONGEST_STRING, f"qubits in one term of {what}", "Use shorter strings."
+                len(letters), limits.FIELD_STRING_QUBITS, f"qubits in one term of {what}", "Use shorter strings."
             )
             words.append((coefficient, {tuple(sorted(3 * q.x + "XYZ".index(letter) for q, letter in letters)): 1}))  # type: ignore[attr-defined]
         return combined(words)
 
     def read_energy(self, terms: EnergyTerms, what: str) -> Words:
         sites = terms.modes_in(self.sites, what)
-        limits.require_within(sites.size, _MOST_LISTED_SITES, "qubits in an Energy", "Use fewer.")
+        limits.require_within(sites.size, limits.FIELD_ENERGY_QUBITS, "qubits in an Energy", "Use fewer.")
         rows = (3 * integers(sites.members(), self.sites.n_qubits + 3)[:, None] + np.arange(3)).ravel()
         entries = self.stencil.submatrix(rows).tocoo() if sites.size else scipy.sparse.coo_array((1, 1))
         # The field along an axis is the entry between the other two.

@@ -22,7 +22,6 @@ from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.policy import classical_step
 
-_LARGEST_HERMITISED = 4096
 _ROUNDING = 1e-10
 
 
@@ -213,7 +212,7 @@ def _orthonormal(rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
         return rows
     limits.require_within(
         rows.shape[0] * rows.shape[1],
-        _LARGEST_HERMITISED**2,
+        limits.DENSE_ROWS**2,
         "operators times strings to make orthogonal",
         "Give orthogonal ones.",
     )

@@ -15,7 +15,6 @@ from shadow_cirq.support.errors import InputError
 PauliSum = dict[String, complex]
 IDENTITY = (0, 0)
 
-MOST_QUBITS = 2**14
 _LETTERS = {"X": (1, 0), "Y": (1, 1), "Z": (0, 1)}
 
 
@@ -24,9 +23,9 @@ def checked_qubits(qubits: Any, used: Iterable[cirq.Qid], what: str) -> tuple[ci
     used = sorted(used)
     if isinstance(qubits, numbers.Number):
         count = checks.whole_number(qubits, "qubits", minimum=1)
-        qubits = cirq.LineQubit.range(min(count, MOST_QUBITS + 1))
+        qubits = cirq.LineQubit.range(min(count, limits.LISTED_QUBITS + 1))
     listed = tuple(used if qubits is None else qubits if isinstance(qubits, Iterable) else [qubits])
-    limits.require_within(len(listed), MOST_QUBITS, "qubits to list", "Use QubitSystem.from_fields.")
+    limits.require_within(len(listed), limits.LISTED_QUBITS, "qubits to list", "Use QubitSystem.from_fields.")
     if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in listed) or len(set(listed)) < len(listed):
         raise InputError(f"qubits must be a count, or a list of different Cirq qubits, not {checks.brief(qubits)}.")
     if missing := set(used) - set(listed):

@@ -24,8 +24,6 @@ from shadow_cirq.models.timeline import Segments, between, members_of
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
-_MOST_FACTORS = 8
-
 
 class _Chain(NamedTuple):
     """For each further factor, the product with it as Hermitian parts and their units."""
@@ -51,7 +49,9 @@ class Regression:
             raise InputError(
                 "An open system cannot be run backwards, so all of a correlator must evolve under it alone."
             )
-        limits.require_within(len(items), _MOST_FACTORS, "factors of a Correlator under a bath", "Use fewer.")
+        limits.require_within(
+            len(items), limits.BATH_CORRELATOR_FACTORS, "factors of a Correlator under a bath", "Use fewer."
+        )
         self._system, self._history, self._state, self._terms = system, history, state, terms
         self._members = members_of([system], history)
         self._chain = functools.cache(self._find_chain)

@@ -20,9 +20,6 @@ from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.policy import classical_step
 
-_VECTOR_QUBITS = 24
-_MOST_AMPLITUDE_VISITS = 2**34
-
 
 class QubitState(abc.ABC):
     @abc.abstractmethod
@@ -48,7 +45,7 @@ def checked_array(state: Any, n_qubits: int, what: str) -> np.ndarray:
             f"not {checks.brief(state)}."
         )
     array, tolerance = checks.finite_array(state, what).astype(complex), checks.normalisation_tolerance(state)
-    if n_qubits > _VECTOR_QUBITS or array.shape not in ((1 << n_qubits,), (1 << n_qubits,) * 2):
+    if n_qubits > limits.VECTOR_QUBITS or array.shape not in ((1 << n_qubits,), (1 << n_qubits,) * 2):
         raise InputError(
             f"{what} has shape {array.shape}, but {n_qubits} qubits need a vector of 2^{n_qubits} amplitudes or a "
             "square matrix of that side. If some qubits are idle, pass them all as QubitSystem(..., qubits=...)."
@@ -73,7 +70,7 @@ def simulated(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> np.n
     is_pure = all(map(cirq.has_unitary, circuit.all_operations()))
     limits.require_within(
         len(qubits) * (2 - is_pure),
-        _VECTOR_QUBITS,
+        limits.VECTOR_QUBITS,
         "entangled qubits in the state's circuit (with noise they count twice)",
         "Only Clifford circuits, and products of smaller states, are read at any size.",
     )
@@ -166,7 +163,7 @@ def _of_array(state: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
     labels, which = np.unique((x @ powers) << width | z @ powers, return_inverse=True)
     limits.require_within(
         len(labels) << width,
-        _MOST_AMPLITUDE_VISITS,
+        limits.AMPLITUDE_VISITS,
         "strings times amplitudes to read the state",
         "Use a simpler state.",
     )
