@@ -17,11 +17,10 @@ MIN_SHOTS_PER_ROW = 20
 
 
 class Unknown(NamedTuple):
-    """`operations` on line qubits, where qubit j stands for `qubits[j]`. Any `spare` qubits come after those."""
+    """`operations` on line qubits, where qubit j stands for `qubits[j]`. Any spare qubits come after those."""
 
     operations: list[cirq.Operation]
     qubits: tuple[cirq.Qid, ...]
-    spare: tuple[cirq.Qid, ...]
 
 
 def unknown_unitary(value: Any, qubits: Any = None, *, allows_spare: bool = False) -> Unknown:
@@ -39,7 +38,7 @@ def unknown_unitary(value: Any, qubits: Any = None, *, allows_spare: bool = Fals
     places: dict[cirq.Qid, cirq.Qid] = {qubit: cirq.LineQubit(k) for k, qubit in enumerate(order + spare)}
     # A global phase shows in no measurement, and some samplers cannot run one.
     operations = [op.transform_qubits(places) for op in gate_operations(circuit.all_operations()) if op.qubits]
-    return Unknown(operations, order, spare)
+    return Unknown(operations, order)
 
 
 def unknown_on_modes(value: Any, qubits: Any, *, allows_spare: bool = False) -> Unknown:

@@ -133,7 +133,7 @@ class Source:
         stream, longest = self._stream(), limits.LINE_CHARACTERS
         for number, line in enumerate(iter(lambda: stream.readline(longest + 1), ""), 1):
             if len(line) > longest:
-                self.require_within(len(line), longest, "characters", number)
+                self.require_within(len(line), limits.LINE_CHARACTERS, "characters", number)
             line = plain(line).rstrip("\n\x1a")
             if (line.strip(' \t\f\v,;|"') and not line.startswith("```")) or (empty_cells and line == '""'):
                 yield number, line

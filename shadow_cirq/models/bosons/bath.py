@@ -41,12 +41,8 @@ class BosonBath:
         limits.require_within(
             n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
         )
-        return cls(
-            scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (len(jumps), 2 * n_modes)),
-            loss,
-            gain,
-            hbar,
-        )
+        matrix = scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (len(jumps), 2 * n_modes))
+        return cls(matrix, loss, gain, hbar)
 
     @property
     def decay(self) -> float:

@@ -9,20 +9,10 @@ import scipy.sparse
 
 from shadow_cirq.core.factors import Signs
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.plan import (
-    GivenShadow,
-    HeisenbergOperator,
-    ShadowRequest,
-    ShadowState,
-)
+from shadow_cirq.core.plan import GivenShadow, HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Progression
-from shadow_cirq.models.expressions import (
-    Ket,
-    combined,
-    given_ket,
-    patch_ket,
-)
+from shadow_cirq.models.expressions import Ket, combined, given_ket, patch_ket
 from shadow_cirq.models.model import Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics, Words
 from shadow_cirq.models.potentials import Disorder, parts_of, potential_profiles

@@ -7,14 +7,7 @@ from typing import Any
 
 from shadow_cirq.core.factors import adjoint
 from shadow_cirq.core.plan import GivenShadow
-from shadow_cirq.models.expressions import (
-    Expression,
-    Ket,
-    combined,
-    complex_sum,
-    given_ket,
-    real_overlap,
-)
+from shadow_cirq.models.expressions import Expression, Ket, combined, complex_sum, given_ket, real_overlap
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.qubits.base import StringAlgebra, natural_set, operator_set
 from shadow_cirq.models.qubits.complete import Complete
