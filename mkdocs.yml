@@ -14,6 +14,8 @@ plugins:
         python:
           paths: [.]
           options:
+            # A gate's arguments are its fields, which are made when its class is, so they cannot be seen in the source.
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             filters: ["!^_"]
             inherited_members: false
             merge_init_into_class: true

@@ -10,8 +10,15 @@ import numpy as np
 import openfermion as of
 import pytest
 import scipy.linalg
+import scipy.sparse
 
 import shadow_cirq as sc
+from shadow_cirq.core.drift import Drift
+from shadow_cirq.models.linear import LinearModel
+from shadow_cirq.models.planner import PlannedObservable
+from shadow_cirq.models.question import Insertion, Products
+from shadow_cirq.models.system import ModelSystem
+from shadow_cirq.support.recipes import described, recorded
 
 PAGE = pathlib.Path(__file__).parents[1] / "docs/architecture.md"
 TIMES = [0.4, 1.3]
@@ -90,3 +97,58 @@ def test_a_kind_of_system(mine, tmp_path):
         sc.Schedule([(mine.Spin(first), 1), (sc.LieSystem.su2(1, first), 1)])
     with pytest.raises(sc.InputError, match="needs fermions, bosons or qubits"):
         sc.OpenSystem(mine.Spin(first), loss=0.1)
+
+
+class Doubled(sc.Energy):
+    def _expression_(self, physics, what, time):
+        return super()._expression_(physics, what, 2 * time)
+
+
+class Forgetful(PlannedObservable):
+    def _needs_(self):
+        return []
+
+    def _expression_(self, physics, what, time):
+        return physics.expectation(of.QubitOperator("Z0"), what, time)
+
+
+class Ladders(LinearModel):
+    kind = "ladders"
+
+
+class Kick(sc.State):
+    @recorded
+    def __init__(this, momenta):
+        momenta[0] += 1
+
+
+def test_a_subclass_with_other_physics_is_never_stored_as_its_parent(mine, tmp_path):
+    class Other(mine.Anticommutator):
+        pass
+
+    system, number = sc.FermionSystem.from_matrices(HOPPING), of.FermionOperator("0^ 0")
+    for observable in (Doubled([0, 1]), Other(number, number)):
+        experiment = sc.Experiment(system, sc.FockState([0]), {"x": observable}, [1])
+        assert experiment.reference().values.any()
+        with pytest.raises(sc.InputError, match="@recorded __init__ of its own"):
+            sc.Sweep(lambda same=experiment: same).reference(store=tmp_path)
+    assert Doubled([0]) != Doubled([0])
+
+
+def test_a_linear_model_keeps_imaginary_parts():
+    system = ModelSystem(Ladders(Drift.of(scipy.sparse.csr_array(HOPPING)), 3))
+    experiment = sc.Experiment(system, [1, 0, 0], [0, 1, 2], [0.7])
+    for result in (experiment.reference(), experiment.run()):
+        np.testing.assert_allclose(result.values[0], scipy.linalg.expm(-0.7j * HOPPING)[:, 0], atol=1e-5)
+
+
+def test_a_constructor_cannot_change_its_own_recipe():
+    assert described(Kick([0, 2]))["momenta"] == [0, 2]
+
+
+@pytest.mark.parametrize("system", [sc.FermionLattice(3, {1: -1}), sc.QubitSystem(of.QubitOperator("X0"))])
+def test_mistakes_in_an_observable_are_named(system):
+    with pytest.raises(ValueError, match="_needs_ did not list"):
+        sc.Experiment(system, sc.FockState([0]), {"x": Forgetful()}, [1])
+    with pytest.raises(ValueError, match="same Insertion"):
+        Products([(1, [Insertion(0)]), (1, [Insertion(1)])])

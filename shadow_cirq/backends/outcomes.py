@@ -10,8 +10,7 @@ from shadow_cirq.circuits.flatten import flatten
 from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
 from shadow_cirq.core.layout import integers
 from shadow_cirq.gates.base import outline_of
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 class Mitigation(NamedTuple):

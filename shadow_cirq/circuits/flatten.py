@@ -7,8 +7,7 @@ import cirq
 from shadow_cirq.gates.base import Composite, elementary_steps, outline_of
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 def flatten(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
@@ -23,7 +22,7 @@ def flatten(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
     Returns:
         A new circuit with the same effect on the given qubits, whose work qubits end in |0>.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> gate = sc.gates.BellRotation(1, hermitian=False)

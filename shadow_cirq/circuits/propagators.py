@@ -22,8 +22,7 @@ from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.sums import PauliEncoding, TensorEncoding, WidenedEncoding
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 
 _FINEST_COMBINATION = 1e-11
 _MEASURED = "H_S was exponentiated classically, for the norm of an evolution that is not unitary."

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.version import __version__
 
 _FILE = click.Path(dir_okay=False, writable=True, path_type=pathlib.Path)

@@ -18,7 +18,7 @@ from shadow_cirq.io.problem import load_problem
 from shadow_cirq.io.spelling import in_toml
 from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.result import Result
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.sweeps.cluster import dask_executor
 from shadow_cirq.sweeps.grid import describe
 from shadow_cirq.sweeps.result import SweepResult

@@ -8,8 +8,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Pieces, Progression, Subset
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 
 
 def _require_few(count: int) -> None:

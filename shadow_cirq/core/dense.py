@@ -9,9 +9,8 @@ import scipy.sparse
 
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.support import limits
+from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.caches import cached
-from shadow_cirq.support.errors import LimitError
 from shadow_cirq.support.interrupts import on_matrix
 
 # Levels are found to rounding of the largest, so those this much smaller are found again among themselves.

@@ -17,8 +17,7 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.core.vectors import Amplitudes
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.policy import policy
 from shadow_cirq.support.records import Record
 

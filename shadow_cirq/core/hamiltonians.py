@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError
 
 _BALANCING_STEPS = 12
 

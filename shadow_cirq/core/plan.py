@@ -12,8 +12,7 @@ from shadow_cirq.core.formulas import Formula, Leak
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.vectors import Entries, Vector
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.records import Record
 
 

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import described
 from shadow_cirq.support.records import Record
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.subsets import Progression
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import snapshot
 
 

@@ -10,8 +10,7 @@ from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.tabular import Tabular
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import Path
 
 _COLUMNS = ("method", "estimator", "circuits", "qubits", "toffoli", "rotations", "two_qubit", "t_count", "walk_calls")

@@ -13,7 +13,7 @@ from shadow_cirq.backends.outcomes import Outcomes
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.results.result import Result
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any, NamedTuple
 
-from shadow_cirq.support import checks, version
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, version
 
 _TASKS_PER_WORKER = 4
 _WORKERS_IF_UNKNOWN = 256

@@ -35,7 +35,7 @@ from shadow_cirq.experiment.dispatch import Task, check_executor, complete
 from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION, planning
 from shadow_cirq.support.progress import progress_bar
 

@@ -33,8 +33,7 @@ from shadow_cirq.experiment.resuming import DeviceSession
 from shadow_cirq.results.provenance import Provenance, problem_of, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import green_facts
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, checks, limits
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import FrozenError, described, snapshot
 

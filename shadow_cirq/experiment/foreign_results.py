@@ -7,8 +7,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 ForeignResult = cirq.Result | Sequence[cirq.Result] | Mapping[str, int] | Mapping[int, int]
 

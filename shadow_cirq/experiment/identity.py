@@ -10,10 +10,9 @@ import cirq
 import numpy as np
 from cirq.protocols.json_serialization import CirqEncoder
 
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import digest
-from shadow_cirq.support.recipes import described
+from shadow_cirq.support.recipes import described, recipe_table
 from shadow_cirq.support.records import Record
 
 # What linear algebra on another processor moves: these fractions of a number, or of the largest in its array.
@@ -109,7 +108,7 @@ def _number(value: Any) -> int | float | complex | None:
 
 def _spelled(value: Any) -> Any:
     if hasattr(value, "_recipe"):
-        return {"type": value._recipe.name} | {key: _spelled(item) for key, item in value._recipe.arguments.items()}
+        return recipe_table(value, _spelled)
     if isinstance(value, list | tuple):
         return list(map(_spelled, value))
     if not isinstance(value, cirq.AbstractCircuit | cirq.Gate | cirq.Operation | cirq.PauliSum | cirq.Qid):

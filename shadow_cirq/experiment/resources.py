@@ -16,8 +16,7 @@ from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.progress import tracked
 from shadow_cirq.support.search import least_sufficient
 

@@ -14,7 +14,7 @@ from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import are_alike, outline_of
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.results.result import Result
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 
 _LOOKS_PAID_FOR = (

@@ -20,8 +20,7 @@ from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.policy import classical_step
 
 # One time, or one for each register.

@@ -27,7 +27,7 @@ class BellRotation(Composite):
         n: The number of qubits of psi.
         hermitian: Whether the strings hold Y, or else XZ.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> circuit = cirq.Circuit(sc.gates.BellRotation(1).on(*cirq.LineQubit.range(2)))
@@ -70,7 +70,7 @@ class WeylRotation(Composite):
     Args:
         dimension: N, at least 2. Above 256 it must be a power of two.
 
-    Example:
+    Examples:
         >>> import shadow_cirq as sc
         >>> sc.gates.WeylRotation(3).registers
         {'x': 2, 'z': 2}

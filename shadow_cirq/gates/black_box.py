@@ -17,8 +17,7 @@ from shadow_cirq.gates.logic import output_of
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.multiplexers import diagonal, padded
 from shadow_cirq.gates.reversible import run_classically
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, checks, limits
 
 _LISTED_QUBITS = 20
 _SAMPLED_ROWS = 2**14

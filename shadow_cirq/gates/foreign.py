@@ -9,8 +9,7 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import ELEMENTARY, Builder, Wires
 from shadow_cirq.gates.control import Controlled, add_controlled
 from shadow_cirq.gates.synthesis.shannon import synthesise
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 class Foreign(Composite):

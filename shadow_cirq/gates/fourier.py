@@ -14,8 +14,7 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.multiplexers import parity_rotations, walsh
 from shadow_cirq.gates.synthesis.shannon import synthesise
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 
 
 class ToMomentum(Composite):

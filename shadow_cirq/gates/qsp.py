@@ -17,8 +17,7 @@ from shadow_cirq.gates.logic import equals
 from shadow_cirq.gates.phases.doubled import MAX_DEGREE, doubled_angles, doubled_degree
 from shadow_cirq.gates.phases.series import degree_for
 from shadow_cirq.gates.phases.standard import standard_angles
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 # Double precision leaves no room for a finer polynomial than this.
 _FINEST_SEGMENT = 1e-12
@@ -57,7 +56,7 @@ class QSPEvolution(OnSignal, GateSequence):
         time: The duration, which may be negative.
         epsilon: The largest error of the block, between 0 and 1.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])

@@ -8,7 +8,7 @@ import numpy as np
 from shadow_cirq.core.layout import integers
 from shadow_cirq.gates.base import elementary_steps, outline_of
 from shadow_cirq.gates.foreign import adopted
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 
 def run_classically(gate: cirq.Gate, inputs: Sequence[int] | np.ndarray) -> list[int] | None:

@@ -16,7 +16,7 @@ def json_resolver(cirq_type: str) -> type | None:
     Returns:
         That class, or None if it is not one of this package.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> text = cirq.to_json(sc.gates.BellRotation(2))

@@ -8,8 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
 FUNCTIONS: dict[str, Callable[[Any], complex]] = {

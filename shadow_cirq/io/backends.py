@@ -10,8 +10,7 @@ import numpy as np
 
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.io.validation import located, require_known, table_of
-from shadow_cirq.support import checks, files, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, files, limits
 
 
 def _sparse(seed: int | None, max_bytes: int = limits.SIMULATOR_BYTES) -> Any:

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import cirq
 
 from shadow_cirq.circuits.flatten import flatten
-from shadow_cirq.support import files
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, files
 
 FORMAT, VERSION = "shadow_cirq.export", 1
 

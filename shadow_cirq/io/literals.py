@@ -13,8 +13,7 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Progression, subset_of
 from shadow_cirq.gates.serialization import json_resolver
 from shadow_cirq.io.arithmetic import number_of
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 _FIXED_GATES = ("X", "Y", "Z", "H", "S", "T", "CNOT", "CZ", "SWAP", "ISWAP", "CCX")
 _GATES_WITH_ANGLES = ("rx", "ry", "rz", "cphase", "givens", "fsim")

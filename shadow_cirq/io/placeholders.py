@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from shadow_cirq.io.arithmetic import number_of, require_clear_imaginary
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 _BRACES = r"\{[^{}]*\}"
 

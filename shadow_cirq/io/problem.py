@@ -20,8 +20,7 @@ from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, SETTINGS, listable, l
 from shadow_cirq.io.values import Reader
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.result import Result
-from shadow_cirq.support import checks, files, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, files, limits
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import PROBLEM_VERSION
 from shadow_cirq.sweeps.result import SweepResult

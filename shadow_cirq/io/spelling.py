@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 _ODD_SPACES = "\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000"
 _PLAIN = str.maketrans(dict.fromkeys(_ODD_SPACES, " ") | {"\u200b": None, "\u2212": "-"})

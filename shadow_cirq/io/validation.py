@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from shadow_cirq.core.subsets import Progression
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 SETTINGS = ("method", "estimator", "epsilon", "amplification", "allow_classical")
 # TOML puts these into whichever table stands above them.

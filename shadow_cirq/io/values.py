@@ -20,8 +20,7 @@ from shadow_cirq.io.validation import listable, located, moderate, require_known
 from shadow_cirq.models.bosons.lattice import BosonLattice
 from shadow_cirq.models.fermions.lattice import FermionLattice
 from shadow_cirq.models.system import ModelSystem, innermost, timeline_of
-from shadow_cirq.support import checks, files, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, files, limits
 from shadow_cirq.support.recipes import constructor
 
 # Arguments whose text is not a number.

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import cirq
 
 from shadow_cirq.gates.foreign import gate_operations
-from shadow_cirq.support import checks
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.conjugation import unitary_circuit
-from shadow_cirq.support.errors import InputError
 
 SHOTS = 10_000
 MIN_SHOTS = 100

@@ -8,7 +8,7 @@ import numpy as np
 from shadow_cirq.learning.arguments import unknown_unitary
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
 from shadow_cirq.learning.measurer import Measurer, basis_state
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.progress import tracked
 
 

@@ -13,8 +13,7 @@ from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.register import pivot_of, register_rows, tomography
 from shadow_cirq.learning.result import LearnedUnitary
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.progress import tracked
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
 from shadow_cirq.core.inputs import Seed
-from shadow_cirq.support import checks, limits
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.conjugation import CHECKED_QUBITS
-from shadow_cirq.support.errors import InputError
 
 _KEY = "m"
 

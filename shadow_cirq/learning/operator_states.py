@@ -6,7 +6,7 @@ import numpy as np
 from shadow_cirq.learning.arguments import Unknown
 from shadow_cirq.learning.doubling import doubled, inverted, on_labels
 from shadow_cirq.learning.measurer import Measurer, basis_state, ones_of, with_zero
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 
 class OperatorStates:

@@ -10,8 +10,7 @@ from shadow_cirq.learning.arguments import SHOTS, enough_shots, unknown_unitary
 from shadow_cirq.learning.measurer import Measurer
 from shadow_cirq.learning.operator_states import OperatorStates, pauli_string
 from shadow_cirq.learning.result import LearnedUnitary
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.progress import tracked
 
 MAX_UNSEEN_WEIGHT = 0.02

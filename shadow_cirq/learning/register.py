@@ -8,8 +8,7 @@ import numpy as np
 from shadow_cirq.learning.arguments import Unknown, enough_shots
 from shadow_cirq.learning.fitting import RESAMPLES, SIGMAS, nearest_unitary, spread
 from shadow_cirq.learning.measurer import Measurer, basis_state, ones_of, with_zero
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.progress import tracked
 
 

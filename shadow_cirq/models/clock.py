@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 # A time is a sum or a product of durations, so it can miss the end of a step by this many units of its last place.
 _ROUNDING_UNITS = 4

@@ -8,8 +8,7 @@ from shadow_cirq.core.plan import System
 from shadow_cirq.models.model import HasEquilibrium
 from shadow_cirq.models.system import timeline_of
 from shadow_cirq.models.timeline import any_open
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 
@@ -17,9 +16,9 @@ class Equilibrium(State):
     """A state whose second moments are `curve` of the H_S of its timeline, with the levels moved by `level_shift`."""
 
     def __init__(self, system: System) -> None:
-        self.timeline = timeline = timeline_of(system)
-        self.curve: Curve | None = None
-        self.level_shift = 0.0
+        self._timeline_ = timeline = timeline_of(system)
+        self._curve_: Curve | None = None
+        self._level_shift_ = 0.0
         if not timeline.is_constant or any_open(timeline.members) or not isinstance(timeline.lead, HasEquilibrium):
             raise InputError(
                 f"A {type(self).__name__} needs a single closed system of free fermions or bosons, "
@@ -50,10 +49,10 @@ class ThermalState(Equilibrium):
         self.beta = checks.real_number(beta, "beta")
         if self.beta < 0:
             raise InputError(f"beta must not be negative, but is {beta}.")
-        self.curve = self.timeline.lead.thermal_curve(self.beta)
+        self._curve_ = self._timeline_.lead.thermal_curve(self.beta)
 
     def __repr__(self) -> str:
-        return f"ThermalState({self.timeline!r}, {self.beta!r})"
+        return f"ThermalState({self._timeline_!r}, {self.beta!r})"
 
 
 class GroundState(Equilibrium):
@@ -85,9 +84,9 @@ class GroundState(Equilibrium):
             checks.one_of(zero_modes, ("mixed", "empty", "filled"), "zero_modes")
         if resolution is not None and not (resolution := checks.real_number(resolution, "resolution")) > 0:
             raise InputError(f"resolution must be a positive energy, not {resolution}.")
-        self.curve, self.level_shift, self.gap = self.timeline.lead.ground_curve(zero_modes, resolution)
-        self.resolution: float | None = getattr(self.curve, "resolution", None)
+        self._curve_, self._level_shift_, self.gap = self._timeline_.lead.ground_curve(zero_modes, resolution)
+        self.resolution: float | None = getattr(self._curve_, "resolution", None)
 
     def __repr__(self) -> str:
         blur = "" if self.resolution is None else f", resolution={self.resolution:.6g}"
-        return f"GroundState({self.timeline!r}{blur})"
+        return f"GroundState({self._timeline_!r}{blur})"

@@ -8,8 +8,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Progression, Subset
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 class Geometry:

@@ -27,8 +27,7 @@ from shadow_cirq.models.question import Question
 from shadow_cirq.models.staircase import compact
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Segment, Segments, Timeline, members_of
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 def vector_of(value: Any, size: int, what: str) -> dict[int, complex]:
@@ -54,15 +53,15 @@ class LinearModel(Model[Sparse, Sparse]):
     """The expectations of `size` operators obey d<O>/dt = -i H_S <O>, and `drift` is H_S.
 
     An observable is a weighted sum of the operators, and a state lists their expectations.
-
-    Attributes:
-        is_real: Whether the operators are Hermitian, so that R is real.
     """
-
-    is_real = True
 
     def __init__(self, drift: Drift, size: int) -> None:
         self.drift, self.size = drift, size
+
+    @functools.cached_property
+    def is_real(self) -> bool:
+        """Whether R is real, as it is for Hermitian operators."""
+        return not self.drift.matrix().real.count_nonzero()
 
     def read_operator(self, operator: Any, what: str) -> Sparse:
         return vector_of({operator: 1} if isinstance(operator, numbers.Integral) else operator, self.size, what)

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from shadow_cirq.core.curves import Curve
@@ -11,7 +11,7 @@ from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.timeline import Bath, Member, Timeline
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 Start = TypeVar("Start")
 
@@ -26,12 +26,16 @@ class Model(abc.ABC, Generic[Read, Start]):
         kind: Models follow one another in a timeline only if their kinds and sizes are equal.
         remedies: What to do about a model of the given kind that does not fit this one.
         reads_states_of: The other kinds whose `EvolvedState` is one state to `read_state`.
+        shadow: What a `Shadow` prepares, for a timeline that this model leads.
+        operator_in_time: What an `EvolvedOperator` evolves, likewise.
     """
 
     kind: ClassVar[str]
     remedies: ClassVar[dict[str, str]] = {}
     reads_states_of: ClassVar[tuple[str, ...]] = ()
     size: Any
+    shadow: Callable[[Timeline, ShadowRequest], ShadowState]
+    operator_in_time: Callable[[Timeline, Any], HeisenbergOperator]
 
     def describe(self, name: str) -> str:
         """The repr of the system of class `name` that wraps it."""
@@ -57,12 +61,6 @@ class Model(abc.ABC, Generic[Read, Start]):
     @abc.abstractmethod
     def physics(self, question: Question) -> Iterator[Physics]:
         """The evolution on each register that gives the same values: first as given, then any that may be cheaper."""
-
-    @abc.abstractmethod
-    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState: ...
-
-    @abc.abstractmethod
-    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator: ...
 
 
 class TakesBath(abc.ABC):
@@ -93,7 +91,7 @@ class HasEquilibrium(abc.ABC):
 
 @functools.singledispatch
 def written_for(state: Any, model: Model) -> Any:
-    """A state as one that the model reads. A state that is short for another registers here."""
+    """A state as one that the model reads. A state that is short for such a one registers here."""
     return state
 
 

@@ -12,8 +12,7 @@ from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.planner import PlannedObservable
 from shadow_cirq.models.question import EnergyTerms, Insertion, Products
 from shadow_cirq.models.system import timeline_of
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded, snapshot
 
 TimedOperator = tuple[Operator, float | None] | tuple[Operator, float | None, System]

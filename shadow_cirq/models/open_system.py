@@ -9,8 +9,7 @@ from shadow_cirq.core.plan import System
 from shadow_cirq.models.model import TakesBath
 from shadow_cirq.models.system import ModelSystem, timeline_of
 from shadow_cirq.models.timeline import Bath, Mapped, Member, Segment
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 

@@ -11,8 +11,7 @@ from shadow_cirq.core.formulas import Harmonics
 from shadow_cirq.models.expressions import Affine, Expression, Pending, combined
 from shadow_cirq.models.question import EnergyTerms, Products, Question
 from shadow_cirq.models.timeline import Segment, Segments
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 Read = TypeVar("Read")
 
@@ -28,6 +27,7 @@ class Physics(abc.ABC, Generic[Read]):
         self.history = history = tuple(history)
         self.in_force = functools.lru_cache(maxsize=1)(lambda time: question.timeline.in_force(time).model)
         self.segments = functools.lru_cache(maxsize=1)(lambda time: (*history, *question.timeline.segments(time)))
+        self._needed = {id(need) for _, need in question.needs} | {id(item.operator) for item in question.insertions}
         self._read: dict[tuple[int, Any], tuple[Any, Read]] = {}
 
     def read(self, operator: Any, what: str, time: float) -> Read:
@@ -35,6 +35,8 @@ class Physics(abc.ABC, Generic[Read]):
         is_energy = isinstance(operator, EnergyTerms)
         model = self.in_force(time) if is_energy else self.lead
         if (key := (id(operator), model)) not in self._read:
+            if id(operator) not in self._needed:
+                raise ValueError(f"{what} asks about an object that its _needs_ did not list.")
             if is_energy:
                 operator.require_plain()
             # Holding the operator keeps its id from being used again.

@@ -15,8 +15,7 @@ from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
 from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import Value, recorded
 
 

@@ -8,7 +8,7 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import Strategy
 from shadow_cirq.core.subsets import Progression, Subset, fitted
 from shadow_cirq.models.timeline import Segment, Timeline
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +48,10 @@ class Products:
 
     orders: Sequence[tuple[complex, Sequence[Insertion]]]
     start: float | None = None
+
+    def __post_init__(self) -> None:
+        if len({tuple(sorted(map(id, order))) for _, order in self.orders}) != 1:
+            raise ValueError("Each order of a Products must hold the very same Insertion objects.")
 
     def at(self, time: float) -> Sequence[tuple[complex, Sequence[Insertion]]]:
         return [] if self.start is not None and time < self.start else self.orders

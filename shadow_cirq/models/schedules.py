@@ -11,8 +11,7 @@ from shadow_cirq.models.model import require_alike
 from shadow_cirq.models.staircase import warn_of_coarse_steps
 from shadow_cirq.models.system import ModelSystem, timeline_of
 from shadow_cirq.models.timeline import Member, Segment, Timeline, any_open, joined, members_of, undone
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import recorded
 
 

@@ -1,6 +1,7 @@
 """What a bath adds to second moments: dX/dt = -i (H_S X - X H_S†) + source."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +14,16 @@ from shadow_cirq.support.bessel import degree_for
 from shadow_cirq.support.policy import classical_step, policy
 
 _LARGEST_SOLVED = 512
+
+
+def jump_matrix(entries: Mapping[tuple[int, int], complex], count: int, n_modes: int) -> scipy.sparse.csr_array | None:
+    """A row for each of `count` linear jumps, with two columns for each mode. None if they are all zero."""
+    if not entries:
+        return None
+    limits.require_within(
+        n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+    )
+    return scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (count, 2 * n_modes))
 
 
 def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> scipy.sparse.csr_array | None:

@@ -1,4 +1,4 @@
-"""Initial states."""
+"""Initial states. The members that models read have an underscore at each end, as Cirq's protocols do."""
 
 import itertools
 import numbers
@@ -17,8 +17,7 @@ from shadow_cirq.core.subsets import Subset, fitted, may_overlap, subset_of
 from shadow_cirq.models.model import require_alike, written_for
 from shadow_cirq.models.system import timeline_of
 from shadow_cirq.models.timeline import Segments, Timeline
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.recipes import recorded, snapshot
 
@@ -41,36 +40,35 @@ class FockState(State):
     @recorded
     def __init__(self, occupied: Modes | Mapping[Any, int] = ()) -> None:
         if not isinstance(occupied, Mapping):
-            self.counted = [(subset_of(occupied, "FockState(occupied)"), 1)]
+            self._counted_ = [(subset_of(occupied, "FockState(occupied)"), 1)]
             return
         by_count: dict[int, list[Any]] = defaultdict(list)
-        self.counted = []
+        self._counted_ = []
         for key, given in occupied.items():
             if count := checks.whole_number(given, f"The count of mode {key}"):
                 is_many = isinstance(key, range | Subset)
-                self.counted.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
-        self.counted += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
-        for (first, _), (second, _) in itertools.combinations(self.counted, 2):
+                self._counted_.append((subset_of(key, "FockState"), count)) if is_many else by_count[count].append(key)
+        self._counted_ += [(subset_of(modes, "FockState(occupied)"), count) for count, modes in by_count.items()]
+        for (first, _), (second, _) in itertools.combinations(self._counted_, 2):
             if may_overlap(first, second):
                 raise InputError(f"FockState gives two counts to the modes that {first} and {second} may share.")
 
-    def filled_in(self, layout: Layout) -> Subset:
-        # For modes that hold one particle at most.
+    def _filled_in_(self, layout: Layout) -> Subset:
         return fitted(self._occupied, layout, "FockState")
 
     @property
     def _occupied(self) -> Subset:
-        for modes, count in self.counted:
+        for modes, count in self._counted_:
             if count > 1 and modes.size:
                 raise InputError(f"Mode {modes.span[0]} is given {count} particles, but holds at most one fermion.")
-        if len(self.counted) == 1:
-            return self.counted[0][0]
-        return subset_of([modes for modes, _ in self.counted], "FockState")
+        if len(self._counted_) == 1:
+            return self._counted_[0][0]
+        return subset_of([modes for modes, _ in self._counted_], "FockState")
 
     def __repr__(self) -> str:
-        if all(count == 1 for _, count in self.counted) and len(self.counted) <= 1:
+        if all(count == 1 for _, count in self._counted_) and len(self._counted_) <= 1:
             return f"FockState({self._occupied})"
-        return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self.counted)}}})"
+        return f"FockState({{{', '.join(f'{modes}: {count}' for modes, count in self._counted_)}}})"
 
 
 class CoherentState(State):
@@ -92,15 +90,15 @@ class CoherentState(State):
 
     @recorded
     def __init__(self, *, positions: PerMode | None = None, momenta: PerMode | None = None) -> None:
-        self.means_of_q, self.means_of_p = _means(positions, "positions"), _means(momenta, "momenta")
-        self.list_lengths = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
+        self._means_of_q_, self._means_of_p_ = _means(positions, "positions"), _means(momenta, "momenta")
+        self._list_lengths_ = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
 
     def __repr__(self) -> str:
         def described(means: Means) -> str:
             pairs = [*means.listed.items(), *means.described]
             return f"{{{', '.join(f'{key}: {value:g}' for key, value in pairs)}}}" if len(pairs) <= 4 else "{...}"
 
-        return f"CoherentState(positions={described(self.means_of_q)}, momenta={described(self.means_of_p)})"
+        return f"CoherentState(positions={described(self._means_of_q_)}, momenta={described(self._means_of_p_)})"
 
 
 class Means(NamedTuple):
@@ -149,18 +147,17 @@ class SlaterState(State):
                 "particle. If each row is an orbital, as in OpenFermion, pass the transpose."
             )
         entries = scipy.sparse.coo_array(matrix if matrix.ndim == 2 else matrix.reshape((-1, 1)))
-        self.n_rows, particles = entries.shape
-        self.used_rows, rows = np.unique(entries.row, return_inverse=True)
+        self._n_rows_, particles = entries.shape
+        self._used_rows_, rows = np.unique(entries.row, return_inverse=True)
         limits.require_within(
-            len(self.used_rows) * particles, limits.SLATER_ENTRIES, "orbital entries", "Use an EvolvedState."
+            len(self._used_rows_) * particles, limits.SLATER_ENTRIES, "orbital entries", "Use an EvolvedState."
         )
-        columns = np.zeros((len(self.used_rows), particles), complex)
+        columns = np.zeros((len(self._used_rows_), particles), complex)
         np.add.at(columns, (rows, entries.col), checks.finite_array(entries.data, "orbitals.data"))
-        self.columns = _orthonormal(columns)
-        self.columns.flags.writeable = self.used_rows.flags.writeable = False
+        self._columns_ = _orthonormal(columns)
 
     def __repr__(self) -> str:
-        return f"SlaterState(<{self.columns.shape[1]} orbitals on {self.n_rows} modes>)"
+        return f"SlaterState(<{self._columns_.shape[1]} orbitals on {self._n_rows_} modes>)"
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:
@@ -201,12 +198,12 @@ class EvolvedState(State):
     def __init__(self, state: StateLike, system: System, t: float) -> None:
         if isinstance(state, System | str | range | numbers.Number | None):
             raise InputError(f"EvolvedState needs a state such as FockState first, not {checks.brief(state)}.")
-        self.timeline, self._time = timeline_of(system), checks.real_number(t, "t")
-        self.earlier = written_for(snapshot(state), self.timeline.lead)
-        self.segments = tuple(self.timeline.segments(self._time))
+        self._timeline_, self._time = timeline_of(system), checks.real_number(t, "t")
+        self._earlier_ = written_for(snapshot(state), self._timeline_.lead)
+        self._segments_ = tuple(self._timeline_.segments(self._time))
 
     def __repr__(self) -> str:
-        return f"EvolvedState({self.earlier!r}, {self.timeline!r}, {self._time!r})"
+        return f"EvolvedState({self._earlier_!r}, {self._timeline_!r}, {self._time!r})"
 
 
 def circuit_in(state: Any) -> cirq.FrozenCircuit | None:
@@ -221,8 +218,8 @@ def circuit_in(state: Any) -> cirq.FrozenCircuit | None:
 
 def unwound(state: Any, timeline: Timeline) -> tuple[Any, Segments]:
     """The state inside any `EvolvedState`s, and what then evolves it. Their systems must be like `timeline`."""
-    if not isinstance(state, EvolvedState) or state.timeline.lead.kind in timeline.lead.reads_states_of:
+    if not isinstance(state, EvolvedState) or state._timeline_.lead.kind in timeline.lead.reads_states_of:
         return state, ()
-    require_alike([timeline, state.timeline], "The systems of an experiment and its EvolvedState")
-    initial, history = unwound(state.earlier, timeline)
-    return initial, history + state.segments
+    require_alike([timeline, state._timeline_], "The systems of an experiment and its EvolvedState")
+    initial, history = unwound(state._earlier_, timeline)
+    return initial, history + state._segments_

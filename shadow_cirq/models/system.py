@@ -1,14 +1,14 @@
 """The public systems, each of which wraps a timeline of models."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Generic, Self, cast
+from typing import Any, Generic, cast
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import HeisenbergOperator, Plan, ShadowRequest, ShadowState, Strategy, System, require_system
 from shadow_cirq.models.model import Model, require_alike, written_for
 from shadow_cirq.models.planner import plans
 from shadow_cirq.models.timeline import M, Member, Timeline
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.recipes import Frozen
 
 
@@ -23,8 +23,9 @@ class ModelSystem(System, Frozen, Generic[M]):
         self._inner = inner
 
     @classmethod
-    def _around(cls, model: Model) -> Self:
-        system = cls.__new__(cls)
+    def _around(cls, model: Model, base: type) -> Any:
+        """A `base`, or the subclass `cls` if that has no constructor of its own, which would be left unrun."""
+        system: Any = object.__new__(cls if cls.__init__ is base.__init__ else base)  # type: ignore[misc]
         ModelSystem.__init__(system, model)
         return system
 

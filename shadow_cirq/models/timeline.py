@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 M = TypeVar("M")
 

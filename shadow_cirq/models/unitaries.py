@@ -12,8 +12,7 @@ import scipy.sparse.csgraph
 from shadow_cirq.core.factors import Stretch
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 from shadow_cirq.support.policy import classical_step, policy
 
 # Neighbouring steps are multiplied together while no more rows than this mix.

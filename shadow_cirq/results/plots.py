@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from shadow_cirq.results.time_series import TimeSeries
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import Path
 
 _LONGEST_LEGEND = 12

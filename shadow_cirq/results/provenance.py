@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.recipes import PROBLEM_VERSION, described
 from shadow_cirq.support.version import __version__
 

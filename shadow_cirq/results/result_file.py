@@ -10,8 +10,7 @@ import numpy as np
 
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.time_series import TimeSeries
-from shadow_cirq.support import checks, files
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, files
 
 _T = TypeVar("_T", bound=TimeSeries)
 

@@ -15,8 +15,7 @@ from shadow_cirq.core.plan import Plan
 from shadow_cirq.results.plots import axes_for, finished
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.results.time_series import TimeSeries
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import Path
 
 # The window falls to exp(-8) over this many of its widths.

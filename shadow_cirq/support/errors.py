@@ -12,7 +12,7 @@ class InputError(ValueError):
     Args:
         *args: The message.
 
-    Example:
+    Examples:
         >>> import shadow_cirq as sc
         >>> try:
         ...     sc.gates.BellRotation(0)

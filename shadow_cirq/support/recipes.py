@@ -7,6 +7,7 @@ import functools
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping, MappingView, MutableSequence, MutableSet
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -29,7 +30,8 @@ RECORDED: dict[str, Callable[..., Any]] = {}
 class Recipe(NamedTuple):
     """`parameters` are all that the call takes, and `attributes` the public ones that it left on the object.
 
-    `defaults` is None if the call does not say all about the object, because a subclass's constructor made it.
+    `defaults` is None if the object is of a subclass, so that the call may not say all about it. `is_faithful` is
+    False if the call could then make an object that gives other values.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Recipe(NamedTuple):
     parameters: tuple[str, ...] = ()
     attributes: tuple[str, ...] = ()
     defaults: dict[str, Any] | None = None
+    is_faithful: bool = True
 
 
 class FrozenError(InputError, AttributeError):
@@ -90,25 +93,32 @@ def recorded(function: _F) -> _F:
     as in "waves:Packet", so it can never stand in for one of ours.
     """
     signature, name = inspect.signature(function), function.__qualname__.removesuffix(".__init__")
-    name = name if str(function.__module__).startswith("shadow_cirq.") else f"{function.__module__}:{name}"
+    is_ours = str(function.__module__).startswith("shadow_cirq.")
+    name = name if is_ours else f"{function.__module__}:{name}"
+    home = function.__module__, function.__qualname__.rpartition(".")[0]
     defaults = {p.name: p.default for p in signature.parameters.values() if p.default is not p.empty}
     keywords = next((p.name for p in signature.parameters.values() if p.kind is p.VAR_KEYWORD), "")
 
     @functools.wraps(function)
     def recording(*args: Any, **kwargs: Any) -> Any:
-        # The object is made from the very copies that are recorded.
+        # The object is made from the very copies that are recorded, unless it is a user's, which may change them.
         args, kwargs = snapshot(args), snapshot(kwargs)
-        result = function(*args, **kwargs)
+        result = function(*args, **kwargs) if is_ours else function(*snapshot(args), **snapshot(kwargs))
         arguments = dict(signature.bind(*args, **kwargs).arguments)
         arguments.pop("cls", None)
         if function.__name__ == "__init__":
-            made = arguments.pop("self")
+            made = arguments.pop(next(iter(arguments)))
         else:
             made, arguments = result, {"system" if key == "self" else key: value for key, value in arguments.items()}
         arguments |= arguments.pop(keywords, {})
         public = tuple(key for key in vars(made) if not key.startswith("_"))
-        is_whole = made is result or type(made).__init__ is recording
-        made._recipe = Recipe(name, arguments, tuple(signature.parameters), public, defaults if is_whole else None)
+        owner = next((c for c in type(made).__mro__ if (c.__module__, c.__qualname__) == home), type(made))
+        is_whole = owner is type(made)
+        # A subclass of one of ours has the same physics, unless it replaces a method such as `_expression_`.
+        hooks = (key for key in dir(owner) if re.fullmatch(r"_[a-z]+_", key))
+        is_faithful = is_whole or is_ours and all(getattr(type(made), key) is getattr(owner, key) for key in hooks)
+        parameters = tuple(signature.parameters)
+        made._recipe = Recipe(name, arguments, parameters, public, defaults if is_whole else None, is_faithful)
         vars(made).pop("_compared", None)
         return result
 
@@ -164,13 +174,23 @@ def _with_own_matrices(circuit: cirq.FrozenCircuit) -> cirq.FrozenCircuit:
     )
 
 
+def recipe_table(made: Any, spelled: Callable[[Any], Any]) -> dict[str, Any]:
+    recipe = made._recipe
+    if not recipe.is_faithful or "type" in recipe.arguments:
+        raise InputError(
+            f"The problem cannot be written down, because a call of {recipe.name} would not make this "
+            f"{type(made).__name__}. Give its class a @recorded __init__ of its own, with no argument named type."
+        )
+    return {"type": recipe.name} | {key: spelled(item) for key, item in recipe.arguments.items()}
+
+
 @functools.singledispatch
 def described(value: Any) -> Any:
     """Plain JSON data that `io.values` turns back into an equivalent value. Higher layers register their own types."""
     if isinstance(value, str | bool | None):
         return value
     if hasattr(value, "_recipe"):
-        return {"type": value._recipe.name} | {key: described(item) for key, item in value._recipe.arguments.items()}
+        return recipe_table(value, described)
     if isinstance(value, fractions.Fraction):
         return {"type": "fraction", "numerator": value.numerator, "denominator": value.denominator}
     if isinstance(value, np.ndarray | np.generic):

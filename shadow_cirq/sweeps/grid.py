@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 Point = dict[str, Any]
 

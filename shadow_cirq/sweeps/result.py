@@ -14,8 +14,7 @@ from matplotlib.axes import Axes
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.tabular import Tabular
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import Path, csv_text, read_json, write_atomically
 from shadow_cirq.sweeps.averaging import sample_mean
 from shadow_cirq.sweeps.grid import Point, check_names, point_to_json, sample_seeds, value_from_json

@@ -16,8 +16,7 @@ from shadow_cirq.experiment.dispatch import Task, complete
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.policy import EDITION
 from shadow_cirq.support.progress import progress_bar

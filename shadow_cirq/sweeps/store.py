@@ -7,7 +7,7 @@ import pathlib
 import shutil
 from typing import Any
 
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.files import digest, read_json, store_folder, write_atomically
 
 FORMAT = "shadow_cirq sweep store"

@@ -14,8 +14,7 @@ from shadow_cirq.core.inputs import Seed
 from shadow_cirq.experiment.dispatch import check_executor
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import Path, digest
 from shadow_cirq.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.sweeps.result import SweepResult

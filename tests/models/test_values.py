@@ -91,3 +91,18 @@ def test_free_qubits_keep_their_class_and_refuse_to_be_listed(called):
     for refused in (lambda: system.qubits, system.operators):
         with pytest.raises(sc.InputError, match="never listed"):
             refused()
+
+
+def test_a_subclass_keeps_its_own_attributes_and_constructor():
+    class Orbitals(sc.SlaterState):
+        def __init__(self, columns):
+            super().__init__(columns)
+            self.columns = self.n_rows = "mine"
+
+    class Sized(sc.QubitSystem):
+        def __init__(self, n):
+            super().__init__(of.QubitOperator("X0"), qubits=n)
+            self.n_qubits = n
+
+    assert Orbitals([1, 0]).columns == "mine" and Sized(2).n_qubits == 2
+    assert type(Sized.from_fields(2, x=1)) is sc.QubitSystem

@@ -27,8 +27,7 @@ from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, checks, limits
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.policy import planning
 from shadow_cirq.support.recipes import recorded
@@ -57,7 +56,7 @@ class EngineBackend(DeviceBackend):
         run_name: The automation run that holds that configuration.
         snapshot_id: The snapshot that holds it, in place of a run.
 
-    Example:
+    Examples:
         >>> import cirq_google
         >>> import shadow_cirq as sc
         >>> engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine("willow_pink")
@@ -129,7 +128,7 @@ class EngineBackend(DeviceBackend):
         Returns:
             A backend that runs on this computer.
 
-        Example:
+        Examples:
             >>> import shadow_cirq as sc
             >>> sc.EngineBackend.virtual("weber", noisy=False)
             <EngineBackend on 'weber'>
@@ -174,7 +173,7 @@ class EngineBackend(DeviceBackend):
         Returns:
             A circuit that the processor accepts.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> import shadow_cirq as sc
             >>> a, b = cirq.LineQubit.range(2)

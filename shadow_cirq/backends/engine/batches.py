@@ -8,8 +8,7 @@ from typing import Any
 import cirq
 import cirq_google
 
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, checks, limits
 
 _LATENCY_SECONDS = 1.5
 

@@ -16,8 +16,7 @@ from shadow_cirq.gates.block import Block, Placed
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.policy import classical_step, policy
 
 _T_INVERSE = cirq.T**-1

@@ -23,8 +23,7 @@ from shadow_cirq.backends.engine.plans import jobs_of, plan_name, stored_ending,
 from shadow_cirq.backends.engine.processor import Processor, is_simulated, require_same_source, require_text
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
 from shadow_cirq.backends.engine.store import VERSION, JobStore
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.limits import STORED_BITS, require_within
 from shadow_cirq.support.progress import progress_bar
@@ -44,7 +43,7 @@ class JobError(RuntimeError):
     Args:
         *args: The message, which names the job and what went wrong.
 
-    Example:
+    Examples:
         >>> import openfermion as of
         >>> import shadow_cirq as sc
         >>> ring = sc.FermionLattice((2,), {(1,): -1})

@@ -10,7 +10,7 @@ import cirq
 import networkx as nx
 
 from shadow_cirq.backends.engine.skeleton import Skeleton
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError
 
 # For metrics that a calibration lacks: typical of a recent Google device.
 _TYPICAL_PAIR, _TYPICAL_GATE, _TYPICAL_READOUT, _TYPICAL_T1_NS = 0.006, 0.001, 0.015, 30_000.0

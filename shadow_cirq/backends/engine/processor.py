@@ -9,8 +9,7 @@ from google.protobuf import json_format
 
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import digest
 
 

@@ -12,8 +12,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from shadow_cirq.support import checks, files
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, files
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.version import __version__
 

@@ -8,8 +8,7 @@ import numpy as np
 from shadow_cirq.backends.simulator.instructions import execute
 from shadow_cirq.backends.simulator.sparse_state import SparseState
 from shadow_cirq.backends.simulator.translation import ConditionalGates, Measurement, Translation, translate
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.progress import progress_bar
 
 
@@ -22,7 +21,7 @@ class SparseSimulator(cirq.Sampler):
         seed: A whole number or a NumPy generator, which fixes the samples.
         max_bytes: A state that would need more memory is refused before that memory is taken.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> qubits = cirq.LineQubit.range(100)
@@ -70,7 +69,7 @@ class SparseSimulator(cirq.Sampler):
         Returns:
             The amplitude of each big-endian basis state that has one, in ascending order.
 
-        Example:
+        Examples:
             >>> import cirq
             >>> import shadow_cirq as sc
             >>> a, b = cirq.LineQubit.range(2)

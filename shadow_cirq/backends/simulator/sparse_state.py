@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_cirq.backends.simulator import kernels
 from shadow_cirq.core.layout import integers
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError
 
 
 class SparseState:

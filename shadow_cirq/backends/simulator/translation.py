@@ -12,8 +12,7 @@ from shadow_cirq.gates.base import Composite, outline_of
 from shadow_cirq.gates.builder import ELEMENTARY
 from shadow_cirq.gates.foreign import adopted, unrolled
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 class ConditionalGates(NamedTuple):

@@ -13,8 +13,7 @@ from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import where_equal
 from shadow_cirq.gates.logic import negate_zero
 from shadow_cirq.gates.multiplexers import diagonal, padded, prepare
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 class BlockEncoding(Composite):
@@ -27,7 +26,7 @@ class BlockEncoding(Composite):
     Attributes:
         shift: The constant that was taken out of H.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])
@@ -113,7 +112,7 @@ class QubitizationWalk(Composite):
     Args:
         encoding: The block encoding U.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> encoding = sc.gates.block_encoding([[0, 2], [2, 0]])

@@ -71,7 +71,7 @@ def block_encoding(
     Returns:
         A gate U with H = shift + alpha <0|U|0>.
 
-    Example:
+    Examples:
         >>> import shadow_cirq as sc
         >>> encoding = sc.gates.block_encoding([[3, 1], [1, 3]], centred=True)
         >>> encoding.shift, encoding.alpha, encoding.n_system

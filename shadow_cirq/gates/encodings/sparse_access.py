@@ -14,8 +14,7 @@ from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.multiplexers import diagonal, padded
 from shadow_cirq.gates.reversible import run_classically
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 _SAMPLED_ROWS = 24
 
@@ -32,7 +31,7 @@ class SparseBlockEncoding(BlockEncoding):
         values: The entries of H, by code.
         sparsity: The most entries in a row that are not zero.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> # H = diag(0, 3). The entry's code is j AND k, and the one slot of row j holds column j.

@@ -18,8 +18,7 @@ from shadow_cirq.gates.loading import Uniform
 from shadow_cirq.gates.logic import toggle_if_equal
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.reversible import run_classically
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, checks, limits
 
 
 class SpringEncoding(BlockEncoding):
@@ -37,7 +36,7 @@ class SpringEncoding(BlockEncoding):
         masses: The masses, by code.
         mass: A gate |j, z> -> |j, z xor code> for the mass masses[code]. Leave it out if all are equal.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> import shadow_cirq as sc
         >>> # Of two masses, the second is tied to a wall.

@@ -3,8 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from shadow_cirq.support import bessel
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, bessel
 
 
 def degree_for(tau: float, epsilon: float) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.fft
 
 from shadow_cirq.gates.phases import series
+from shadow_cirq.support import LimitError
 from shadow_cirq.support.caches import cached
-from shadow_cirq.support.errors import LimitError
 
 _DIRECT_LAYERS = 64
 

@@ -6,7 +6,7 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.gates.base import Composite, GateSequence, Repeat
 from shadow_cirq.gates.trotter.bound import stages, steps_needed
 from shadow_cirq.gates.trotter.pieces import Piece, pieces_of
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError
 
 ORDERS = (2, 4, 6)
 

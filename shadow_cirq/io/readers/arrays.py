@@ -12,8 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.io.readers.source import Source
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 def holds_array(source: Source) -> bool:

@@ -15,8 +15,7 @@ from shadow_cirq.io.readers.labels import Label, label_of
 from shadow_cirq.io.readers.numbering import numbered
 from shadow_cirq.io.readers.source import Source, quoted
 from shadow_cirq.io.readers.table import NumberTable, simple_name
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 _ROLES = (
     {"source", "from", "src", "start", "row", "node1", "site1", "fromnode", "sourcenode"},

@@ -7,8 +7,7 @@ from typing import Any
 
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import quoted
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 Label = int | float | str | tuple["Label", ...]
 

@@ -10,8 +10,7 @@ import numpy as np
 from shadow_cirq.io.readers.entries import MatrixEntries
 from shadow_cirq.io.readers.labels import Label, given_labels, in_order
 from shadow_cirq.io.readers.source import Source
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 def numbered(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from shadow_cirq.io.readers.precision import Precision
 from shadow_cirq.io.readers.source import quoted
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 # Fortran drops the letter from an exponent of three digits.
 _REAL = re.compile(r"([+-]?)([.,]?\d[\d.,' ]*+)(?:[edq]([+-]?\d{1,4})|(?<=\d)([+-]\d{3}))?", re.ASCII | re.IGNORECASE)

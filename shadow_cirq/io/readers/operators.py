@@ -8,8 +8,7 @@ from typing import Any
 from shadow_cirq.io.readers.numerals import Numerals, looks_numeric
 from shadow_cirq.io.readers.source import Source, plain, quoted
 from shadow_cirq.io.readers.symbolic import has_name, is_bare_sum, is_symbolic, symbolic_value
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 KINDS = ("fermion", "boson", "qubit")
 

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""

@@ -6,8 +6,7 @@ import re
 
 from shadow_cirq.io.arithmetic import FUNCTIONS, number_of
 from shadow_cirq.io.readers.source import quoted
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
 _NOT_FINITE = re.compile(r"nanj?|inf(inity)?j?|z?oo", re.IGNORECASE)

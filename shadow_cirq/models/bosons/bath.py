@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import scipy.sparse
 
 from shadow_cirq.models.bosons.coordinates import symplectic
 from shadow_cirq.models.bosons.weyl import symbol_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.models.sources import jump_matrix
+from shadow_cirq.support import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,7 +24,6 @@ class BosonBath:
 
     @classmethod
     def of(cls, jumps: Sequence[Any], loss: float, gain: float, bosons: Any) -> "BosonBath":
-        n_modes, hbar = bosons.n_modes, bosons.hbar
         entries: dict[tuple[int, int], complex] = defaultdict(complex)
         for k, jump in enumerate(jumps):
             for word, value in symbol_of(jump, bosons, f"jumps[{k}]")[0].items():
@@ -36,13 +34,7 @@ class BosonBath:
                     )
                 for letter, weight in bosons.followers.get(word[0], {word[0]: 1}).items():
                     entries[k, letter] += value * weight
-        if not entries:
-            return cls(None, loss, gain, hbar)
-        limits.require_within(
-            n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
-        )
-        matrix = scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (len(jumps), 2 * n_modes))
-        return cls(matrix, loss, gain, hbar)
+        return cls(jump_matrix(entries, len(jumps), bosons.n_modes), loss, gain, bosons.hbar)
 
     @property
     def decay(self) -> float:

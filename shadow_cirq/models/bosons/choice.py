@@ -10,8 +10,7 @@ from shadow_cirq.models.bosons.coordinates import Coordinates
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.timeline import Member, any_open
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 Choice = dict[Member, Coordinates]
 

@@ -24,8 +24,7 @@ from shadow_cirq.models.bosons.quadratic import ZERO_MODES, Quadratic, Springs
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, patch_ket
 from shadow_cirq.models.potentials import Disorder
 from shadow_cirq.models.states import Means
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 Offset = tuple[int, ...]
 
@@ -128,13 +127,6 @@ class Grid:
         if offset is None or offset == () or not self.starts(offset).contains(np.array([cell], object))[0]:
             return f"q{cell}" if offset is None else ""
         return f"q{cell}-q{self.moved(cell, offset)}"
-
-    def energy_rows(self, coords: Coordinates, modes: Subset, part: str) -> tuple[list[Subset], float]:
-        assert isinstance(coords, GridCoordinates)
-        return coords.energy_rows(modes, part)
-
-    def energy_constant(self, modes: Subset, with_ordering: bool) -> float:
-        return 0.0
 
     def lowest_frequency(self) -> float:
         if not (weakest := float(self.springs.get(None, Quantity(0.0)).levels.min())):

@@ -22,8 +22,7 @@ from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
 from shadow_cirq.models.model import require_alike
 from shadow_cirq.models.states import CoherentState, FockState, Means, unwound
 from shadow_cirq.models.timeline import Segments, Timeline
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.policy import classical_step
 
@@ -150,7 +149,7 @@ class InitialMoments:
 def start_of(state: Any, timeline: Timeline) -> tuple[InitialMoments, Segments]:
     state, history = unwound(state, timeline)
     if isinstance(state, Equilibrium):
-        require_alike([timeline, state.timeline], f"The systems of an experiment and its {type(state).__name__}")
+        require_alike([timeline, state._timeline_], f"The systems of an experiment and its {type(state).__name__}")
     return timeline.lead.read_state(state), history
 
 
@@ -169,13 +168,13 @@ def _of_oracle(state: GivenShadow, bosons: Any, layout: Layout) -> InitialMoment
 
 @initial_moments.register
 def _of_equilibrium(state: Equilibrium, bosons: Any, layout: Layout) -> InitialMoments:
-    (source,), spread = state.timeline.members, Thermal(state.timeline.lead, cast(OfBosons, state.curve))
+    (source,), spread = state._timeline_.members, Thermal(state._timeline_.lead, cast(OfBosons, state._curve_))
     return dataclasses.replace(_displaced(_rest_of(source.model.bosons), spread), source=source)
 
 
 @initial_moments.register
 def _of_fock(state: FockState, bosons: Any, layout: Layout) -> InitialMoments:
-    photons = tuple((fitted(modes, layout, "FockState"), count) for modes, count in state.counted if modes.size)
+    photons = tuple((fitted(modes, layout, "FockState"), count) for modes, count in state._counted_ if modes.size)
     _require_masses(bosons, [modes for modes, _ in photons])
     levels = tuple((modes, bosons.hbar * count) for modes, count in photons)
     return InitialMoments(lambda _: [], lambda _: 0.0, Even(bosons.hbar / 2, levels), photons)
@@ -183,11 +182,11 @@ def _of_fock(state: FockState, bosons: Any, layout: Layout) -> InitialMoments:
 
 @initial_moments.register
 def _of_coherent(state: CoherentState, bosons: Any, layout: Layout) -> InitialMoments:
-    if state.list_lengths - {layout.size}:
+    if state._list_lengths_ - {layout.size}:
         raise InputError(
             f"A list of means needs one for each of the {layout.size} modes. Otherwise use {{mode: mean}}."
         )
-    both = [_fitted(means, layout, bosons) for means in (state.means_of_p, state.means_of_q)]
+    both = [_fitted(means, layout, bosons) for means in (state._means_of_p_, state._means_of_q_)]
     return _displaced(both, Even(bosons.hbar / 2))
 
 

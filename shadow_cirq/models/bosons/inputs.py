@@ -14,8 +14,7 @@ from shadow_cirq.models.bosons.factorisation import semidefinite_within, square_
 from shadow_cirq.models.bosons.quadratic import Quadratic, Springs, mechanical_gamma
 from shadow_cirq.models.bosons.weyl import Symbol, Word, require_modes_within, spelled, symbols_of_terms
 from shadow_cirq.models.expressions import combined
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.interrupts import on_matrix
 
 

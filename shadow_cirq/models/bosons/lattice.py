@@ -11,8 +11,7 @@ from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
 from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.potentials import Disordered
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import recorded
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from shadow_cirq.core.curves import Curve, OscillatorEnergy
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.bosons.bath import BosonBath
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments
@@ -21,13 +20,13 @@ from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import compact, rates_of
-from shadow_cirq.models.timeline import Timeline
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.policy import classical_step, policy
 
 
 class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEquilibrium):
     kind = "bosons"
+    shadow, operator_in_time = staticmethod(boson_shadow), BosonOperatorInTime
     remedies = {
         kind: "They need the same n_modes and hbar, and massless coordinates that follow the others in the same way."
     }
@@ -58,12 +57,6 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
 
     def physics(self, question: Question) -> Iterator[Physics]:
         return boson_physics(question)
-
-    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState:
-        return boson_shadow(timeline, request)
-
-    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
-        return BosonOperatorInTime(timeline, operator)
 
     def generator(self) -> ShadowHamiltonian:
         drift = self.bosons.default_coords.drift

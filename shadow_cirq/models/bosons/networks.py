@@ -16,8 +16,7 @@ from shadow_cirq.core.subsets import Box, Points, Progression, Subset
 from shadow_cirq.models.bosons.coordinates import Coordinates, Levels
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, patch_ket
 from shadow_cirq.models.states import Means
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, limits
 
 Triples = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Rows, positions in a list of modes, and values."""
@@ -175,12 +174,6 @@ class Oracles:
 
     def label(self, row: int, coords: Coordinates) -> str:
         return self.default_coords.label(row)
-
-    def energy_rows(self, coords: Coordinates, modes: Subset, part: str) -> tuple[list[Subset], float]:
-        return self.default_coords.energy_rows(modes, part)
-
-    def energy_constant(self, modes: Subset, with_ordering: bool) -> float:
-        return 0.0
 
     @property
     def explicit(self) -> Any:

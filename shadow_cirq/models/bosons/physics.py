@@ -11,17 +11,17 @@ from shadow_cirq.core.formulas import Harmonics
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.core.plan import Strategy
 from shadow_cirq.models.bosons.choice import Choice, candidate_coords, named_coords
-from shadow_cirq.models.bosons.coordinates import MatrixCoordinates
 from shadow_cirq.models.bosons.dynamics import BosonDynamics
 from shadow_cirq.models.bosons.energies import classical_energy, fluctuation_energy
 from shadow_cirq.models.bosons.initial import Even, start_of
+from shadow_cirq.models.bosons.networks import NetworkCoordinates
+from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.weyl import Symbol, is_hermitian
 from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, combined, real_parts
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
 from shadow_cirq.models.question import EnergyTerms, Insertion, Question
 from shadow_cirq.models.timeline import Member, Segment, Segments, any_open, between, members_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 
 
 def boson_physics(question: Question) -> Iterator["BosonPhysics"]:
@@ -163,12 +163,14 @@ class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
     def energy(self, terms: EnergyTerms, what: str, time: float) -> Expression:
         dynamics, model, segments = self._dynamics, self.in_force(time), self.segments(time)
         modes = terms.modes_in(self.lead.layout, what)
-        constant = model.bosons.energy_constant(modes, terms.fluctuations) if terms.part == "total" else 0.0
-        coords = next(coords for member, coords in dynamics.choice.items() if member.model is model)
-        bosons = model.explicit if isinstance(coords, MatrixCoordinates) else model.bosons
+        has_constant = terms.part == "total" and isinstance(model.bosons, Quadratic)
+        constant = model.bosons.energy_constant(modes, terms.fluctuations) if has_constant else 0.0
+        coords: Any = next(coords for member, coords in dynamics.choice.items() if member.model is model)
+        is_network = isinstance(coords, NetworkCoordinates)
+        rows_of = coords.energy_rows if is_network else functools.partial(model.explicit.energy_rows, coords)
         is_driven = any(each.push for each in dynamics.choice.values())
         is_linked = dynamics.rescaling(dynamics.evolution(segments)[2], coords) is not None
-        found = bosons.energy_rows(coords, modes, terms.part) if is_linked and not is_driven else None
+        found = rows_of(modes, terms.part) if is_linked and not is_driven else None
         if found is None:
             symbol, scale = model.read_energy(terms, what)
             return self._polynomial(symbol | {(): constant}, scale, time, terms.fluctuations)

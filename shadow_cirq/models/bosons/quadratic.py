@@ -22,8 +22,7 @@ from shadow_cirq.models.bosons.factorisation import incidence_factor, square_fac
 from shadow_cirq.models.bosons.weyl import Symbol
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.gaps import ZERO, is_diagonalised, levels_of
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 # Rounding in Γ gives a zero mode a frequency of up to this fraction of those of its neighbours.
 _ZERO_FREQUENCY = 3e-7

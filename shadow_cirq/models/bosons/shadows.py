@@ -25,8 +25,7 @@ from shadow_cirq.models.expressions import Ket, combined, listed_kets
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Timeline, any_open
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, limits
 
 
 def boson_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:

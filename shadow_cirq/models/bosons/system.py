@@ -19,8 +19,7 @@ from shadow_cirq.models.bosons.model import BosonModel
 from shadow_cirq.models.bosons.networks import OracleCoordinates, Oracles
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.system import ModelSystem
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 

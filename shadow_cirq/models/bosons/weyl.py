@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from shadow_cirq.models.expressions import combined
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 Word = tuple[int, ...]
 Symbol = dict[Word, complex]

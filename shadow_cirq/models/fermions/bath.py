@@ -17,9 +17,8 @@ from shadow_cirq.models.expressions import Weighted
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.operators import read_polynomial
 from shadow_cirq.models.fermions.polynomials import spelled
-from shadow_cirq.models.sources import stationary
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.models.sources import jump_matrix, stationary
+from shadow_cirq.support import InputError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class FermionBath:
 
     @classmethod
     def of(cls, jumps: Sequence[Any], loss: float, gain: float, n_modes: int) -> "FermionBath":
-        rows, columns, values = [], [], []
+        entries = {}
         for k, jump in enumerate(jumps):
             for word, coefficient in read_polynomial(jump, n_modes, f"jumps[{k}]")[0].on_ladders().terms.items():
                 if len(word) != 1:
@@ -40,13 +39,8 @@ class FermionBath:
                         f"jumps[{k}] has the term {spelled(word)}, which is not linear, so the state does not stay "
                         "Gaussian. For dephasing, build the system with from_openfermion(op, max_degree=...)."
                     )
-                rows.append(k), columns.append(word[0]), values.append(coefficient)  # type: ignore[func-returns-value]
-        if values:
-            limits.require_within(
-                n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
-            )
-        matrix = scipy.sparse.csr_array((values, (rows, columns)), (len(jumps), 2 * n_modes)) if values else None
-        return cls(matrix, loss, gain)
+                entries[k, word[0]] = coefficient
+        return cls(jump_matrix(entries, len(jumps), n_modes), loss, gain)
 
     @cached_property
     def conserves_number(self) -> bool:

@@ -11,7 +11,7 @@ from shadow_cirq.core.hamiltonians import OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA, majorana_matrix
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError
 
 
 class Bilinear(abc.ABC):

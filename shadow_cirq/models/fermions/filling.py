@@ -8,8 +8,7 @@ from shadow_cirq.core.curves import Curve, Sign, SoftSign
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.gaps import is_diagonalised, levels_of, provable_gap
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 _DEFAULT_RESOLUTION = 0.01
 

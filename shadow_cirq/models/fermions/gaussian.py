@@ -20,9 +20,8 @@ from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear, laid_on
 from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.states import EvolvedState, FockState, SlaterState, circuit_in
 from shadow_cirq.models.timeline import Segment, any_open
-from shadow_cirq.support import checks, limits
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.caches import cached
-from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
 
 
@@ -52,7 +51,7 @@ class Gaussian:
     def conserves_number(self) -> bool:
         """Before any evolution."""
         return self.given is None and (
-            self.equilibrium is None or self.equilibrium.timeline.lead.bilinear.conserves_number
+            self.equilibrium is None or self.equilibrium._timeline_.lead.bilinear.conserves_number
         )
 
     @property
@@ -66,7 +65,7 @@ class Gaussian:
         if self.equilibrium is None:
             holes = [Signs(Layout((2,)), Points((1,)), at=self.layout.n_qubits)] * paired
             return (Signs(self.layout, self.occupied), *holes)
-        curve = self.equilibrium.timeline.lead.planned_curve(self.equilibrium.curve)
+        curve = self.equilibrium._timeline_.lead.planned_curve(self.equilibrium._curve_)
         bilinear = _laid(self.equilibrium, self.layout)
         return None if curve is None else bilinear.in_ladder_basis(Function(bilinear.generator(paired), curve), paired)
 
@@ -93,7 +92,7 @@ def gaussian_of(state: Any, layout: Layout) -> Gaussian:
     return Gaussian(layout, listed(filled), stages=(history,))
 
 
-gaussian_of.register(FockState, lambda state, layout: Gaussian(layout, state.filled_in(layout)))
+gaussian_of.register(FockState, lambda state, layout: Gaussian(layout, state._filled_in_(layout)))
 gaussian_of.register(GivenShadow, lambda state, layout: Gaussian(layout, Points(()), given=state))
 
 
@@ -105,16 +104,16 @@ def _of_equilibrium(state: Equilibrium, layout: Layout) -> Gaussian:
 
 @gaussian_of.register
 def _of_evolved(state: EvolvedState, layout: Layout) -> Gaussian:
-    _require_fermions(state, layout, may_be_smaller=not any_open(state.timeline.members))
-    before = gaussian_of(state.earlier, layout)
-    return dataclasses.replace(before, stages=(*before.stages, state.segments))
+    _require_fermions(state, layout, may_be_smaller=not any_open(state._timeline_.members))
+    before = gaussian_of(state._earlier_, layout)
+    return dataclasses.replace(before, stages=(*before.stages, state._segments_))
 
 
 def _require_fermions(state: Equilibrium | EvolvedState, layout: Layout, may_be_smaller: bool) -> None:
-    model = state.timeline.lead
+    model = state._timeline_.lead
     if model.kind != "fermions" or model.size > layout.size or (model.size < layout.size and not may_be_smaller):
         raise InputError(
-            f"{type(state).__name__} has the system {state.timeline!r}, but needs a free fermionic system on "
+            f"{type(state).__name__} has the system {state._timeline_!r}, but needs a free fermionic system on "
             f"{'at most ' * may_be_smaller}the {layout.size} modes of the experiment."
         )
 
@@ -131,7 +130,7 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
         return (basis * values(levels)) @ basis.conj().T
 
     if equilibrium is not None:
-        curve = equilibrium.curve
+        curve = equilibrium._curve_
         x = 0 * x if curve is None else function_of(_laid(equilibrium, state.layout), curve.at)
     steps = []
     for normal in state.normals[::-1]:
@@ -148,7 +147,7 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
 
 
 def _laid(state: Equilibrium, layout: Layout) -> Bilinear:
-    return _shifted(state.timeline.lead, state.level_shift, layout)
+    return _shifted(state._timeline_.lead, state._level_shift_, layout)
 
 
 @cached
@@ -163,13 +162,13 @@ def _shifted(model: Any, shift: float, layout: Layout) -> Bilinear:
 @cached
 def _householder(state: SlaterState, layout: Layout) -> Gaussian:
     """One reflection for each orbital, which takes a single mode to it."""
-    if state.n_rows != layout.size:
+    if state._n_rows_ != layout.size:
         raise InputError(
-            f"SlaterState has orbitals with {state.n_rows} rows, but the system has {layout.size} modes. "
+            f"SlaterState has orbitals with {state._n_rows_} rows, but the system has {layout.size} modes. "
             "Give a row for each mode and a column for each particle."
         )
-    columns = state.columns.copy()
-    indices = layout.index(integers(state.used_rows, layout.n_qubits))
+    columns = state._columns_.copy()
+    indices = layout.index(integers(state._used_rows_, layout.n_qubits))
     pivots: list[int] = []
     normals = []
     for k in range(columns.shape[1]):
@@ -181,4 +180,4 @@ def _householder(state: SlaterState, layout: Layout) -> Gaussian:
             normal /= np.linalg.norm(normal)
             columns[:, k + 1 :] -= 2 * np.outer(normal, normal.conj() @ columns[:, k + 1 :])
             normals.append(Amplitudes(layout.n_qubits, indices[normal != 0].tolist(), normal[normal != 0]))
-    return Gaussian(layout, listed(sorted(state.used_rows[pivots].tolist())), tuple(normals))
+    return Gaussian(layout, listed(sorted(state._used_rows_[pivots].tolist())), tuple(normals))

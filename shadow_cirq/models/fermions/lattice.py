@@ -14,10 +14,8 @@ from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
-from shadow_cirq.models.model import Model
 from shadow_cirq.models.potentials import Potential, modes_of, normalised, piecewise, potential_profiles
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 Offset = tuple[int, ...]
@@ -90,11 +88,6 @@ class FermionLattice(FermionSystem):
         super().__init__(
             StencilBilinear(stencil, [Term(*bond) for bond in geometry.bonds(tables["pairing"], "pairing")])
         )
-
-    @classmethod
-    def _around(cls, model: Model) -> Any:
-        # An operator has no geometry.
-        return FermionSystem._around(model)  # noqa: SLF001
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -16,10 +16,9 @@ from shadow_cirq.models.fermions.nambu import TO_MAJORANA
 from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import Steps
-from shadow_cirq.support import limits
+from shadow_cirq.support import InputError, limits
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.conjugation import unitary_circuit
-from shadow_cirq.support.errors import InputError
 
 
 class CircuitBilinear(Bilinear):

@@ -9,7 +9,6 @@ import numpy as np
 from shadow_cirq.core.curves import Curve, Sign, Tanh
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import integers
-from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.fermions.bath import FermionBath
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
@@ -24,13 +23,13 @@ from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
-from shadow_cirq.models.timeline import Timeline
 from shadow_cirq.support.policy import classical_step, policy
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasEquilibrium):
     bilinear: Bilinear
+    shadow, operator_in_time = staticmethod(fermion_shadow), FermionOperatorInTime
     kind, remedies = "fermions", {"fermions": "Build them with the same n_modes."}
 
     @property
@@ -71,12 +70,6 @@ class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasE
         yield FermionPhysics(question, self.bilinear, self.read_state(question.state))
         for lattice in self.bilinear.as_lattices:
             yield FermionPhysics(question, lattice, gaussian_of(question.state, lattice.layout))
-
-    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState:
-        return fermion_shadow(timeline, request)
-
-    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
-        return FermionOperatorInTime(timeline, operator)
 
     def coupling(self, jumps: list[Any], loss: float, gain: float) -> FermionBath:
         return FermionBath.of(jumps, loss, gain, self.size)

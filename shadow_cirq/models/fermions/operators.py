@@ -9,8 +9,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import integers
 from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word, spelled
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 @dataclasses.dataclass(frozen=True)

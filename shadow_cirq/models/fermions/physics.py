@@ -20,8 +20,7 @@ from shadow_cirq.models.fermions.wick import expand
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.timeline import members_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, limits
 
 _PROBERS: dict[Strategy, type[Prober]] = {
     Strategy.HEISENBERG: HeisenbergProber,
@@ -83,6 +82,7 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
         return EnergyRegion(modes, scale) if is_cheaper_whole else self._expanded(polynomial, scale)
 
     def expectation(self, operator: Any, what: str, time: float) -> Expression:
+        self.read(operator, what, time)
         self._energies_at(time)
         return self._probes.expression(self._listed[id(operator)], self.segments(time))
 

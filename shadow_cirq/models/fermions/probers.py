@@ -21,8 +21,7 @@ from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.shadows import all_pairs, pair_shadow
 from shadow_cirq.models.timeline import Segment
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import LimitError
+from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.policy import FIRST_EDITION, policy
 
 Sum = Mapping[tuple[int, int], complex]

@@ -9,8 +9,7 @@ from shadow_cirq.models.fermions.matrix_bilinear import MatrixBilinear
 from shadow_cirq.models.fermions.nambu import MAJORANA_FROM_LADDER
 from shadow_cirq.models.fermions.operators import Terms, require_modes_within, rounding_in, terms_of
 from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word, spelled
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 def bilinear_of_operator(operator: Any, n_modes: int | None) -> MatrixBilinear:

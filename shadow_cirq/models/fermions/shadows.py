@@ -24,8 +24,7 @@ from shadow_cirq.models.fermions.operators import operator_like
 from shadow_cirq.models.fermions.polynomials import NormalOrdered, sorting_sign
 from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Timeline, members_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 _FLIP, _HADAMARD = np.array([[0.0, 1], [1, 0]]), np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 

@@ -71,8 +71,8 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
             4
         """
         if max_degree is not None:
-            return cls._around(InteractingModel(op, n_modes, max_degree))
-        return cls._around(FermionModel(bilinear_of_operator(op, n_modes)))
+            return cls._around(InteractingModel(op, n_modes, max_degree), FermionSystem)
+        return cls._around(FermionModel(bilinear_of_operator(op, n_modes)), FermionSystem)
 
     @staticmethod
     @recorded

@@ -8,8 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 def su2(spin: Any) -> tuple[Algebra, np.ndarray]:

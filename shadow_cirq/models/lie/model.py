@@ -12,14 +12,13 @@ from shadow_cirq.models.expressions import Sparse
 from shadow_cirq.models.lie.algebra import Algebra
 from shadow_cirq.models.linear import Basis, LinearModel, vector_of
 from shadow_cirq.models.question import EnergyTerms
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 class LieModel(LinearModel):
     """One that is given by oracles has no `algebra` and no `coefficients`."""
 
-    kind = "Lie algebra"
+    kind, is_real = "Lie algebra", True
 
     def __init__(self, algebra: Algebra | None, coefficients: Any, oracles: Drift | None = None) -> None:
         self.algebra, self._coefficients = algebra, None

@@ -18,8 +18,7 @@ from shadow_cirq.models.lie.model import LieModel
 from shadow_cirq.models.linear import is_orthonormal
 from shadow_cirq.models.states import EvolvedState
 from shadow_cirq.models.system import ModelSystem
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 StructureConstants = Matrix | Mapping[tuple[int, int, int], complex] | Algebra
@@ -119,7 +118,7 @@ class LieSystem(ModelSystem[LieModel]):
                 f"Every one of encodings must have the {bits_for(size)} system qubits of {size} operators."
             )
         total = encodings[0]._sum_with_(encodings[1:], (-weights).tolist())
-        return LieSystem._around(LieModel(None, None, Drift(OracleHamiltonian(total, Layout((size,))))))
+        return LieSystem._around(LieModel(None, None, Drift(OracleHamiltonian(total, Layout((size,))))), LieSystem)
 
     @staticmethod
     @recorded

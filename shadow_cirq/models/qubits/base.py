@@ -15,8 +15,7 @@ from shadow_cirq.models.qubits.operator_sets import OwnSet, StringSet
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.timeline import Member
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 
 class StringAlgebra(Model[tuple[PauliSum, float], QubitState], TakesBath):

@@ -15,8 +15,7 @@ import scipy.sparse
 
 from shadow_cirq.core.paulis import String, anticommute, multiply, set_bits
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError, LimitError
+from shadow_cirq.support import InputError, LimitError, limits
 
 Action = Callable[[String], PauliSum]
 

@@ -19,9 +19,8 @@ from shadow_cirq.models.qubits.states import as_circuit, checked_array, checked_
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import repetitions
-from shadow_cirq.support import limits
+from shadow_cirq.support import InputError, limits
 from shadow_cirq.support.conjugation import conjugate_circuit
-from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.policy import classical_step
 
 # On more qubits than this, an operator leaves the Pauli basis only around each gate, so that it stays sparse.

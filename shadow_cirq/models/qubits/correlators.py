@@ -20,8 +20,7 @@ from shadow_cirq.models.qubits.regression import Regression
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.question import Insertion, Products, Question
 from shadow_cirq.models.timeline import Segments, any_open, members_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 
 def moments(state: QubitState, factors: Sequence[Sequence[PauliSum]]) -> np.ndarray:

@@ -18,8 +18,7 @@ from shadow_cirq.models.qubits.register import PauliSum
 from shadow_cirq.models.question import EnergyTerms, Products, Question
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.timeline import Mapped, Member, Segment, Segments, members_of
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 
 class _NamedQubits(QubitModel):
@@ -51,7 +50,7 @@ def on_named_qubits(question: Question, initial: Any, history: Segments) -> Stri
 
     if isinstance(initial, FockState):
         initial = FockState(
-            np.flatnonzero(initial.filled_in(lead.sites).contains(integers(sites, lead.sites.n_qubits)))
+            np.flatnonzero(initial._filled_in_(lead.sites).contains(integers(sites, lead.sites.n_qubits)))
         )
     mapped = functools.cache(lambda timeline: Mapped(timeline, listed, repr(timeline)))
     own = dataclasses.replace(question, timeline=mapped(question.timeline), stand_in=mapped)

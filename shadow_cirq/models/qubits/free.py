@@ -9,7 +9,7 @@ import scipy.sparse
 
 from shadow_cirq.core.factors import Signs
 from shadow_cirq.core.layout import Layout, integers
-from shadow_cirq.core.plan import GivenShadow, HeisenbergOperator, ShadowRequest, ShadowState
+from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.models.expressions import Ket, combined, given_ket, patch_ket
@@ -22,15 +22,15 @@ from shadow_cirq.models.qubits.register import terms_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.timeline import Timeline, any_open, members_of
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.models.timeline import any_open, members_of
+from shadow_cirq.support import InputError, checks, limits
 
 # H_S for a unit field along each axis.
 _TURNS = 2j * np.array([np.cross(axis, np.eye(3)).T for axis in np.eye(3)])
 
 
 class FreeQubits(Model[Words, Ket], TakesBath):
+    shadow, operator_in_time = staticmethod(free_shadow), FreeOperatorInTime
     kind, remedies = "free qubits", {"qubits": "Write the fields as a QubitSystem too."}
 
     def __init__(self, n_qubits: int, fields: Sequence[Any]) -> None:
@@ -62,12 +62,6 @@ class FreeQubits(Model[Words, Ket], TakesBath):
         must_list = is_open or isinstance(initial, cirq.AbstractCircuit) or question.products
         yield (on_named_qubits if must_list else FreePhysics)(question, initial, history)
 
-    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState:
-        return free_shadow(timeline, request)
-
-    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
-        return FreeOperatorInTime(timeline, operator)
-
     def coupling(self, jumps: list[Any], loss: float, gain: float) -> list[Words]:
         return [self.read_operator(jump, f"jumps[{k}]") for k, jump in enumerate(jumps)]
 
@@ -80,7 +74,7 @@ class FreeQubits(Model[Words, Ket], TakesBath):
                 "The state of free qubits must be a FockState, which lists those in |1>, an EvolvedState of one under "
                 f"other fields, or in an Experiment a circuit, not {checks.brief(state)}."
             )
-        ones = state.filled_in(self.sites)
+        ones = state._filled_in_(self.sites)
         along_z = Box(layout, (Progression(0, self.size), Progression(2, 1)))
         if ones.size in (0, self.size):
             return patch_ket([(along_z, -1 if ones.size else 1)])

@@ -26,8 +26,7 @@ from shadow_cirq.models.qubits.register import is_cirqs
 from shadow_cirq.models.question import Question
 from shadow_cirq.models.states import FockState, unwound
 from shadow_cirq.models.timeline import Segment, Segments, Timeline, any_open
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 def row_name(rows: tuple[int, ...]) -> str:
@@ -56,7 +55,7 @@ class FreePhysics(Physics[Words]):
 
     @functools.cached_property
     def _ones(self) -> Subset:
-        return self._initial.filled_in(self.lead.sites)
+        return self._initial._filled_in_(self.lead.sites)
 
     def expectation(self, operator: Any, what: str, time: float) -> Expression:
         words = self.read(operator, what, time)

@@ -6,7 +6,6 @@ from typing import Any
 import cirq
 
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.qubits.base import StringAlgebra
 from shadow_cirq.models.qubits.closure import Motion
@@ -17,22 +16,17 @@ from shadow_cirq.models.qubits.shadows import StringOperatorInTime, string_shado
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.timeline import Member, Timeline
-from shadow_cirq.support import checks
+from shadow_cirq.models.timeline import Member
+from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.conjugation import unitary_circuit
-from shadow_cirq.support.errors import InputError
 
 
 class StringModel(StringAlgebra):
+    shadow, operator_in_time = staticmethod(string_shadow), StringOperatorInTime
+
     def physics(self, question: Question) -> Iterator[Physics]:
         question.refuse_sampling()
         yield StringPhysics(question, *unwound(question.state, question.timeline))
-
-    def shadow(self, timeline: Timeline, request: ShadowRequest) -> ShadowState:
-        return string_shadow(timeline, request)
-
-    def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
-        return StringOperatorInTime(timeline, operator)
 
 
 class QubitModel(StringModel):

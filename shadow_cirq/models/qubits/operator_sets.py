@@ -17,8 +17,7 @@ from shadow_cirq.models.qubits.closure import Closure, Motion
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.timeline import Member, Segment
 from shadow_cirq.models.unitaries import Steps
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.policy import classical_step
 

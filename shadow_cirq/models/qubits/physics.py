@@ -17,7 +17,7 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, is_hermitian
 from shadow_cirq.models.question import Products, Question
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.timeline import Segment, any_open, members_of
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError
 
 
 def shadow_kets(state: Any, lead: StringAlgebra, operators: StringSet) -> list[Ket]:

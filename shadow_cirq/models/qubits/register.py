@@ -9,8 +9,7 @@ from typing import Any
 import cirq
 
 from shadow_cirq.core.paulis import String, set_bits
-from shadow_cirq.support import checks, limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks, limits
 
 PauliSum = dict[String, complex]
 IDENTITY = (0, 0)

@@ -21,8 +21,7 @@ from shadow_cirq.models.qubits.register import PauliSum
 from shadow_cirq.models.qubits.states import QubitState
 from shadow_cirq.models.question import Insertion, Question
 from shadow_cirq.models.timeline import Segments, between, members_of
-from shadow_cirq.support import limits
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, limits
 
 
 class _Chain(NamedTuple):

@@ -19,8 +19,7 @@ from shadow_cirq.models.qubits.register import IDENTITY
 from shadow_cirq.models.states import unwound
 from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Segments, Timeline, any_open, members_of
-from shadow_cirq.support import checks
-from shadow_cirq.support.errors import InputError
+from shadow_cirq.support import InputError, checks
 
 
 def string_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:

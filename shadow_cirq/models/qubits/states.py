@@ -14,9 +14,8 @@ from shadow_cirq.core.paulis import POWERS_OF_I, String
 from shadow_cirq.models.qubits.register import Register
 from shadow_cirq.models.qubits.stabilizers import tableau_of
 from shadow_cirq.models.states import FockState
-from shadow_cirq.support import checks, limits
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.conjugation import require_unambiguous
-from shadow_cirq.support.errors import InputError
 from shadow_cirq.support.interrupts import on_matrix
 from shadow_cirq.support.policy import classical_step
 
@@ -61,7 +60,7 @@ def checked_array(state: Any, n_qubits: int, what: str) -> np.ndarray:
 
 
 def as_circuit(state: FockState, register: Register) -> cirq.FrozenCircuit:
-    ones = state.filled_in(Layout((len(register.qubits),))).members().tolist()
+    ones = state._filled_in_(Layout((len(register.qubits),))).members().tolist()
     return cirq.FrozenCircuit(cirq.X(register.qubits[k]) for k in ones)
 
 
@@ -84,7 +83,7 @@ def state_of(state: Any, register: Register, alternative: str) -> QubitState:
     """`alternative` says how to do without reading the state classically."""
     n = len(register.qubits)
     if isinstance(state, FockState):
-        ones = state.filled_in(Layout((n,))).members().tolist()
+        ones = state._filled_in_(Layout((n,))).members().tolist()
         return _BasisState(sum(1 << n - 1 - k for k in ones))
     if not isinstance(state, cirq.AbstractCircuit):
         array = checked_array(state, n, "The state")

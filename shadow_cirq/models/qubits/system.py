@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import cirq
 import scipy.sparse
@@ -53,7 +53,7 @@ class QubitSystem(ModelSystem[QubitModel | FreeQubits]):
 
     @classmethod
     @recorded
-    def from_fields(cls, n_qubits: int, *, x: Potential = 0, y: Potential = 0, z: Potential = 0) -> Self:
+    def from_fields(cls, n_qubits: int, *, x: Potential = 0, y: Potential = 0, z: Potential = 0) -> "QubitSystem":
         """H = sum_j (x_j X_j + y_j Y_j + z_j Z_j) on any number of qubits, with 3n operators and nothing listed.
 
         Args:
@@ -71,7 +71,7 @@ class QubitSystem(ModelSystem[QubitModel | FreeQubits]):
             >>> sc.QubitSystem.from_fields(2**30, x=1.0, z=sc.Disorder(0.5, seed=3)).n_qubits
             1073741824
         """
-        return cls._around(FreeQubits(n_qubits, (x, y, z)))
+        return cls._around(FreeQubits(n_qubits, (x, y, z)), QubitSystem)
 
     @cached_property
     def n_qubits(self) -> int:
