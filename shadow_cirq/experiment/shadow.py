@@ -16,11 +16,11 @@ from shadow_cirq.circuits.readout import MeasuredCircuit, circuit_of
 from shadow_cirq.classical.apply import apply_all
 from shadow_cirq.core.factors import Factor
 from shadow_cirq.core.inputs import Operator, Seed, StateLike
-from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support import InputError, checks, limits
+from shadow_cirq.support.labels import Labels
 from shadow_cirq.support.policy import classical_step
 
 # One time, or one for each register.

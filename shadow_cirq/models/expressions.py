@@ -11,7 +11,7 @@ import numpy as np
 from shadow_cirq.core.factors import Factor, adjoint
 from shadow_cirq.core.formulas import Formula, Harmonics, Leak, NonlinearTerm
 from shadow_cirq.core.layout import Layout, bits_for
-from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan
+from shadow_cirq.core.plan import GivenShadow, Instant, Overlap, Plan, ShadowState
 from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.core.vectors import Amplitudes, Patches, Vector
 from shadow_cirq.support import limits
@@ -52,6 +52,11 @@ def real_parts(weights: Mapping, units: Sequence[complex] = (1, 1j)) -> Iterator
         yield unit, {key: value for key, value, size in turned if abs(value) > _ROUNDING * size}
 
 
+def significant(vector: np.ndarray, share: float = 1e-15) -> dict[int, complex]:
+    """The entries that are more than rounding beside the largest."""
+    return {row: vector[row] for row in np.flatnonzero(np.abs(vector) > share * np.abs(vector).max()).tolist()}
+
+
 def length(vector: Sparse) -> float:
     return math.hypot(*map(abs, vector.values()))
 
@@ -62,6 +67,12 @@ class Ket(NamedTuple):
     weight: float
     factors: tuple[Factor, ...]
     vector: Vector
+
+    def shadow(
+        self, layout: Layout, evolution: Callable[[float], tuple[Factor, ...]], name: Callable = tuple
+    ) -> ShadowState:
+        """The shadow on one register that starts as this ket."""
+        return ShadowState((layout,), self.weight, self.vector, lambda t: evolution(t[0]) + self.factors, name=name)
 
 
 def given_ket(state: GivenShadow, n_qubits: int) -> Ket:

@@ -12,15 +12,9 @@ from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.plan import (
-    Evolver,
-    GivenShadow,
-    HeisenbergOperator,
-    OperatorState,
-    ShadowRequest,
-    ShadowState,
-)
-from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, given_ket, listed_kets
+from shadow_cirq.core.plan import GivenShadow, HeisenbergOperator, ShadowRequest, ShadowState
+from shadow_cirq.models.expressions import Expression, Ket, Sparse, complex_sum, given_ket, listed_kets, significant
+from shadow_cirq.models.heisenberg import OperatorOnRegister
 from shadow_cirq.models.model import Model, Rates
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import Question
@@ -98,11 +92,7 @@ class LinearModel(Model[Sparse, Sparse]):
         basis = self.basis(_models(timeline, history), is_orthonormal(request.basis))
         if not (kets := basis.kets(initial, self)):
             raise InputError("Every expectation in this shadow is zero, so it is not a state.")
-
-        def factors(times: Sequence[float]) -> tuple[Factor, ...]:
-            return basis.evolution([*history, *timeline.segments(times[0])])
-
-        return ShadowState((basis.layout,), kets[0].weight, kets[0].vector, factors)
+        return kets[0].shadow(basis.layout, lambda time: basis.evolution([*history, *timeline.segments(time)]))
 
     def operator_in_time(self, timeline: Timeline, operator: Any) -> HeisenbergOperator:
         return _LinearOperatorInTime(timeline, operator)
@@ -113,10 +103,7 @@ def _models(timeline: Timeline, history: Sequence[Segment] = ()) -> list[LinearM
 
 
 def _times(matrix: np.ndarray | None, vector: Sparse) -> Sparse:
-    if matrix is None:
-        return vector
-    result = matrix[:, list(vector)] @ np.array(list(vector.values()), complex)
-    return {k: result[k] for k in np.flatnonzero(np.abs(result) > 1e-15 * np.abs(result).max()).tolist()}
+    return vector if matrix is None else significant(matrix[:, list(vector)] @ np.array([*vector.values()], complex))
 
 
 class Basis(NamedTuple):
@@ -161,25 +148,16 @@ def is_orthonormal(basis: str | None) -> bool:
     return basis is not None and bool(checks.one_of(basis, ("orthonormal",), "basis"))
 
 
-class _LinearOperatorInTime(HeisenbergOperator):
+class _LinearOperatorInTime(OperatorOnRegister):
     """The coefficients evolve by H_S^T, through the steps in reverse order."""
 
     def __init__(self, timeline: Timeline, operator: Any) -> None:
         own, self._size, self._given = timeline.lead.basis(_models(timeline), False), timeline.lead.size, operator
         basis = Basis({m: Drift.of(scipy.sparse.csr_array(drift.matrix().T)) for m, drift in own.drifts.items()})
-        if not (kets := listed_kets(timeline.lead.read_operator(operator, "the operator"), own.layout)):
-            raise InputError("The operator is zero.")
-        self._shadow = ShadowState(
-            (own.layout,), kets[0].weight, kets[0].vector, lambda t: basis.evolution(timeline.segments(t[0])[::-1])
-        )
+        weights = timeline.lead.read_operator(operator, "the operator")
+        super().__init__(timeline, weights, own.layout, lambda segments: basis.evolution(segments[::-1]))
 
-    def state(self) -> OperatorState:
-        return OperatorState(self._shadow, list)
-
-    def at(self, time: float, evolve: Evolver) -> Any:
-        rows, values = evolve(self._shadow, time)
+    def written(self, weights: dict[int, complex]) -> Any:
         if isinstance(self._given, Mapping):
-            return dict(zip(rows.tolist(), values.tolist()))
-        result = np.zeros(self._size, complex)
-        result[rows] = values
-        return result
+            return weights
+        return np.array([weights.get(row, 0) for row in range(self._size)], complex)

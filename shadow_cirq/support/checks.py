@@ -12,8 +12,6 @@ import scipy.sparse
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError
 
-Seed = int | np.random.Generator | np.random.RandomState | None
-
 # Two coefficients count as equal within this fraction of their size. Never absolute: units are the user's.
 RELATIVE_TOLERANCE = 1e-12
 
@@ -208,6 +206,13 @@ def require_terms(count: int, size: Any, name: str) -> None:
     """An empty operator is H = 0 if its `size` is given. Otherwise its terms were probably lost."""
     if not count and size is None:
         raise InputError(f"The Hamiltonian has no terms. For H = 0, give {name}. {CUT_OFF_ADVICE}")
+
+
+def mode_count(n_modes: Any, named: int) -> int:
+    """As given, or else as many as the Hamiltonian names."""
+    if n_modes is None and not named:
+        raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {CUT_OFF_ADVICE}")
+    return whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
 
 
 def brief(value: Any) -> str:

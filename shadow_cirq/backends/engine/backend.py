@@ -26,6 +26,7 @@ from shadow_cirq.backends.engine.processor import Processor, describe_processor
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support import InputError, LimitError, checks, limits
 from shadow_cirq.support.files import digest
@@ -112,7 +113,7 @@ class EngineBackend(DeviceBackend):
         processor_id: str = "willow_pink",
         *,
         noisy: bool = True,
-        seed: checks.Seed = None,
+        seed: Seed = None,
         mitigate: bool = True,
         **options: str | os.PathLike[str] | float | None,
     ) -> "EngineBackend":

@@ -8,6 +8,7 @@ import numpy as np
 from shadow_cirq.backends.simulator.instructions import execute
 from shadow_cirq.backends.simulator.sparse_state import SparseState
 from shadow_cirq.backends.simulator.translation import ConditionalGates, Measurement, Translation, translate
+from shadow_cirq.core.inputs import Seed
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.progress import progress_bar
 
@@ -31,7 +32,7 @@ class SparseSimulator(cirq.Sampler):
         Counter({1: 5})
     """
 
-    def __init__(self, *, seed: checks.Seed = None, max_bytes: int = limits.SIMULATOR_BYTES) -> None:
+    def __init__(self, *, seed: Seed = None, max_bytes: int = limits.SIMULATOR_BYTES) -> None:
         self._rng = np.random.default_rng(checks.seed_sequence(seed))
         self._max_bytes = checks.whole_number(max_bytes, "max_bytes", minimum=2**20)
 

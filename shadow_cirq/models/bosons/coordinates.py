@@ -14,11 +14,11 @@ from shadow_cirq.core.factors import Factor, Hermitian, Signs
 from shadow_cirq.core.hamiltonians import BalancedHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
-from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, length, listed_kets
+from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, length, listed_kets, significant
 from shadow_cirq.models.states import Means
 from shadow_cirq.support.interrupts import on_matrix
 
-Levels = Sequence[tuple[Subset, float]]
+Excitations = Sequence[tuple[Subset, float]]
 
 _LARGEST_INVERTED = 1024
 # An integral over time doubles a circuit, so reading directly is worth this much more in the size of the signal.
@@ -74,12 +74,16 @@ class Coordinates(abc.ABC):
         """w with d(y·Y)/dt = Re w·O + y·force."""
 
     @abc.abstractmethod
-    def spread(self, variance: float, levels: Levels) -> list[Weighted]:
+    def spread(self, variance: float, levels: Excitations) -> list[Weighted]:
         """T V T†, where V is `variance` on every letter, plus the value of each level on its modes."""
 
     def ratios_to(self, other: "Coordinates") -> tuple[Factor, ...] | None:
         """A product that takes these operators to the other's, if a diagonal one does."""
         return () if other is self else None
+
+    @property
+    def _may_integrate(self) -> bool:
+        return self.drift.is_hermitian
 
     def split(self, y: Sparse, horizon: float) -> tuple[Sparse, Sparse]:
         """y·Y as Re w·O + rest·Y. The rest is better found by integrating its rate over the time `horizon`."""
@@ -93,7 +97,7 @@ class Coordinates(abc.ABC):
         return combined(direct), rest
 
     def _is_better_read_directly(self, letter: int, weights: Sparse, horizon: float) -> bool:
-        if len(weights) == 1 and not letter & 1 or horizon == math.inf:
+        if len(weights) == 1 and not letter & 1 or horizon == math.inf or not self._may_integrate:
             return True
         horizon = max(horizon, 1 / (self.drift.hermitian.norm_bound or math.inf))
         return length(weights) <= _PREFERENCE * horizon * length(self.rate({letter: 1}))
@@ -158,16 +162,12 @@ class MatrixCoordinates(Coordinates):
     def weights_of(self, letter: int) -> Sparse | None:
         if letter in self._alone or self.layout.size > _LARGEST_INVERTED or not self.inverse[1][letter]:
             return self._alone.get(letter)
-        row = self.inverse[0][letter]
-        return {k: row[k] for k in np.flatnonzero(np.abs(row) > 1e-15 * np.abs(row).max()).tolist()}
+        return significant(self.inverse[0][letter])
 
-    def _is_better_read_directly(self, letter: int, weights: Sparse, horizon: float) -> bool:
-        return not self.drift.is_hermitian or super()._is_better_read_directly(letter, weights, horizon)
-
-    def spread(self, variance: float, levels: Levels) -> list[Weighted]:
+    def spread(self, variance: float, levels: Excitations) -> list[Weighted]:
         return self.sandwiched(variance, tuple(levels))
 
-    def _sandwiched(self, variance: float, levels: Levels) -> list[Weighted]:
+    def _sandwiched(self, variance: float, levels: Excitations) -> list[Weighted]:
         variances = np.full(self._transform.shape[1] // 2, variance)
         for modes, value in levels:
             variances[modes.members()] += value
@@ -195,19 +195,18 @@ class MatrixCoordinates(Coordinates):
 class QuadratureCoordinates(MatrixCoordinates):
     """O is Y itself, each letter times a scale, with all the momenta first. Its H_S need not be Hermitian."""
 
+    _may_integrate = False
+
     def __init__(self, rate: scipy.sparse.sparray, force: np.ndarray, scales: np.ndarray) -> None:
         order = interleaved(len(scales) // 2)
         transform, back = (scipy.sparse.diags_array(values, format="csr")[order] for values in (scales, 1 / scales))
         super().__init__(transform, rate @ back.T, force)
 
-    def _is_better_read_directly(self, letter: int, weights: Sparse, horizon: float) -> bool:
-        return True
-
 
 class ModeCoordinates(MatrixCoordinates):
     """O_j = (Q_j + i P_j)/sqrt 2, for H = b† h b and a state whose spread has no preferred phase."""
 
-    sides = 2
+    sides, _may_integrate = 2, False
 
     def __init__(self, hopping: scipy.sparse.csr_array, force: np.ndarray) -> None:
         n = hopping.shape[0]
@@ -220,9 +219,6 @@ class ModeCoordinates(MatrixCoordinates):
     def weights_of(self, letter: int) -> Sparse:
         return {letter >> 1: math.sqrt(2) * (1 if letter & 1 else -1j)}
 
-    def _is_better_read_directly(self, letter: int, weights: Sparse, horizon: float) -> bool:
-        return True
-
-    def spread(self, variance: float, levels: Levels) -> list[Weighted]:
+    def spread(self, variance: float, levels: Excitations) -> list[Weighted]:
         halves = [(-value / 2, (Signs(self.layout, modes),)) for modes, value in levels]
         return [(variance + sum(value / 2 for _, value in levels), ()), *halves]

@@ -29,6 +29,7 @@ from shadow_cirq.models.expressions import (
     listed_kets,
     real_sum,
     real_trace,
+    significant,
 )
 from shadow_cirq.models.sources import quadrature, stationary
 from shadow_cirq.models.timeline import Member, Segment, Segments
@@ -280,4 +281,4 @@ def _resting_point(coords: Coordinates) -> Sparse | None:
         point = scipy.sparse.linalg.spsolve(matrix, push)
     if not np.abs(matrix @ np.nan_to_num(point, posinf=0, neginf=0) - push).max() <= 1e-13 * np.abs(push).max():
         return None
-    return {row: point[row] for row in np.flatnonzero(np.abs(point) > 1e-16 * np.abs(point).max()).tolist()}
+    return significant(point, 1e-16)

@@ -24,10 +24,7 @@ def from_operator(operator: Any, n_modes: Any, hbar: Any) -> Quadratic:
         raise InputError(f"hbar must be positive, not {hbar}.")
     terms = list(symbols_of_terms(operator, hbar, "the Hamiltonian"))
     checks.require_terms(len(terms), n_modes, "n_modes")
-    named = max((mode for term, _, _ in terms for mode, _ in term), default=-1) + 1
-    if n_modes is None and not named:
-        raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {checks.CUT_OFF_ADVICE}")
-    n = checks.whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
+    n = checks.mode_count(n_modes, max((mode for term, _, _ in terms for mode, _ in term), default=-1) + 1)
     limits.require_within(n, limits.EXPLICIT_MODES, "modes to hold explicitly", "Use a BosonLattice.")
     sizes: dict[Word, float] = defaultdict(float)
     mode_constants = np.zeros(n)

@@ -13,7 +13,7 @@ from shadow_cirq.core.factors import Factor, Hermitian, Projector
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset
-from shadow_cirq.models.bosons.coordinates import Coordinates, Levels
+from shadow_cirq.models.bosons.coordinates import Coordinates, Excitations
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, combined, patch_ket
 from shadow_cirq.models.states import Means
 from shadow_cirq.support import InputError, LimitError, limits
@@ -87,7 +87,7 @@ class NetworkCoordinates(Coordinates):
         # dQ/dt = P/m, and dP/dt is minus the pull of each spring.
         return self.image({letter ^ 1: value if letter & 1 else -value for letter, value in y.items()})
 
-    def spread(self, variance: float, levels: Levels) -> list[Weighted]:
+    def spread(self, variance: float, levels: Excitations) -> list[Weighted]:
         (light, over_mass), (heavy, times_mass) = self.mass_power(-1, False), self.mass_power(1, False)
         generator = Hermitian(self.drift.hermitian)
         terms = []

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from shadow_cirq.core.factors import Factor, Hermitian, Scale, adjoint, on_registers
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
+from shadow_cirq.core.plan import ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vectors import Paired
 from shadow_cirq.models.bosons.choice import explicit, in_quadratures, named_coords
@@ -22,9 +22,10 @@ from shadow_cirq.models.bosons.grid import GridCoordinates
 from shadow_cirq.models.bosons.initial import Even, InitialMoments, start_of
 from shadow_cirq.models.bosons.weyl import symbol_of
 from shadow_cirq.models.expressions import Ket, combined, listed_kets
+from shadow_cirq.models.heisenberg import OperatorOnRegister
 from shadow_cirq.models.states import FockState
 from shadow_cirq.models.system import register_timelines
-from shadow_cirq.models.timeline import Timeline, any_open
+from shadow_cirq.models.timeline import Segments, Timeline, any_open
 from shadow_cirq.support import InputError, LimitError, limits
 
 
@@ -163,7 +164,7 @@ def _fock_moments(initial: InitialMoments, n_modes: int, degree: int, hbar: floa
     return np.array([moment(word) for word in words]).reshape((2 * n_modes,) * degree)
 
 
-class BosonOperatorInTime(HeisenbergOperator):
+class BosonOperatorInTime(OperatorOnRegister):
     """The coefficients of a linear operator on (P_0, P_1, ..., Q_0, Q_1, ...), which evolve by R^T."""
 
     def __init__(self, system: Timeline, operator: Any) -> None:
@@ -178,26 +179,25 @@ class BosonOperatorInTime(HeisenbergOperator):
             raise LimitError("A drive only adds a constant to an operator. Evolve it without the linear terms of H.")
         dynamics = BosonDynamics(choice, system.lead.read_state(FockState()), system.members[0])
         y = combined((value, bosons.followers.get(letter, {letter: 1})) for (letter,), value in symbol.items())
-        (ket,) = listed_kets(bosons.plain_coords.image(y), dynamics.layout)
 
-        def factors(times: Sequence[float]) -> tuple[Factor, ...]:
+        def evolution(segments: Segments) -> tuple[Factor, ...]:
             # R is real, so its transpose is its adjoint.
-            _, product, last = dynamics.evolution(system.segments(times[0]), bosons.plain_coords)
+            _, product, last = dynamics.evolution(segments, bosons.plain_coords)
             return adjoint((dynamics.rescaling(last, bosons.plain_coords) or ()) + product)
 
-        self._shadow = ShadowState((dynamics.layout,), ket.weight, ket.vector, factors, name=self._name)
+        super().__init__(system, bosons.plain_coords.image(y), dynamics.layout, evolution)
 
-    def _name(self, rows: tuple[int, ...]) -> str:
+    def name(self, rows: tuple[int, ...]) -> str:
         return f"{'pq'[rows[0] // self._n]}{rows[0] % self._n}"
 
-    def state(self) -> OperatorState:
-        return OperatorState(self._shadow, lambda rows: [rows[0] % self._n])
+    def sites(self, rows: tuple[int, ...]) -> list[int]:
+        return [rows[0] % self._n]
 
-    def at(self, time: float, evolve: Evolver) -> Any:
+    def written(self, weights: dict[int, complex]) -> Any:
         import openfermion as of
 
         terms: list[tuple[complex, dict[Any, complex]]] = [(self._constant, {(): 1})]
-        for row, value in zip(*(part.tolist() for part in evolve(self._shadow, time))):
+        for row, value in weights.items():
             is_position, mode = divmod(row, self._n)
             if isinstance(self._given, of.QuadOperator):
                 terms.append((value, {((mode, "pq"[is_position]),): 1}))

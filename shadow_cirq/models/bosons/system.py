@@ -10,7 +10,6 @@ import numpy.typing as npt
 import scipy.sparse
 
 from shadow_cirq.core.inputs import EncodedSprings, Matrix, SymbolicOperator
-from shadow_cirq.core.labels import Labels
 from shadow_cirq.models.bosons import inputs
 from shadow_cirq.models.bosons.choice import named_coords
 from shadow_cirq.models.bosons.coordinates import interleaved
@@ -20,6 +19,7 @@ from shadow_cirq.models.bosons.networks import OracleCoordinates, Oracles
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import InputError, checks
+from shadow_cirq.support.labels import Labels
 from shadow_cirq.support.recipes import recorded
 
 

@@ -39,8 +39,7 @@ class InteractingModel(StringModel):
     def __init__(self, operator: Any, n_modes: int | None, max_degree: int) -> None:
         terms = terms_of(operator, "the Hamiltonian")
         checks.require_terms(len(terms), n_modes, "n_modes")
-        named = max(terms.modes_named, terms.declared_modes)
-        self.size = checks.whole_number(named if n_modes is None else n_modes, "n_modes", minimum=1)
+        self.size = checks.mode_count(n_modes, max(terms.modes_named, terms.declared_modes))
         self.max_degree = checks.whole_number(max_degree, "max_degree", minimum=1)
         require_modes_within(terms, self.size, "the Hamiltonian")
         self.register = Register(checked_qubits(self.size, (), "the Hamiltonian"))

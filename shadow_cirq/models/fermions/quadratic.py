@@ -15,7 +15,9 @@ from shadow_cirq.support import InputError, checks, limits
 def bilinear_of_operator(operator: Any, n_modes: int | None) -> MatrixBilinear:
     terms = terms_of(operator, "the Hamiltonian")
     checks.require_terms(getattr(operator, "terms", None) != {}, n_modes, "n_modes")
-    n = _mode_count(terms, n_modes)
+    n = checks.mode_count(n_modes, max(terms.modes_named, terms.declared_modes))
+    require_modes_within(terms, n, "the Hamiltonian")
+    limits.require_within(n, limits.EXPLICIT_MODES, "modes to hold explicitly", "Use a FermionLattice.")
     rows = np.bincount(terms.pairs[:, 0] >> 1, np.abs(terms.pair_coefficients))
     noise = rounding_in(operator) * float(rows.max(initial=0))
     rest = _quadratic_remainder(terms)
@@ -70,17 +72,6 @@ def bilinear_of_matrices(hopping: Any, pairing: Any, constant: Any) -> MatrixBil
             )
         pairing = _mean_pairing(pairing, -pairing.T, noise)
     return MatrixBilinear(hopping, pairing, checks.real_number(constant, "constant"))
-
-
-def _mode_count(terms: Terms, n_modes: int | None) -> int:
-    if n_modes is None:
-        n_modes = max(terms.modes_named, terms.declared_modes)
-        if not n_modes:
-            raise InputError(f"The Hamiltonian acts on no mode, so give n_modes. {checks.CUT_OFF_ADVICE}")
-    n_modes = checks.whole_number(n_modes, "n_modes", minimum=1)
-    require_modes_within(terms, n_modes, "the Hamiltonian")
-    limits.require_within(n_modes, limits.EXPLICIT_MODES, "modes to hold explicitly", "Use a FermionLattice.")
-    return n_modes
 
 
 def _quadratic_remainder(terms: Terms) -> dict[Word, complex]:

@@ -7,7 +7,6 @@ import cirq
 import scipy.sparse
 
 from shadow_cirq.core.inputs import Encoding, Matrix, Qubits, SymbolicOperator, TensorOperator
-from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
@@ -20,6 +19,7 @@ from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import checks
 from shadow_cirq.support.conjugation import unitary_circuit
 from shadow_cirq.support.errors import InputError, MissingError
+from shadow_cirq.support.labels import Labels
 from shadow_cirq.support.recipes import recorded
 
 

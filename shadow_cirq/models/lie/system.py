@@ -10,7 +10,6 @@ import scipy.sparse
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.hamiltonians import OracleHamiltonian
 from shadow_cirq.core.inputs import Coefficients, Encoding, Matrix, StateLike
-from shadow_cirq.core.labels import Labels
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.models.lie import examples
 from shadow_cirq.models.lie.algebra import Algebra, from_constants, from_matrices
@@ -19,6 +18,7 @@ from shadow_cirq.models.linear import is_orthonormal
 from shadow_cirq.models.states import EvolvedState
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import InputError, checks
+from shadow_cirq.support.labels import Labels
 from shadow_cirq.support.recipes import recorded
 
 StructureConstants = Matrix | Mapping[tuple[int, int, int], complex] | Algebra

@@ -12,6 +12,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.subsets import subset_of
+from shadow_cirq.models.qubits.free_physics import field_operator
 from shadow_cirq.models.qubits.model import QubitModel
 from shadow_cirq.models.qubits.physics import StringPhysics
 from shadow_cirq.models.qubits.register import PauliSum
@@ -27,10 +28,7 @@ class _NamedQubits(QubitModel):
     has_overlaps = False
 
     def __init__(self, free: Any, sites: list[int]) -> None:
-        import openfermion as of
-
-        fields, words = of.QubitOperator(), free.read_energy(EnergyTerms(subset_of(sites, "H")), "H")
-        fields.terms = {((row // 3, "XYZ"[row % 3]),): c for (row,), c in words.items()}
+        fields = field_operator(free.read_energy(EnergyTerms(subset_of(sites, "H")), "H"), as_cirq=False)
         super().__init__(fields, [cirq.LineQubit(site) for site in sites])
         self._free, self._place = free, {site: k for k, site in enumerate(sites)}
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import cirq
@@ -10,19 +10,12 @@ import cirq
 from shadow_cirq.core.factors import Factor, Stretch, adjoint, propagation
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.moments import QuadratureMoment
-from shadow_cirq.core.plan import (
-    Evolver,
-    GivenShadow,
-    HeisenbergOperator,
-    OperatorState,
-    ShadowRequest,
-    ShadowState,
-    Strategy,
-)
+from shadow_cirq.core.plan import GivenShadow, ShadowRequest, ShadowState, Strategy
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, complex_sum, listed_kets
+from shadow_cirq.models.heisenberg import OperatorOnRegister
 from shadow_cirq.models.physics import Physics, Words
-from shadow_cirq.models.qubits.register import is_cirqs
+from shadow_cirq.models.qubits.register import is_cirqs, qubit_operator
 from shadow_cirq.models.question import Question
 from shadow_cirq.models.states import FockState, unwound
 from shadow_cirq.models.timeline import Segment, Segments, Timeline, any_open
@@ -31,6 +24,11 @@ from shadow_cirq.support import InputError, checks
 
 def row_name(rows: tuple[int, ...]) -> str:
     return f"{'XYZ'[rows[0] % 3]}{rows[0] // 3}"
+
+
+def field_operator(words: Words, as_cirq: bool) -> Any:
+    letters = ([(cirq.LineQubit(row // 3), "XYZ"[row % 3]) for row in word] for word in words)
+    return qubit_operator(zip(letters, words.values()), as_cirq)
 
 
 def _evolution(segments: Sequence[Segment]) -> tuple[Factor, ...]:
@@ -77,48 +75,27 @@ class FreePhysics(Physics[Words]):
 def free_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     if (request.degree or 1) > 1 or request.basis is not None or request.keep is not None:
         raise InputError("Free qubits have only the shadow of degree 1, with no basis or keep.")
-    (initial, history), lead = unwound(request.state, system), system.lead
-    ket = lead.read_state(initial)
-
-    def factors(times: Sequence[float]) -> tuple[Factor, ...]:
-        return _evolution([*history, *system.segments(times[0])]) + ket.factors
-
-    return ShadowState((lead.stencil.layout,), ket.weight, ket.vector, factors, name=row_name)
+    (initial, history), layout = unwound(request.state, system), system.lead.stencil.layout
+    return system.lead.read_state(initial).shadow(
+        layout, lambda t: _evolution([*history, *system.segments(t)]), row_name
+    )
 
 
-class FreeOperatorInTime(HeisenbergOperator):
+class FreeOperatorInTime(OperatorOnRegister):
+    name = staticmethod(row_name)
+
     def __init__(self, system: Timeline, operator: Any) -> None:
-        lead, self._as_cirq = system.lead, is_cirqs(operator)
-        words, self._layout = lead.read_operator(operator, "the operator"), lead.stencil.layout
-        self._constant = words.pop((), 0)
+        words, self._as_cirq = system.lead.read_operator(operator, "the operator"), is_cirqs(operator)
+        self._constant: Words = {(): words.pop(())} if () in words else {}
         if not words or any(len(word) > 1 for word in words):
             raise InputError(
                 "For free qubits the operator must be a sum of one-qubit terms. Evolve its factors, and multiply."
             )
-        (ket,) = listed_kets({row: c for (row,), c in words.items()}, self._layout)
-        self._shadow = ShadowState(
-            (self._layout,),
-            ket.weight,
-            ket.vector,
-            lambda times: adjoint(_evolution(system.segments(times[0]))),
-            name=row_name,
-        )
+        weights = {row: c for (row,), c in words.items()}
+        super().__init__(system, weights, system.lead.stencil.layout, lambda segments: adjoint(_evolution(segments)))
 
-    def state(self) -> OperatorState:
-        return OperatorState(self._shadow, lambda rows: [rows[0] // 3])
+    def sites(self, rows: tuple[int, ...]) -> list[int]:
+        return [rows[0] // 3]
 
-    def at(self, time: float, evolve: Evolver) -> Any:
-        import openfermion as of
-
-        indices, values = evolve(self._shadow, time)
-        result = of.QubitOperator()
-        result.terms = {
-            ((row // 3, "XYZ"[row % 3]),): c for row, c in zip(self._layout.number(indices).tolist(), values.tolist())
-        }
-        result.terms |= {(): self._constant} if self._constant else {}
-        if not self._as_cirq:
-            return result
-        strings: Iterator[cirq.PauliString] = (
-            cirq.PauliString({cirq.LineQubit(j): p for j, p in term}, coefficient=c) for term, c in result.terms.items()
-        )
-        return cirq.PauliSum.from_pauli_strings(list(strings))
+    def written(self, weights: dict[int, complex]) -> Any:
+        return field_operator({**{(row,): c for row, c in weights.items()}, **self._constant}, self._as_cirq)

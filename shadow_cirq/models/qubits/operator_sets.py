@@ -12,7 +12,7 @@ from shadow_cirq.core.factors import Factor, propagation
 from shadow_cirq.core.formulas import Leak, Spill
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String
-from shadow_cirq.models.expressions import Sparse
+from shadow_cirq.models.expressions import Sparse, significant
 from shadow_cirq.models.qubits.closure import Closure, Motion
 from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register
 from shadow_cirq.models.timeline import Member, Segment
@@ -198,10 +198,7 @@ class OwnSet(StringSet):
             raise InputError(
                 f"{what} is not a sum of the system's operators. Add it to them, or use operators='closure'."
             )
-        weights = self.basis.conj() @ vector[:-2]
-        return {
-            row: weights[row] for row in np.flatnonzero(np.abs(weights) > 1e-15 * np.abs(weights).max()).tolist()
-        }, constant
+        return significant(self.basis.conj() @ vector[:-2]), constant
 
 
 def _orthonormal(rows: scipy.sparse.csr_array) -> scipy.sparse.csr_array:

@@ -105,14 +105,15 @@ class Register:
         return " ".join(f"{letter}{qubit.x}" for qubit, letter in self.letters(string))  # type: ignore[attr-defined]
 
     def written(self, terms: Mapping[String, complex], as_cirq: bool) -> Any:
-        if as_cirq:
-            strings: list[cirq.PauliString] = [
-                cirq.PauliString(dict(self.letters(string)), coefficient=c) for string, c in terms.items()
-            ]
-            return cirq.PauliSum.from_pauli_strings(strings)
-        import openfermion as of
+        return qubit_operator(((self.letters(string), c) for string, c in terms.items()), as_cirq)
 
-        result = of.QubitOperator()
-        words = (tuple(sorted((q.x, letter) for q, letter in self.letters(string))) for string in terms)  # type: ignore[attr-defined]
-        result.terms = dict(zip(words, terms.values()))
-        return result
+
+def qubit_operator(terms: Iterable[tuple[Iterable[tuple[Any, str]], complex]], as_cirq: bool) -> Any:
+    """Cirq's or OpenFermion's sum, from the qubits and letters of each term and its coefficient."""
+    if as_cirq:
+        return cirq.PauliSum.from_pauli_strings([cirq.PauliString(dict(word), coefficient=c) for word, c in terms])
+    import openfermion as of
+
+    result = of.QubitOperator()
+    result.terms = {tuple(sorted((qubit.x, letter) for qubit, letter in word)): c for word, c in terms}
+    return result

@@ -7,9 +7,9 @@ from typing import Any
 from shadow_cirq.core.factors import Factor, Projector, Weyl, adjoint, on_registers
 from shadow_cirq.core.formulas import Leak
 from shadow_cirq.core.paulis import String
-from shadow_cirq.core.plan import Evolver, HeisenbergOperator, OperatorState, ShadowRequest, ShadowState
+from shadow_cirq.core.plan import ShadowRequest, ShadowState
 from shadow_cirq.core.subsets import Points
-from shadow_cirq.models.expressions import listed_kets
+from shadow_cirq.models.heisenberg import OperatorOnRegister
 from shadow_cirq.models.qubits.base import StringAlgebra, natural_set
 from shadow_cirq.models.qubits.complete import Complete
 from shadow_cirq.models.qubits.correlators import kets_of, moments
@@ -78,7 +78,7 @@ def _complete_shadow(
     return ShadowState((complete.layout,), scale, ket.vector, factors, name=name)
 
 
-class StringOperatorInTime(HeisenbergOperator):
+class StringOperatorInTime(OperatorOnRegister):
     """On Pauli strings R is real, so the coefficients evolve by its adjoint, which takes the last step first."""
 
     def __init__(self, system: Timeline, operator: Any) -> None:
@@ -92,39 +92,26 @@ class StringOperatorInTime(HeisenbergOperator):
         self._string: Callable[[int], String]
         if self._lead.operators == "all" and not any_open(members):
             complete = Complete(register)
-            layout, self._weights, evolution, self._string = (
-                complete.layout,
-                complete.weights(terms),
-                complete.on_labels,
-                complete.string,
-            )
+            layout, self._weights, evolution = complete.layout, complete.weights(terms), complete.on_labels
+            self._string = complete.string
         else:
             self._set = operators = StringSet(terms, members, register, self._lead.admits)
             layout, self._weights, evolution = operators.layout, operators.weights(terms, "")[0], operators.evolution
             self._string = operators.closure.strings.__getitem__
-        (ket,) = listed_kets(self._weights, layout)
-        self._shadow = ShadowState(
-            (layout,),
-            ket.weight,
-            ket.vector,
-            lambda times: adjoint(evolution(system.segments(times[0]))),
-            name=self._name,
-        )
+        super().__init__(system, self._weights, layout, lambda segments: adjoint(evolution(segments)))
 
     def _string_at(self, row: int) -> String | None:
         return None if self._set is not None and row >= self._set.size else self._string(row)
 
-    def _name(self, rows: tuple[int, ...]) -> Any:
+    def name(self, rows: tuple[int, ...]) -> Any:
         string = self._string_at(rows[0])
         return None if string is None else self._lead.register.name(string)
 
-    def state(self) -> OperatorState:
-        return OperatorState(self._shadow, lambda rows: self._lead.sites(self._string_at(rows[0]) or IDENTITY))
+    def sites(self, rows: tuple[int, ...]) -> list[Any]:
+        return self._lead.sites(self._string_at(rows[0]) or IDENTITY)
 
-    def at(self, time: float, evolve: Evolver) -> Any:
-        terms = {
-            self._string(row): value for row, value in zip(*(part.tolist() for part in evolve(self._shadow, time)))
-        }
+    def written(self, weights: dict[int, complex]) -> Any:
+        terms = {self._string(row): value for row, value in weights.items()}
         if constant := terms.pop(IDENTITY, 0) + self._constant:
             terms[IDENTITY] = constant
         return self._lead.write_operator(terms, self._given)

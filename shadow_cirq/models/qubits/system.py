@@ -8,7 +8,6 @@ import cirq
 import scipy.sparse
 
 from shadow_cirq.core.inputs import Operator, Qubits
-from shadow_cirq.core.labels import Labels
 from shadow_cirq.models.potentials import Potential
 from shadow_cirq.models.qubits.free import FreeQubits
 from shadow_cirq.models.qubits.free_physics import row_name
@@ -16,6 +15,7 @@ from shadow_cirq.models.qubits.model import QubitModel
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.models.timeline import Member
 from shadow_cirq.support.errors import MissingError
+from shadow_cirq.support.labels import Labels
 from shadow_cirq.support.recipes import recorded
 
 

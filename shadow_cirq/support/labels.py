@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
-from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support import limits
 
 _T = TypeVar("_T")
@@ -22,7 +21,8 @@ class Labels(Sequence[_T], Generic[_T]):
         if not isinstance(position, slice):
             return self._label(self._positions[position])
         chosen = self._positions[position]
-        limits.require_within(Progression.of(chosen).count, limits.VECTOR_ENTRIES, "labels", "Take a shorter slice.")
+        count = (chosen[-1] - chosen[0]) // chosen.step + 1 if chosen else 0
+        limits.require_within(count, limits.VECTOR_ENTRIES, "labels", "Take a shorter slice.")
         return [self._label(k) for k in chosen]
 
     def __eq__(self, other: object) -> bool:
