@@ -116,7 +116,7 @@ def without_classical_work(monkeypatch):
         ]:
             for name in names.split():
                 monkeypatch.setattr(owner, name, refuse)
-        for module in ["core.dense", "core.drift", "models.gaps", "models.bosons.origins", "models.fermions.gaussian"]:
+        for module in ["core.dense", "core.drift", "models.gaps", "models.bosons.initial", "models.fermions.gaussian"]:
             monkeypatch.setattr(f"shadow_cirq.{module}.on_matrix", refuse)
 
     return patch

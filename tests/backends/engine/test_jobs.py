@@ -420,7 +420,7 @@ def fork_victims():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_killed_at_every_step(service, tmp_path):
-    program = "import tests.conftest, tests.backends.test_engine_jobs as tests; tests.fork_victims()"
+    program = "import tests.conftest, tests.backends.engine.test_jobs as tests; tests.fork_victims()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     engine = service.engine()
     with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT, **pipes) as parent:
