@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from shadow_cirq.core.inputs import State as State
     from shadow_cirq.core.inputs import StateLike as StateLike
     from shadow_cirq.core.plan import System as System
+    from shadow_cirq.core.rules.randomness import noise as noise
+    from shadow_cirq.core.rules.randomness import shuffle as shuffle
     from shadow_cirq.experiment.cost_table import CostTable as CostTable
     from shadow_cirq.experiment.evolved_operator import EvolvedOperator as EvolvedOperator
     from shadow_cirq.experiment.experiment import Backend as Backend

@@ -55,6 +55,22 @@ def add_into(b: Builder, addend: Sequence[Bit], x: Wires) -> None:
     _ripple(b, [None] * len(x) + list(addend), x, None, None)
 
 
+class Add(Composite):
+    """x -> x + addend + carry modulo 2^bits. The addend may be the shorter."""
+
+    addend_bits: int
+    bits: int
+    carry: bool = False
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"addend": self.addend_bits, "x": self.bits}
+
+    def _build(self, b: Builder, addend: Wires, x: Wires) -> None:
+        with b.computed(lambda b: flag_by(b, cirq.X) if self.carry else None) as carry:
+            _ripple(b, [None] * len(x) + list(addend), x, carry, None)
+
+
 def _constant(value: int, bits: int, one: int = ONE) -> list[Bit]:
     return [one if value >> k & 1 else None for k in reversed(range(bits))]
 

@@ -95,6 +95,42 @@ def _add_frames(b: Builder, steps: list) -> None:
         b.add(gate, *wires, frame=True)
 
 
+class StepLookup(Composite):
+    """|x, y> -> |x, y xor words[k]> for the last starts[k] that is at most x. The starts ascend from 0.
+
+    It takes one AND for each step, if each is an aligned block of keys.
+    """
+
+    key_bits: int
+    word_bits: int
+    starts: tuple[int, ...]
+    words: tuple[int, ...]
+    self_inverse = True
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"key": self.key_bits, "word": self.word_bits}
+
+    def _build(self, b: Builder, key: Wires, word: Wires) -> None:
+        always, *ladder = b.work(len(key) + 1)
+
+        def visit(flag: int, depth: int, first: int, written: int) -> None:
+            """The keys from `first` that share `depth` bits set `flag`, and have had `written` added already."""
+            k = bisect.bisect_right(self.starts, first) - 1
+            b.flip(self.words[k] ^ written, word, control=flag)
+            if k + 1 < len(self.starts) and self.starts[k + 1] < first + (1 << len(key) - depth):
+                child, middle = ladder[depth], first + (1 << len(key) - depth - 1)
+                b.add(AND, flag, key[depth], child)
+                visit(child, depth + 1, middle, self.words[k])
+                b.add(cirq.CNOT, flag, child)
+                visit(child, depth + 1, first, self.words[k])
+                b.add(cirq.CNOT, flag, child)
+                b.add(UNDO_AND, flag, key[depth], child)
+
+        with b.within(cirq.X, always):
+            visit(always, 0, 0, 0)
+
+
 # A table of up to this many angles is turned into that many rotations, which needs no work qubit.
 SMALL_TABLE = 1024
 

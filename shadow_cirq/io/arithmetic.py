@@ -4,10 +4,10 @@ import ast
 import cmath
 import math
 import operator
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from shadow_cirq.core.rules.text import require_clear_imaginary
 from shadow_cirq.support import InputError, checks, limits
 
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
@@ -50,13 +50,6 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-
-
-def require_clear_imaginary(text: str, variables: Mapping[str, Any]) -> None:
-    """Python reads 2J as imaginary, and a physicist as twice J."""
-    for digits, letter in re.findall(r"(?<![\w.])([\d.]++(?:[eE][+-]?\d++)?)([jJ])\b", text):
-        if letter == "J" or ("j" in variables and digits != "1"):
-            raise InputError(f"{digits}{letter} is ambiguous. Write {digits}*{letter} for a product, or {digits}*1j.")
 
 
 def number_of(text: str, variables: Mapping[str, Any]) -> Any:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from shadow_cirq.io.arithmetic import number_of, require_clear_imaginary
+from shadow_cirq.core.rules.text import require_clear_imaginary
+from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.support import InputError, checks
 
 _BRACES = r"\{[^{}]*\}"

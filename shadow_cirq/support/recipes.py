@@ -1,6 +1,7 @@
 """The call that made an object, and its description in the form of a problem file."""
 
 import collections
+import contextvars
 import copy
 import fractions
 import functools
@@ -25,6 +26,8 @@ PROBLEM_VERSION = 1
 
 RECORDED: dict[str, Callable[..., Any]] = {}
 """Each constructor whose module has been imported, by the name in its recipes."""
+
+_STAND_INS: contextvars.ContextVar[dict[int, Any]] = contextvars.ContextVar("stand_ins")
 
 
 class Recipe(NamedTuple):
@@ -103,8 +106,14 @@ def recorded(function: _F) -> _F:
     def recording(*args: Any, **kwargs: Any) -> Any:
         # The object is made from the very copies that are recorded, unless it is a user's, which may change them.
         args, kwargs = snapshot(args), snapshot(kwargs)
-        result = function(*args, **kwargs) if is_ours else function(*snapshot(args), **snapshot(kwargs))
+        stand_ins: dict[int, Any] = {}
+        token = _STAND_INS.set(stand_ins)
+        try:
+            result = function(*args, **kwargs) if is_ours else function(*snapshot(args), **snapshot(kwargs))
+        finally:
+            _STAND_INS.reset(token)
         arguments = dict(signature.bind(*args, **kwargs).arguments)
+        arguments = _with_stand_ins(arguments, stand_ins) if stand_ins else arguments
         arguments.pop("cls", None)
         if function.__name__ == "__init__":
             made = arguments.pop(next(iter(arguments)))
@@ -124,6 +133,19 @@ def recorded(function: _F) -> _F:
 
     RECORDED[name] = function
     return cast(_F, recording)
+
+
+def record_as(argument: Any, stand_in: Any) -> None:
+    """Has the constructor that is running record something else for an argument, such as a function's text."""
+    _STAND_INS.get({})[id(argument)] = stand_in
+
+
+def _with_stand_ins(value: Any, stand_ins: dict[int, Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_stand_ins(item, stand_ins) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_with_stand_ins(item, stand_ins) for item in value)
+    return stand_ins.get(id(value), value)
 
 
 def constructor(name: str) -> Any:
