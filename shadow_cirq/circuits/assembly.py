@@ -17,12 +17,14 @@ from shadow_cirq.gates.block import Block, Named, Placed
 from shadow_cirq.gates.builder import Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.choice import encode
+from shadow_cirq.gates.encodings.periods import cheaper_subset
 from shadow_cirq.gates.foreign import Subcircuit
 from shadow_cirq.gates.loading import Load, LoadPatches, Reflect
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
 from shadow_cirq.support.errors import unknown_kind
+from shadow_cirq.support.policy import EDITION, planning
 
 Control = tuple[int, int] | None
 """A wire and the value it must hold."""
@@ -50,6 +52,7 @@ class Realiser:
     allow_dense: bool
     allow_classical: bool = True
     is_simulated: bool = False
+    edition: int = EDITION
     _done: dict[tuple[Factor, Tolerance], Realisation] = dataclasses.field(default_factory=dict)
 
     def __call__(self, factor: Approximate, tolerance: Tolerance) -> Realisation:
@@ -98,8 +101,9 @@ class Assembly:
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
-        for factor in factors:
-            _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
+        with planning(self.realiser.allow_classical, self.realiser.edition):
+            for factor in factors:
+                _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
 
     def block(self) -> Block:
         return Block(self.width, tuple(self.gates))
@@ -141,7 +145,9 @@ def _add_scale(factor: kinds.Scale, assembly: Assembly, wires: Wires, control: C
 def _add_projector(factor: kinds.Projector, assembly: Assembly, wires: Wires, control: Control) -> None:
     (outside,) = assembly.new_flags(1)
     assembly.add(Named("X"), outside, control=control)
-    assembly.add(Membership(factor.layout, factor.subset), *wires, outside, control=control)
+    assembly.add(
+        Membership(factor.layout, cheaper_subset(factor.subset, factor.layout)), *wires, outside, control=control
+    )
 
 
 @singledispatch
@@ -153,7 +159,7 @@ unitary_gate.register(kinds.CircuitFactor, lambda f: Subcircuit(f.circuit, f.wid
 unitary_gate.register(kinds.Weyl, lambda f: WeylRotation(1 << f.bits))
 unitary_gate.register(kinds.Local, lambda f: Unitary.of(f.matrix))
 unitary_gate.register(kinds.Reflection, lambda f: Reflect(f.normal))
-unitary_gate.register(kinds.Signs, lambda f: SignOracle(f.layout, f.subset))
+unitary_gate.register(kinds.Signs, lambda f: SignOracle(f.layout, cheaper_subset(f.subset, f.layout)))
 
 
 @singledispatch

@@ -12,10 +12,12 @@ from shadow_cirq.classical.chebyshev import propagate, series
 from shadow_cirq.core.curves import chebyshev_series
 from shadow_cirq.core.dense import require_bounded
 from shadow_cirq.core.factors import Evolution, Function, Hermitian, Propagator, Reflection, Stretch
+from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support.caches import CACHE
 from shadow_cirq.support.errors import unknown_kind
@@ -85,6 +87,8 @@ def _reached(hamiltonian: ShadowHamiltonian, rows: np.ndarray, time: float, hops
 
 
 _reached.register(Stencil, light_cone.window)
+_reached.register(WithVacancies, light_cone.vacant_window)
+_reached.register(Hopping | Oscillation, light_cone.ball)
 _reached.register(MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian, lambda whole, *_: (None, whole.matrix()))
 
 
@@ -105,7 +109,7 @@ class _Near:
 
 
 def _stretched(stretch: Stretch, entries: Entries) -> Entries:
-    """A stencil's damping stays within a cell, so it does not widen the light cone."""
+    """A stencil's damping stays within a cell, or else its rows join the question, so it widens no light cone."""
     hamiltonian, time, damping, growth = stretch
     if (
         stretch.is_unitary
@@ -114,14 +118,16 @@ def _stretched(stretch: Stretch, entries: Entries) -> Entries:
     ):
         return light_cone.evolved_by_blocks(hamiltonian, entries, time)
     is_local = damping is None or isinstance(damping, Stencil)
-    near = _Near(
-        hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout), entries[0], time
+    linked = (
+        hamiltonian.layout.index(light_cone.linked_rows(damping)) if isinstance(damping, Stencil) else entries[0][:0]
     )
+    held = hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout)
+    near = _Near(held, np.concatenate([entries[0], linked]), time)
     if damping is None:
         rows, values = propagate(near.matrix, hamiltonian.spectral_bounds, (near.rows, entries[1]), time)
         return near.indices_of(rows), values * np.exp(min(growth * abs(time), 700)) if growth else values
     vector = np.zeros(near.matrix.shape[0], complex)
-    vector[near.rows] = entries[1]
+    vector[near.rows[: len(entries[1])]] = entries[1]
     loss = near.restricted(damping) - growth * scipy.sparse.eye_array(len(vector))
     vector = scipy.sparse.linalg.expm_multiply(-1j * time * near.matrix - abs(time) * loss, vector)
     return near.indices_of(np.flatnonzero(vector)), vector[vector != 0]

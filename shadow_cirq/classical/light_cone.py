@@ -1,14 +1,18 @@
-"""The part of a lattice that a local question depends on."""
+"""The part of a lattice or a graph that a local question depends on."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from shadow_cirq.classical.chebyshev import ACCURACY
+from shadow_cirq.core.graphs import OnGraph
 from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.profiles import Levels
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support import limits
 from shadow_cirq.support.bessel import bessel_values, degree_for
@@ -22,6 +26,8 @@ _SHARED_CELLS = 256
 # With this many entries in a row and in all, products of whole blocks are quicker than building the matrix.
 _DENSE_ROW = 32
 _HELD_ENTRIES = 2**24
+# Each bond more may multiply the size of a ball, so it is cut no finer than the reference promises.
+_GRAPH_ACCURACY = 1e-11
 
 
 @cached
@@ -33,12 +39,17 @@ def reach(stencil: Stencil, axis: int, time: float) -> int:
     exp(rate * t - mu * r). By Duhamel's formula, cutting the bonds there costs that times t times their strength.
     """
     moves = [(abs(term.offset[axis]), 2 * term.strength * abs(time)) for term in stencil.terms if term.offset[axis]]
+    return _reach_of(moves, ACCURACY, len(stencil.cells))
+
+
+def _reach_of(moves: list[tuple[int, float]], accuracy: float, axes: int = 1) -> int:
+    """Each move is a length, and its strength times the time."""
     if not moves:
         return 0
     longest = max(length for length, _ in moves)
     mu = np.geomspace(1e-5, 40, 400) / longest
     growth = sum(strength * np.sinh(mu * float(length)) for length, strength in moves)
-    margin = math.log1p(len(stencil.cells) * sum(strength for _, strength in moves) / ACCURACY)
+    margin = math.log1p(axes * sum(strength for _, strength in moves) / accuracy)
     return math.ceil(((growth + margin) / mu).min()) + longest
 
 
@@ -51,6 +62,27 @@ def window(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tup
     lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
     radii = [hops * length for length in lengths] if hops else reach_in_time(stencil, time)
     return _restricted(stencil, _box(stencil, numbers, radii))
+
+
+def vacant_window(lattice: WithVacancies, *question: Any) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    numbers, matrix = window(lattice.stencil, *question)
+    return numbers, lattice.without_vacancies(numbers, matrix)
+
+
+def ball(graph: OnGraph, numbers: np.ndarray, time: float, hops: int) -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    """As `window`, with the distance counted in bonds."""
+    rows = graph.near(numbers, hops or _reach_of([(1, graph.strength * abs(time))], _GRAPH_ACCURACY) - 1)
+    return rows, graph.submatrix(rows)
+
+
+def linked_rows(damping: Stencil) -> np.ndarray:
+    """The rows that a damping joins to others, however far away. Only listed jumps do that."""
+    cells, rows = Layout(damping.cells), []
+    for term in (term for term in damping.terms if any(term.offset)):
+        assert isinstance(term.profile, Levels)
+        for tail in (tail for subset in term.profile.subsets for tail in subset.members().tolist()):
+            rows += [tail, cells.number_at([x + d for x, d in zip(cells.coordinates(tail), term.offset)])]
+    return integers([row * math.prod(damping.inner) for row in rows], damping.layout.n_qubits)
 
 
 def _box(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[Intervals, ...]:

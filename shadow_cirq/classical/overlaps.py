@@ -98,7 +98,7 @@ def _negated(terms: Entries, signs: tuple[Signs, ...], width: int) -> float:
     indices, values = terms
     if not signs or not len(indices):
         return 0.0
-    if len(signs) == 1 and signs[0].n_qubits == width and signs[0].subset.size < len(indices) // 16:
+    if len(signs) == 1 and signs[0].n_qubits == width and signs[0].subset.most < len(indices) // 16:
         wanted = signs[0].layout.index(integers(signs[0].subset.members(), width))
         places = np.searchsorted(indices, wanted).clip(max=len(indices) - 1)
         return float(values[places][indices[places] == wanted].sum())

@@ -19,11 +19,15 @@ _LARGEST_DIAGONALISED = 1024
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Drift:
-    """H_S = hermitian - i (uniform_loss + loss), with `loss` Hermitian too."""
+    """H_S = hermitian - i (uniform_loss + loss), with `loss` Hermitian too.
+
+    At a size with no matrix, `local_loss` stands for `loss`. It has no negative eigenvalue, and runs only forwards.
+    """
 
     hermitian: ShadowHamiltonian
     loss: scipy.sparse.csr_array | None = None
     uniform_loss: float = 0.0
+    local_loss: ShadowHamiltonian | None = None
 
     @classmethod
     def of(cls, matrix: scipy.sparse.csr_array, layout: Layout | None = None) -> "Drift":
@@ -34,13 +38,14 @@ class Drift:
 
     @property
     def is_hermitian(self) -> bool:
-        return self.loss is None and not self.uniform_loss
+        return self.loss is None and self.local_loss is None and not self.uniform_loss
 
     def matrix(self) -> scipy.sparse.csr_array:
         total = self.hermitian.matrix().astype(complex)
         if self.uniform_loss:
             total = total - 1j * self.uniform_loss * scipy.sparse.eye_array(total.shape[0])
-        return scipy.sparse.csr_array(total if self.loss is None else total - 1j * self.loss)
+        loss = self.local_loss.matrix() if self.local_loss else self.loss
+        return scipy.sparse.csr_array(total if loss is None else total - 1j * loss)
 
     @cached_property
     def _is_worth_diagonalising(self) -> bool:
@@ -55,6 +60,8 @@ class Drift:
 
     def _find_dampings(self, by_levels: bool) -> dict[int, tuple[ShadowHamiltonian | None, float]]:
         """For each direction of time, the loss less its least eigenvalue, and the rate of growth that restores."""
+        if self.local_loss is not None:
+            return {1: (self.local_loss, -self.uniform_loss)}
         if self.loss is None:
             return {sign: (None, -sign * self.uniform_loss) for sign in (1, -1)}
         layout, size = self.hermitian.layout, self.loss.shape[0]

@@ -1,6 +1,6 @@
 """The types of what users pass: operators, modes, states and observables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import cirq
@@ -69,8 +69,11 @@ Matrix: TypeAlias = npt.ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 PerMode: TypeAlias = Mapping[Any, float] | Sequence[float] | np.ndarray
 """A number for each mode, as a list or as `{mode, range or region: number}`."""
 
-Bonds: TypeAlias = Mapping[Any, Matrix]
-"""`{offset: number or matrix}`, where an offset has a whole number for each axis of a lattice."""
+RuleLike: TypeAlias = Callable[..., Any]
+"""A function of whole numbers, written as for NumPy arrays. It is called once, with stand-ins for them."""
+
+Bonds: TypeAlias = Mapping[Any, Matrix | RuleLike]
+"""`{offset: number, matrix or rule}`, where an offset has a whole number for each axis of a lattice."""
 
 Coefficients: TypeAlias = Mapping[int, complex] | Sequence[complex] | np.ndarray
 """A number for each operator of a Lie algebra, as a list or as `{index: number}`."""

@@ -20,7 +20,7 @@ class Profile(Record, abc.ABC):
     @property
     @abc.abstractmethod
     def levels(self) -> np.ndarray:
-        """Every value it takes."""
+        """Every value it takes. If they are too many, the corners of the set that they lie in."""
 
     @abc.abstractmethod
     def at(self, numbers: np.ndarray) -> np.ndarray: ...

@@ -3,8 +3,9 @@
 import abc
 import itertools
 import math
-from collections.abc import Iterable
-from typing import Any
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,7 +19,10 @@ _LISTED_UNION = 2**12
 
 
 class Subset(Record, abc.ABC):
-    """A set of row numbers."""
+    """A set of row numbers. One that a lattice made combines with others by &, |, - and ~."""
+
+    # The result is a rule, so regions.py, which builds on this module, supplies the operation.
+    combined: ClassVar[Callable[..., "Subset"]]
 
     @property
     @abc.abstractmethod
@@ -34,6 +38,40 @@ class Subset(Record, abc.ABC):
 
     @abc.abstractmethod
     def _expand(self) -> np.ndarray: ...
+
+    @property
+    def home(self) -> Layout | None:
+        """The layout whose coordinates describe it, if any do."""
+        return None
+
+    @property
+    def most(self) -> int:
+        """A bound on its size, which is known even where the size is not. If it is 0, the set is empty."""
+        return self.size
+
+    def fills(self, layout: Layout) -> bool:
+        """True only if that is certain."""
+        return self.size == layout.size
+
+    def simplified(self) -> "Subset":
+        return self
+
+    def __and__(self, other: Any) -> "Subset":
+        return Subset.combined(operator.and_, self, other)
+
+    def __or__(self, other: Any) -> "Subset":
+        return Subset.combined(operator.or_, self, other)
+
+    def __sub__(self, other: Any) -> "Subset":
+        return Subset.combined(lambda mine, theirs: mine & ~theirs, self, other)
+
+    def __rsub__(self, other: Any) -> "Subset":
+        return Subset.combined(lambda mine, theirs: theirs & ~mine, self, other)
+
+    def __invert__(self) -> "Subset":
+        return Subset.combined(operator.invert, self)
+
+    __rand__, __ror__ = __and__, __or__
 
     def members(self) -> np.ndarray:
         """Every member, ascending."""
@@ -126,6 +164,10 @@ class Box(Subset):
         return cls(layout, tuple(Progression(0, side) for side in layout.shape))
 
     @property
+    def home(self) -> Layout:
+        return self.layout
+
+    @property
     def size(self) -> int:
         total = math.prod(axis.count for axis in self.axes)
         if self.parity is None:
@@ -170,6 +212,13 @@ class Pieces(Subset):
         return sum(part.size for part in self.parts)
 
     @property
+    def most(self) -> int:
+        return sum(part.most for part in self.parts)
+
+    def fills(self, layout: Layout) -> bool:
+        return sum(part.size for part in self.parts if isinstance(part, Points | Progression | Box)) == layout.size
+
+    @property
     def span(self) -> tuple[int, int]:
         firsts, lasts = zip(*(part.span for part in self.parts))
         return min(firsts), max(lasts)
@@ -207,15 +256,17 @@ def subset_of(value: Any, what: str) -> Subset:
 
 
 def _united(parts: list[Subset], what: str) -> Subset:
-    parts = [part for part in parts if part.size]
+    parts = [part for part in parts if part.most]
     if len(parts) == 1:
         return parts[0]
-    if sum(part.size for part in parts) <= _LISTED_UNION and not any(isinstance(part, Box) for part in parts):
+    if sum(part.most for part in parts) <= _LISTED_UNION and not any(part.home for part in parts):
         return subset_of([mode for part in parts for mode in part.members().tolist()], what)
     limits.require_within(len(parts), limits.SUBSET_PARTS, f"ranges and regions in {what}", "Use fewer, with a step.")
     for first, second in itertools.combinations(parts, 2):
         if may_overlap(first, second):
-            raise InputError(f"{what} lists {first} and {second}, which may share modes. Give each mode once.")
+            raise InputError(
+                f"{what} lists {first} and {second}, which may share modes. Give each once, or join regions with |."
+            )
     return Pieces(tuple(parts))
 
 
@@ -230,28 +281,28 @@ def listed(numbers: list[int]) -> Subset:
 
 def fitted(subset: Subset, layout: Layout, what: str) -> Subset:
     """The subset in a form that circuits on `layout` can test. Refuses modes that the layout lacks."""
-    if isinstance(subset, Pieces):
+    if subset.home and subset.home.size != layout.size:
+        raise InputError(f"{what} is a region of another lattice, with {subset.home.size} modes, not {layout.size}.")
+    if isinstance(subset := subset.simplified(), Pieces):
         parts = [fitted(part, layout, what) for part in subset.parts]
-        return listed(subset.members().tolist()) if subset.size <= _LISTED_UNION else Pieces(tuple(parts))
-    if isinstance(subset, Box) and subset.layout.size != layout.size:
-        raise InputError(f"{what} is a region of another lattice, with {subset.layout.size} modes, not {layout.size}.")
-    if not subset.size:
+        return listed(subset.members().tolist()) if subset.most <= _LISTED_UNION else Pieces(tuple(parts))
+    if not subset.most:
         return Points(())
     if subset.span[1] >= layout.size:
         raise InputError(
             f"{what} names mode {subset.span[1]}, but the system has only modes 0 to {layout.size - 1}. "
             "Modes count from 0. A system from an operator whose last modes are idle needs n_modes."
         )
-    if isinstance(subset, Box) and subset.layout != layout:
+    if subset.home not in (None, layout):
         return listed(subset.members().tolist())
     return subset
 
 
 def may_overlap(first: Subset, second: Subset) -> bool:
-    small, large = sorted((first, second), key=lambda subset: subset.size)
-    if not small.size or are_disjoint(small, large):
+    small, large = sorted((first, second), key=lambda subset: subset.most)
+    if not small.most or are_disjoint(small, large):
         return False
-    return small.size > 2**16 or bool(large.contains(small.members()).any())
+    return small.most > 2**16 or bool(large.contains(small.members()).any())
 
 
 def are_disjoint(first: Subset, second: Subset) -> bool:

@@ -88,7 +88,7 @@ class Estimation:
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
         is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION
-        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated)
+        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated, settings.edition)
 
         def measure(overlap: Overlap) -> OverlapTest:
             test = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)

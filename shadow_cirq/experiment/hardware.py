@@ -35,7 +35,12 @@ class DeviceEstimation(Estimation):
         if self.settings.estimator == "amplitude":
             raise InputError("estimator='amplitude' assumes circuits without noise. On a device use 'auto'.")
         names = METHODS[1:] if self.settings.method == "auto" else [self.settings.method]
-        realisers = [Realiser(name, allow_dense=True, allow_classical=self.settings.allow_classical) for name in names]
+        realisers = [
+            Realiser(
+                name, allow_dense=True, allow_classical=self.settings.allow_classical, edition=self.settings.edition
+            )
+            for name in names
+        ]
 
         def measure(overlap: Overlap) -> OverlapTest:
             options = those_within_limits(functools.partial(self._test, overlap, way) for way in realisers)

@@ -140,7 +140,7 @@ def _load_wedge(vector: Wedge, b: Builder, x: Wires) -> None:
 def _load_paired(vector: Paired, b: Builder, x: Wires) -> None:
     layout, first, second = vector.box.layout, x[: len(x) // 2], x[len(x) // 2 :]
     _load_box(b, vector.box, first)
-    if vector.negated is not None and vector.negated.size:
+    if vector.negated is not None and vector.negated.most:
         if first:
             b.add(SignOracle(layout, vector.negated), *first)
         else:

@@ -1,8 +1,9 @@
-"""Oracles that tell whether a row lies in a subset: comparators for descriptions, a table for lists."""
+"""Oracles that tell whether a row lies in a subset: comparators for boxes, a table for lists, or a rule."""
 
 import cirq
 
 from shadow_cirq.core.layout import Layout, bits_for
+from shadow_cirq.core.regions import Where
 from shadow_cirq.core.subsets import Box, Pieces, Points, Progression, Subset
 from shadow_cirq.gates.arithmetic import AddModulo, at_least
 from shadow_cirq.gates.base import Composite
@@ -10,6 +11,8 @@ from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.logic import conjunction, flag_by, toggle_if_equal
 from shadow_cirq.gates.lookup import Lookup
+from shadow_cirq.gates.rules.bits import toggle
+from shadow_cirq.gates.rules.evaluation import evaluate
 
 
 class SubsetOracle(Composite):
@@ -34,6 +37,10 @@ class Membership(SubsetOracle):
         elif isinstance(self.subset, Pieces):
             for part in self.subset.parts:
                 b.add(Membership(self.layout, part), *row, *target)
+        elif isinstance(self.subset, Where):
+            with b.computed(evaluate, [self.subset.condition], self.layout.split(row)) as (holds,):
+                for bit in holds:
+                    toggle(b, bit, *target)
         elif self.subset.size:
             mark = b.mark()
             flag = conjunction(b, _conditions(b, self.layout, self.subset, row))
@@ -49,9 +56,9 @@ class SignOracle(SubsetOracle):
         return {"row": self.layout.n_qubits}
 
     def _build(self, b: Builder, row: Wires) -> None:
-        if self.subset.size == self.layout.size:
+        if self.subset.fills(self.layout):
             b.add(cirq.GlobalPhaseGate(-1))
-        elif self.subset.size:
+        elif self.subset.most:
             mark = b.mark()
             target = flag_by(b, cirq.X)
             b.add(cirq.H, target)

@@ -32,7 +32,7 @@ def _our_calls() -> dict[str, Callable[..., Any]]:
     importlib.import_module("shadow_cirq.experiment.oracle_state")
     # A backend has a recipe too, but only the backend table may make one.
     names = [n for n, call in RECORDED.items() if not is_foreign(n) and ".backends." not in call.__module__]
-    by_own_name = (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse)
+    by_own_name = (literals.box, literals.fraction, literals.linspace, literals.pairs, literals.sparse, literals.where)
     return {
         **{name: constructor(name) for name in names},
         **{f"{c}.{method}": getattr(constructor(c), method) for c in _SHORTHANDS for method in _SHORTHANDS[c]},

@@ -10,6 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.regions import Where
+from shadow_cirq.core.rules.text import Rule
 from shadow_cirq.core.subsets import Box, Progression, subset_of
 from shadow_cirq.gates.serialization import json_resolver
 from shadow_cirq.io.arithmetic import number_of
@@ -96,6 +98,12 @@ def box(shape: Any, axes: Any, parity: Any = None, parity_axes: Any = 0) -> Box:
     if not fits or not all(isinstance(a, Progression) and a.span[1] < side for a, side in zip(chosen, layout.shape)):
         raise InputError('A box needs a range such as "0:8" within each side of its shape, and a parity of 0 or 1.')
     return Box(layout, tuple(chosen), parity, checks.whole_number(parity_axes, "parity_axes"))  # type: ignore[arg-type]
+
+
+def where(shape: Any, text: Any) -> Where:
+    layout = Layout(tuple(checks.whole_number(side, "Every side in shape", 1) for side in shape))
+    limits.require_within(layout.n_qubits, limits.REGISTER_QUBITS, "qubits in a register", "Use fewer cells.")
+    return Where.of(layout, Rule(str(text)))
 
 
 def from_cirq_json(json: Any) -> Any:

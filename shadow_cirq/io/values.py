@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from shadow_cirq.core.rules.text import Rule, coordinates_in
 from shadow_cirq.io import literals, placeholders
 from shadow_cirq.io.arithmetic import number_of
 from shadow_cirq.io.calls import is_foreign, plain_calls
@@ -24,7 +25,7 @@ from shadow_cirq.support import InputError, checks, files, limits
 from shadow_cirq.support.recipes import constructor
 
 # Arguments whose text is not a number.
-_WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "zero_modes"}
+_WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "text", "zero_modes"}
 _FILE_WORDS = {"array", "columns", "decimal", "format", "labels", "repeated"}
 _OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operators"}
 _KINDS = {
@@ -37,6 +38,17 @@ _KINDS = {
 _KINDS_OF_CALLS = {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}
 # These take a range as a set, at any size. Every other call may list it.
 _TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
+# Within these arguments, text that names a coordinate is a rule.
+_RULES = {
+    "FermionLattice": {"hopping", "pairing", "potential", "sites"},
+    "BosonLattice": {"springs", "mass", "wall"},
+    "FermionSystem.from_rule": {"neighbours"},
+    "BosonSystem.from_rule": {"springs", "mass"},
+    "QubitSystem.from_fields": {"x", "y", "z"},
+    "OpenSystem": {"loss", "gain"},
+    "region": {"where"},
+    "file": {"potential"},
+}
 
 
 def _is_text(data: Any, parameter: inspect.Parameter | None) -> bool:
@@ -72,7 +84,7 @@ class Reader:
             return parse_operator(placeholders.operator_text(plain_text(data), self._variables), kind, "the operator")
 
     def value(self, data: Any, where: str) -> Any:
-        if isinstance(data, int | None) or isinstance(data, float) and abs(data) <= limits.PROBLEM_NUMBER:
+        if isinstance(data, int | Rule | None) or isinstance(data, float) and abs(data) <= limits.PROBLEM_NUMBER:
             return data
         self._depth += 1
         try:
@@ -104,7 +116,7 @@ class Reader:
                 raise InputError("Two of its keys mean the same.")
             return result
         # Equal tables give one object, so that a state and an experiment can share a system.
-        text = json.dumps(data, default=str)
+        text = json.dumps(data, default=lambda item: str(vars(item) if isinstance(item, Rule) else item))
         key = text + repr({name: value for name, value in self._variables.items() if name in text})
         if key not in self._built:
             self._built[key] = self._call(data, where)
@@ -135,7 +147,14 @@ class Reader:
         return self._text(text) if parts is None else tuple(map(self._text, parts))
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
-        return dict(plain_calls(), circuit=self._circuit, file=self._file, matrix=self._matrix, region=self._region)
+        return dict(
+            plain_calls(),
+            circuit=self._circuit,
+            file=self._file,
+            matrix=self._matrix,
+            region=self._region,
+            rule=self._rule,
+        )
 
     def _function(self, name: Any) -> Callable[..., Any]:
         functions = self._functions()
@@ -188,6 +207,7 @@ class Reader:
 
     def _argument(self, name: str, key: str, data: Any, where: str, system: Any) -> Any:
         is_file = name == "file"
+        data = self._with_rules(data) if key in _RULES.get(name, ()) else data
         if key in _WORDS or (is_file and key in _FILE_WORDS) or (key == "operators" and data in ("all", "closure")):
             return data
         if is_file and isinstance(data, str) and pathlib.Path(data).suffix[1:].isalpha():
@@ -215,6 +235,29 @@ class Reader:
             return [self.operator(item, f"{where}[{k}]", owner) for k, item in enumerate(data)]
         return self.operator(data, where, owner)
 
+    def _with_rules(self, data: Any, depth: int = 0) -> Any:
+        """A parameter or a system hides the coordinate of its name."""
+        if isinstance(data, str) and not re.fullmatch(r"[^()]*\.[A-Za-z]{2,}", data):
+            is_rule = coordinates_in(data) - {*self._variables, *self._systems}
+            return Rule(plain_text(data), tuple(self._numbers().items())) if is_rule else data
+        if depth > 3 or not isinstance(data, list | dict):
+            return data
+        if isinstance(data, list):
+            return [self._with_rules(item, depth + 1) for item in data]
+        is_table = data.get("type", "pairs") == "pairs"
+        return {key: self._with_rules(item, depth + 1) for key, item in data.items()} if is_table else data
+
+    def _numbers(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in self._variables.items() if isinstance(value, int | float | complex | list)
+        }
+
+    def _rule(self, text: Any) -> Rule:
+        """Here a coordinate hides the parameter of its name."""
+        if not isinstance(text, str):
+            raise InputError(f"The text of a rule must be in quotes, not {checks.brief(text)}.")
+        return Rule(plain_text(text), tuple(item for item in self._numbers().items() if not coordinates_in(item[0])))
+
     def _path(self, path: Any) -> pathlib.Path:
         return self._folder / os.path.expanduser(files.path_of(path))
 
@@ -231,8 +274,8 @@ class Reader:
             gates = [placeholders.gate_text(plain_text(g), self._variables) if isinstance(g, str) else g for g in gates]
         return literals.circuit(gates, self._variables)
 
-    def _region(self, system: Any, axes: Any = (), parity: Any = None, orbitals: Any = None) -> Any:
+    def _region(self, system: Any, axes: Any = (), parity: Any = None, orbitals: Any = None, where: Any = None) -> Any:
         lattice: Any = innermost(system)
         if not isinstance(lattice, FermionLattice | BosonLattice):
             raise InputError("A region needs a lattice as its system.")
-        return lattice.region(*axes, parity=parity, **({} if orbitals is None else {"orbitals": orbitals}))
+        return lattice.region(*axes, parity=parity, where=where, **({} if orbitals is None else {"orbitals": orbitals}))

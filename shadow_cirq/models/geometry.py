@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.regions import Where
+from shadow_cirq.core.stencil import Term
 from shadow_cirq.core.subsets import Box, Progression, Subset
+from shadow_cirq.models.lattice_rules import CellRule
 from shadow_cirq.support import InputError, checks, limits
 
 
@@ -27,8 +30,16 @@ class Geometry:
             if not isinstance(table, Mapping):
                 example = (1,) + (0,) * (len(self.shape) - 1)
                 raise InputError(f"{name} must be a dict such as {{{example}: -1.0}}, not {checks.brief(table)}.")
-        values = [("onsite", onsite), *((name, value) for name, table in tables.items() for value in table.values())]
-        arrays = [checks.finite_array(value, name) for name, value in values]
+        self.cells = Layout(self.shape)
+        limits.require_within(self.cells.n_qubits, limits.REGISTER_QUBITS, "qubits in a register", "Use fewer cells.")
+        if callable(onsite):
+            raise InputError(
+                "onsite must be a number or a matrix. Give a rule as potential, or as the bond of offset 0."
+            )
+        values = [(name, offset, value) for name, table in tables.items() for offset, value in table.items()]
+        self._rules = {id(v): CellRule(v, self.cells, f"{name}[{d!r}]") for name, d, v in values if callable(v)}
+        arrays = [checks.finite_array(onsite, "onsite")]
+        arrays += [self._rules[id(v)].values if callable(v) else checks.finite_array(v, name) for name, _, v in values]
         if arrays[0].ndim == 1:
             raise InputError(
                 "onsite must be a number or an orbitals × orbitals matrix. For energies that differ from site to "
@@ -49,8 +60,16 @@ class Geometry:
         return array if array.ndim else array * np.eye(self.orbitals)
 
     def bonds(self, table: Mapping[Any, Any], what: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+        """Those that are the same everywhere."""
         for offset, value in table.items():
-            yield self.point(offset, f"The offset {offset!r} in {what}"), self.block(value, f"{what}[{offset!r}]")
+            if not callable(value):
+                yield self.point(offset, f"The offset {offset!r} in {what}"), self.block(value, f"{what}[{offset!r}]")
+
+    def ruled_bonds(self, table: Mapping[Any, Any], what: str) -> Iterator[Term]:
+        for key, value in table.items():
+            offset = self.point(key, f"The offset {key!r} in {what}")
+            parts = self._rules[id(value)].matrix(self.orbitals) if callable(value) else []
+            yield from (Term(offset, matrix, profile) for matrix, profile in parts)
 
     def warn_of_doubled_bonds(self, table: Mapping[Any, Any], what: str) -> None:
         bonds = dict(self.bonds(table, what))
@@ -87,10 +106,22 @@ class Geometry:
         progressions = tuple(map(_along_axis, choices, self.layout.shape))
         return Box(self.layout, progressions, *(() if parity is None else (int(parity), len(self.shape))))
 
+    def restricted(self, box: Subset, where: Any) -> Subset:
+        """The part of a box, of modes or of cells, where a rule of the cell holds."""
+        if where is None:
+            return box
+        if not callable(where):
+            raise InputError(f"where must be a function such as lambda x: x % 3 == 0, not {checks.brief(where)}.")
+        assert box.home is not None
+        inside = CellRule(where, self.cells, "where").subset(box.home)
+        return inside if box.fills(box.home) else box & inside
+
     def cells_of(self, modes: Subset, what: str) -> Subset:
         """The cells that a set of modes fills."""
         if isinstance(modes, Box) and modes.axes[-1].count == self.orbitals:
             return Box(Layout(self.shape), modes.axes[:-1], modes.parity, modes.parity_axes)
+        if isinstance(modes, Where):
+            raise InputError(f"{what} is a region that a rule gives. Write that bond as a rule, with np.where.")
         if self.orbitals == 1 or not modes.size:
             return modes
         first, last = modes.span

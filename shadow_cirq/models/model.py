@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
@@ -64,7 +65,9 @@ class Model(abc.ABC, Generic[Read, Start]):
 
 
 class TakesBath(abc.ABC):
-    """A model that can stand in an `OpenSystem`."""
+    """A model that can stand in an `OpenSystem`. If it lays out its `modes`, its jumps may hold `LocalRates`."""
+
+    modes: Layout | None = None
 
     @abc.abstractmethod
     def coupling(self, jumps: list[Any], loss: float, gain: float) -> Any:

@@ -1,11 +1,12 @@
 """Systems coupled to a bath."""
 
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.core.inputs import Operator
+from shadow_cirq.core.inputs import Operator, RuleLike
 from shadow_cirq.core.plan import System
+from shadow_cirq.models.local_rates import LocalRates
 from shadow_cirq.models.model import TakesBath
 from shadow_cirq.models.system import ModelSystem, timeline_of
 from shadow_cirq.models.timeline import Bath, Mapped, Member, Segment
@@ -21,7 +22,8 @@ class OpenSystem(ModelSystem):
         jumps: Lindblad operators in the system's operator type, each with the square root of its rate in it. For free
             fermions and bosons they must be linear.
         loss: The rate at which every mode loses a particle, on a lattice of any size too. A qubit goes from 1 to 0.
-        gain: The rate at which every mode gains one.
+            For free fermions and bosons it may be a rule, as a lattice's potential may.
+        gain: The rate at which every mode gains one, in the same form.
 
     Examples:
         >>> import openfermion as of
@@ -34,7 +36,12 @@ class OpenSystem(ModelSystem):
 
     @recorded
     def __init__(
-        self, system: System, jumps: Operator | Iterable[Operator] = (), *, loss: float = 0, gain: float = 0
+        self,
+        system: System,
+        jumps: Operator | Iterable[Operator] = (),
+        *,
+        loss: float | RuleLike = 0,
+        gain: float | RuleLike = 0,
     ) -> None:
         timeline = timeline_of(system)
         if timeline.has_frame:
@@ -43,11 +50,16 @@ class OpenSystem(ModelSystem):
             )
         if not isinstance(timeline.lead, TakesBath):
             raise InputError(f"An OpenSystem needs fermions, bosons or qubits, not {checks.brief(system)}.")
-        rates = checks.real_number(loss, "loss"), checks.real_number(gain, "gain")
+        given = {"loss": loss, "gain": gain}
+        rates = [0.0 if callable(rate) else checks.real_number(rate, name) for name, rate in given.items()]
         if min(rates) < 0:
             raise InputError(f"loss and gain are rates, so they cannot be negative, but are {loss} and {gain}.")
         is_several = isinstance(jumps, Iterable) and not any(hasattr(jumps, name) for name in ("terms", "qubits"))
-        listed = list(cast(Iterable[Operator], jumps)) if is_several else [jumps]
+        listed: list[Any] = list(cast(Iterable[Operator], jumps)) if is_several else [jumps]
+        if callable(loss) or callable(gain):
+            if (modes := timeline.lead.modes) is None:
+                raise InputError("Only free fermions and bosons take a rule for loss or gain. List the jumps instead.")
+            listed.append(LocalRates.of(modes, **{name: r if callable(r) else None for name, r in given.items()}))
 
         def opened(member: Member) -> Member:
             old = member.bath or Bath([], 0, 0, None)

@@ -5,16 +5,23 @@ import math
 import numbers
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from shadow_cirq.core.inputs import PerMode
+from shadow_cirq.core.inputs import PerMode, RuleLike
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.profiles import Levels, Noise, Profile, Table
+from shadow_cirq.core.regions import Where
+from shadow_cirq.core.rule_profiles import parts_of_value
+from shadow_cirq.core.rules import algebra
+from shadow_cirq.core.rules import values as rule_values
+from shadow_cirq.core.rules.nodes import Node
 from shadow_cirq.core.scramble import MAX_OUTPUT_BITS
 from shadow_cirq.core.subsets import Points, Progression, Subset, are_disjoint, fitted, listed, subset_of
+from shadow_cirq.models.lattice_rules import CellRule, cells_in
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import Value, recorded
 
@@ -25,7 +32,7 @@ class Disorder(Value):
     The circuit computes each energy from the mode's number by a seeded hash, so nothing is stored.
     One seed gives one sample, in every release. The levels include both ends, so the variance is
     (2^bits + 1)/(2^bits - 1) times that of a continuous box: 13% more at 4 bits. Each orbital of a cell gets its own
-    energy, so on a lattice with spin this disorder is magnetic.
+    energy, so on a lattice with spin this disorder is magnetic. A rule with `noise` gives any other kind.
 
     Args:
         strength: The largest size of an energy.
@@ -71,10 +78,10 @@ class Disorder(Value):
         return f"Disorder({self.strength!r}, {self.seed!r}, bits={self.bits})"
 
 
-Disordered = float | Disorder | Sequence[float | Disorder]
-"""A number that may vary at random from cell to cell."""
+Disordered = float | Disorder | Sequence[float | Disorder] | RuleLike
+"""A number that may vary from cell to cell, at random or by a rule."""
 
-Potential = float | PerMode | Disorder | Sequence["Potential"]
+Potential = float | PerMode | Disorder | RuleLike | Sequence["Potential"]
 """A number for each mode, or a list of parts that add up."""
 
 Scaled = tuple[float, Profile]
@@ -93,16 +100,26 @@ def potential_profiles(potential: Any, layout: Layout, what: str = "potential") 
     """A user's potential as a constant plus scaled profiles, each centred on zero to keep alpha low."""
     scaled: list[Scaled] = []
     entries: list[tuple[Subset, complex]] = []
+    ruled: list[Node] = []
     constant = 0.0
     for part in parts_of(potential):
         if isinstance(part, Disorder):
             scaled.append((part.strength, Noise(layout, part.seed, part.bits)))
         elif isinstance(part, Mapping):
-            for key, energy in part.items():
-                entries.append((modes_of(key, layout, what), checks.real_number(energy, f"{what}[{key}]")))
+            for key, given in part.items():
+                modes, energy = modes_of(key, layout, what), checks.real_number(given, f"{what}[{key}]")
+                if isinstance(modes, Where):
+                    ruled.append(algebra.scaled(modes.condition, Fraction(energy)))
+                else:
+                    entries.append((modes, energy))
+        elif callable(part):
+            ruled.append(CellRule(part, cells_in(layout), what).on_modes(layout))
         else:
             middle, profiles = potential_from_values(_energies(part, layout, what), layout)
             constant, scaled = constant + middle, scaled + profiles
+    for weight, profile in parts_of_value(rule_values.Value(algebra.total((1, node) for node in ruled)), layout):
+        constant += weight.real * (profile is None)
+        scaled += [] if profile is None else [(weight.real, profile)]
     for subsets, values in piecewise(entries, layout):
         middle = (values.real.min() + values.real.max()) / 2
         constant += middle
@@ -115,7 +132,7 @@ def _energies(given: Any, layout: Layout, what: str) -> np.ndarray:
     cells = layout.shape[:-1] or layout.shape
     if not isinstance(given, list | tuple) and not np.ndim(given):
         raise InputError(
-            f"{what} must be {{mode, cell or range: energy}}, an array, a Disorder or a list of these, "
+            f"{what} must be {{mode, cell or range: energy}}, an array, a Disorder, a rule or a list of these, "
             f"not {checks.brief(given)}."
         )
     values = checks.finite_array(given, what)

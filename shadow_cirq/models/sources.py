@@ -21,7 +21,10 @@ def jump_matrix(entries: Mapping[tuple[int, int], complex], count: int, n_modes:
     if not entries:
         return None
     limits.require_within(
-        n_modes, limits.LISTED_MODES, "modes for listed jumps", "Use the uniform rates loss= and gain=."
+        n_modes,
+        limits.LISTED_MODES,
+        "modes for listed jumps",
+        f"Use the rates loss= and gain=. Fermions of any size also take jumps on up to {limits.JUMP_MODES} modes.",
     )
     return scipy.sparse.csr_array((list(entries.values()), np.array(list(entries)).T), (count, 2 * n_modes))
 
@@ -49,6 +52,7 @@ def stationary(drift: Drift, source: scipy.sparse.csr_array, largest: float) -> 
 def quadrature(drift: Drift, duration: float) -> list[tuple[float, float]]:
     """Times and weights that integrate R(s) source R(s)† from 0 to `duration`, to rounding."""
     loss = abs(drift.uniform_loss) + (0 if drift.loss is None else abs(drift.loss).sum(axis=1).max())
+    loss += drift.local_loss.norm_bound if drift.local_loss else 0
     count = degree_for((drift.hermitian.norm_bound + loss) * duration, 1e-13) // 2 + 2
     limits.require_within(count, limits.NOISE_NODES, "times at which to add up the bath's noise", "Use a shorter time.")
     nodes, weights = scipy.special.roots_legendre(count)

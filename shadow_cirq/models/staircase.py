@@ -10,9 +10,13 @@ import numpy as np
 import scipy.sparse
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
+from shadow_cirq.core.rule_profiles import Computed, Selected
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.vacancies import WithVacancies
+from shadow_cirq.models.local_rates import LocalRates
 from shadow_cirq.models.model import Rates
 from shadow_cirq.models.system import timeline_of
 from shadow_cirq.support.errors import unknown_kind
@@ -80,6 +84,8 @@ def _rates(system: System) -> Rates:
 
 
 def _squared_size(jump: Any) -> float:
+    if isinstance(jump, LocalRates):
+        return float(sum(node.high for node in jump.nodes))
     if isinstance(jump, cirq.PauliString | cirq.PauliSum):
         return sum(abs(string.coefficient) ** 2 for string in cirq.PauliSum.wrap(jump))
     return sum(abs(c) ** 2 for c in jump.terms.values())
@@ -109,6 +115,8 @@ def _norm(rates: Rates) -> float:
 
 
 def rates_of(hamiltonian: ShadowHamiltonian) -> Rates:
+    if isinstance(hamiltonian, WithVacancies):
+        return rates_of(hamiltonian.stencil)
     if isinstance(hamiltonian, Stencil) and hamiltonian.layout.size > _LISTED_ROWS:
         return _sum([(1, {key: rate}) for key, rate in _stencil_rates(hamiltonian)])
     return {"H": compact(hamiltonian.matrix())}
@@ -147,3 +155,12 @@ def _table_rates(profile: Table | Medium, key: Hashable, matrix: np.ndarray) -> 
 @_profile_rates.register
 def _noise_rates(profile: Noise, key: Hashable, matrix: np.ndarray) -> _Keyed:
     yield (key, profile), matrix
+
+
+@_profile_rates.register
+def _rule_rates(profile: Selected | Computed, key: Hashable, matrix: np.ndarray) -> _Keyed:
+    """At places spread over the lattice, and near its ends and its middle."""
+    size = profile.layout.size
+    places = [(start + k) % size for start in (0, size // 2) for k in range(-32, 32)]
+    places += [size * k // 127 + k for k in range(127) if size * k // 127 + k < size]
+    yield (key, "rule"), np.multiply.outer(profile.at(integers(places, profile.layout.n_qubits)), matrix).ravel()

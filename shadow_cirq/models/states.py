@@ -59,7 +59,7 @@ class FockState(State):
     @property
     def _occupied(self) -> Subset:
         for modes, count in self._counted_:
-            if count > 1 and modes.size:
+            if count > 1 and modes.most:
                 raise InputError(f"Mode {modes.span[0]} is given {count} particles, but holds at most one fermion.")
         if len(self._counted_) == 1:
             return self._counted_[0][0]

@@ -81,6 +81,8 @@ GRAPH_ENTRIES = 2**25
 # Fermions.
 FERMION_PRODUCTS = 2**14
 NORMAL_ORDER_TERMS = 2**16
+# The modes that listed jumps may name on a system of any size.
+JUMP_MODES = 64
 SAMPLED_PARTICLES = 2**12
 INTERACTING_GAUSSIAN_MODES = 1024
 

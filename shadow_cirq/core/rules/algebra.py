@@ -5,7 +5,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from shadow_cirq.core.rules.nodes import Node, Number, in_order, made
 
@@ -64,7 +64,7 @@ def total(terms: Terms, offset: Number = 0) -> Node:
         floors = [(Fraction(weight, divisor_of(node)), node) for weight, node in parts if divisor_of(node)]
         smoothed = [*((weight, node.args[0]) for weight, node in floors), *(p for p in parts if not divisor_of(p[1]))]
         least, most = _interval(*_collected(smoothed, offset))
-        lost = [weight * (1 - divisor_of(node)) for weight, node in floors]
+        lost: list[Any] = [weight * (1 - divisor_of(node)) for weight, node in floors]
         low, high = max(low, least + sum(min(x, 0) for x in lost)), min(high, most + sum(max(x, 0) for x in lost))
     is_whole = offset.denominator == 1 and all(weight.denominator == 1 and node.is_whole for weight, node in parts)
     return made("sum", [node for _, node in parts], (offset, *(weight for weight, _ in parts)), low, high, is_whole)
@@ -183,6 +183,7 @@ def bitwise(op: str, first: Node, second: Node) -> Node:
         return low_bits(first, mask.bit_length())
     if second is ZERO:
         return first
+    low: Number
     highs = [int(node.high) for node in (first, second) if node.low >= 0]
     if op == "and" and highs:
         low, high = 0, min(highs)

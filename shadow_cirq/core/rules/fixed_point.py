@@ -55,7 +55,9 @@ def _demands(node: Node, unit: Fraction) -> list[Demand]:
     match node.op:
         case "sum":
             rough = [(weight, arg) for weight, arg in zip(node.data[1:], node.args) if not arg.is_whole]
-            return [(arg, unit * power_below(Fraction(1, 4 * len(rough))) / abs(weight)) for weight, arg in rough]
+            return [
+                (arg, unit * power_below(Fraction(1, 4 * len(rough))) / abs(Fraction(weight))) for weight, arg in rough
+            ]
         case "product":
             return _demands_of_product(node, unit)
         case "choice" | "narrowed":
@@ -96,15 +98,15 @@ def _stepping(node: Node) -> tuple[Node, Number, Fraction] | None:
     if more or not part.is_whole:
         return None
     key = algebra.scaled(part, 1, -part.low) if weight > 0 else algebra.scaled(part, -1, part.high)
-    return key, node.low, Fraction(abs(weight))
+    return key, node.low, abs(Fraction(weight))
 
 
 def _built(node: Node, unit: Fraction, demands: list[Demand], operands: list[Node]) -> Node:
     match node.op:
         case "sum":
             given = {arg: (needed, whole) for (arg, needed), whole in zip(demands, operands)}
-            parts = ((weight, *given.get(arg, (1, arg))) for weight, arg in zip(node.data[1:], node.args))
-            return _rounded_sum([(w * size / unit, whole) for w, size, whole in parts], node.data[0] / unit)
+            parts = zip(node.data[1:], (given.get(arg, (Fraction(1), arg)) for arg in node.args))
+            return _rounded_sum([(w * size / unit, whole) for w, (size, whole) in parts], node.data[0] / unit)
         case "product":
             return _rounded_sum([(demands[0][1] * demands[1][1] / unit, algebra.product(*operands))], 0)
         case "choice":

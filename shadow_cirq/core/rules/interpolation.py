@@ -85,9 +85,8 @@ def _looked_up(key: Node, starts: Sequence[int], columns: Sequence[Sequence[int]
 
 
 def _cheapest_pieces(curve: Curve, last: int, unit: float) -> tuple[int, list[_Piece]]:
-    ends = sorted((curve.start, curve.start + curve.step * last))
-    low, high = smooth.range_of(curve.op, *ends, curve.exponent) if curve.op in ("exp", "log", "tanh") else (0, 0)
-    bits = math.log2(2 + float(max(high - low, abs(curve.at(0)), abs(curve.at(last)), curve.op == "cos")) / unit) + 6
+    size = 1.0 if curve.op in ("cos", "sin") else max(abs(float(curve.at(key))) for key in (0, last))
+    bits = math.log2(2 + size / unit) + 6
     best: tuple[float, int, list[_Piece]] | None = None
     for degree in _DEGREES:
         # In Toffolis. Writing a word takes a CNOT for every other bit, and an AND with its undoing takes twelve.
@@ -129,18 +128,20 @@ def _lagrange(degree: int) -> tuple[list[Fraction], list[list[int]]]:
     """Chebyshev's points on [0, 1], and the coefficients of the polynomial that is 1 on each and 0 on the others."""
     angles = (smooth.TURN * Fraction(2 * k + 1, 4 * degree + 4) for k in range(degree + 1))
     points = [Fraction(round((1 + smooth.value_of("cos", angle)) * 2**31), 2**32) for angle in angles]
-    rows = []
+    rows, zero = [], Fraction(0)
     for point in points:
         row = [Fraction(1)]
-        for other in set(points) - {point}:
-            row = [(below - other * here) / (point - other) for below, here in zip([0, *row], [*row, 0])]
+        for other in (other for other in points if other != point):
+            row = [(below - other * here) / (point - other) for below, here in zip([zero, *row], [*row, zero])]
         rows.append([round(coefficient * 2**limits.RULE_BITS) for coefficient in row])
     return points, rows
 
 
 def _fitted(curve: Curve, piece: _Piece, degree: int, unit: Fraction, last: int) -> list[int]:
     if piece.is_flat:
-        return [round(curve.at(min(piece.first + Fraction((1 << piece.bits) - 1, 2), last)) / unit)] + [0] * degree
+        return [round(curve.at(min(piece.first + Fraction((1 << piece.bits) - 1, 2), Fraction(last))) / unit)] + [
+            0
+        ] * degree
     points, rows = _lagrange(degree)
     values = [round(curve.at(piece.first + point * (1 << piece.bits)) * 2**_FIT_BITS / unit) for point in points]
     bits = limits.RULE_BITS + _FIT_BITS

@@ -43,7 +43,7 @@ def _power(base: Value, value: Value) -> Value:
     if exponent.is_constant and exponent.is_whole:
         return _integer_power(base, int(exponent.low))
     if base.real is ZERO and base.imag.is_constant and base.angle is ZERO:
-        size = _power(Value(constant(abs(base.imag.low))), value)
+        size = _power(Value(constant(base.imag.magnitude)), value)
         return size._replace(angle=scaled(exponent, smooth.TURN / (4 if base.imag.low > 0 else -4)))
     node = base.as_real("The base of such a power")
     if exponent.is_constant:
@@ -51,7 +51,9 @@ def _power(base: Value, value: Value) -> Value:
     if node.is_constant and node.low < 0 and exponent.is_whole:
         return values.times(Value(scaled(algebra.low_bits(exponent, 1), -2, 1)), _power(Value(scaled(node, -1)), value))
     if node.is_constant and node.is_whole and node.low > 1 and exponent.is_whole and exponent.low >= 0:
-        limits.require_within(exponent.high, limits.RULE_BITS, "factors in a power", "Bound the exponent with np.clip.")
+        limits.require_within(
+            int(exponent.high), limits.RULE_BITS, "factors in a power", "Bound the exponent with np.clip."
+        )
         return Value(_taken([node.low**k for k in range(int(exponent.high) + 1)], Value(exponent)).real)
     return Value(reals.applied("exp", algebra.product(exponent, reals.applied("log", node))))
 

@@ -117,7 +117,8 @@ def _sign_carrier(node: Node) -> Node:
     if is_listed and (selectors := tables.selectors_of(node)) is not None:
         # Values of smooth functions are listed to 190 bits, so a tie may be off in the last of them.
         values = (
-            value if abs(value) > node.magnitude / 2**150 else 0 for value in tables.listed_values(node, selectors)
+            value if max(value, -value) * 2**150 > node.magnitude else 0
+            for value in tables.listed_values(node, selectors)
         )
         return algebra.table(tables.keys_of(selectors), [(value > 0) - (value < 0) for value in values])
     whole, scale, offset = _exact(node) or _snapped(node)
@@ -134,7 +135,7 @@ def is_zero(node: Node) -> Node:
 
 
 def may_be_nonzero(node: Node) -> Node:
-    """A bit that is 0 only where the node is zero. It rounds nothing, so it misses a zero such as that of cos(x) - 1."""
+    """A bit that is 0 only where the node is zero. It rounds nothing, so it misses the zeros of cos(x) - 1."""
     node = algebra.factored(node)[1]
     if node.is_constant or _exact(node) is not None:
         return algebra.opposite(is_zero(node))

@@ -34,7 +34,7 @@ def value_of(op: str, at: Number, exponent: Number = 1) -> Number:
     """To 190 bits. A root takes a negative argument for 0, which rounding may have left just below it."""
     if op == "power" and exponent.denominator == 1:
         return plain(Fraction(at) ** int(exponent))
-    t = _real(at if op not in ("cos", "sin") or abs(at) < 8 else at % TURN)
+    t = _real(at if op not in ("cos", "sin") or -8 < at < 8 else at % TURN)
     size = t if op == "exp" else _real(exponent) * _MP.log(t) if op == "power" and t > 0 else 0
     if size > limits.RULE_BITS * math.log(2):
         raise InputError(f"The {op} of {float(at):.3g} may occur in it, which is not finite. Bound it with np.clip.")

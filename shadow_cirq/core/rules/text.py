@@ -22,7 +22,7 @@ from shadow_cirq.core.rules.tracing import OPERATORS, Traced, as_objects, operan
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import described
 
-_SYNTAX: dict[str, type] = {
+_SYNTAX: dict[str, Any] = {
     "add": ast.Add,
     "subtract": ast.Sub,
     "multiply": ast.Mult,
@@ -124,7 +124,7 @@ def written(value: Any, names: Sequence[str]) -> str:
     def whole(entry: Any) -> ast.expr:
         return ast.List(list(map(whole, entry))) if isinstance(entry, list) else tree(entry)[0]
 
-    lines = []
+    lines: list[str] = []
     for step in distinct.values():
         if step.op == "variable":
             trees[id(step)] = ast.Name(names[step.settings[0]]), 0
@@ -198,7 +198,7 @@ def _read(text: str, names: dict[str, Any]) -> Any:
         raise InputError(f"{checks.brief(text)} is too large or too deep, or divides by zero.") from None
     except (SyntaxError, ValueError, TypeError, AttributeError):
         raise InputError(
-            f'{checks.brief(text)} is not a rule. Write it as in "2.5 * cos(0.7*x)" or "where((x > 5) & (y < 9), 1, 0)".'
+            f'{checks.brief(text)} is not a rule. Write it as in "2.5 * cos(0.7*x)" or "where(x > 5, 1, 0)".'
         ) from None
 
 
@@ -269,7 +269,7 @@ def _operated(kind: type, *sides: Any) -> Any:
         return as_objects([_operated(kind, *entries) for entries in together]).reshape(together.shape)
     if isinstance(first, int | Fraction) and isinstance(last, int | Fraction):
         bits = max(first.numerator.bit_length(), first.denominator.bit_length())
-        growth = abs(last) * (bits - 1) if kind is ast.Pow else last if kind is ast.LShift else 0
+        growth = max(last, -last) * (bits - 1) if kind is ast.Pow else last if kind is ast.LShift else 0
         if max(bits, growth) > limits.FORMULA_BITS:
             raise OverflowError
         if kind is ast.Div and isinstance(first, int) and isinstance(last, int) and not first % last:

@@ -21,7 +21,7 @@ class BlockEncoding(Composite):
 
     Rows of the system register that H does not have are padding, and U never couples them to the others.
 
-    This class is abstract: `block_encoding`, `SparseBlockEncoding` and `SpringEncoding` make one.
+    This class is abstract: `block_encoding`, `GateEncoding`, `SparseBlockEncoding` and `SpringEncoding` make one.
 
     Attributes:
         shift: The constant that was taken out of H.

@@ -1,5 +1,7 @@
 """Phases that depend on position, which give a stencil its potentials, regions and magnetic field."""
 
+import itertools
+from fractions import Fraction
 from functools import singledispatch
 
 import cirq
@@ -8,6 +10,9 @@ import numpy as np
 from shadow_cirq.core import scramble
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
+from shadow_cirq.core.rule_profiles import Computed, Selected
+from shadow_cirq.core.rules.fixed_point import weighted_wholes
+from shadow_cirq.core.rules.values import Value
 from shadow_cirq.core.stencil import turns
 from shadow_cirq.core.subsets import Points
 from shadow_cirq.gates.arithmetic import AddConstant, AddModulo, add_into
@@ -17,6 +22,8 @@ from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.logic import AND, flag_by, output_of
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.membership import Membership
+from shadow_cirq.gates.rules.evaluation import evaluate, evaluated
+from shadow_cirq.gates.rules.phases import add_turn
 from shadow_cirq.support.errors import unknown_kind
 
 
@@ -102,6 +109,26 @@ def _add_levels(profile: Levels, phase: BondPhase, b: Builder, row: Wires, targe
             (beneath,) = later.at(subset.members()[:1])
         with b.computed(flag_by, Membership(profile.layout, subset), *row) as inside:
             add_controlled(b, cirq.rz(angles[k] - beneath), inside, target)
+
+
+@_add_profile.register
+def _add_selected(profile: Selected, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    with evaluated(b, profile.keys.outputs, profile.layout.split(row)) as keys:
+        b.add(TableRotation("z", phase.angles(profile.values), phase.bits), *itertools.chain(*keys), target)
+
+
+@_add_profile.register
+def _add_computed(profile: Computed, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
+    """Only with a rate. A block encoding takes a `RulePhase`, which needs no arccos."""
+    assert phase.rate is not None
+    size, angle = profile.polar.outputs
+    real, imag, _ = Value(size, angle=angle).rectangular()
+    parts = ((phase.rate.real, real), (-phase.rate.imag, imag))
+    # The rate stays outside the rounding, so that every step of a product formula shares one computation.
+    rounded = [(Fraction(rate), *weighted_wholes(part, Fraction(1, 2**phase.bits))) for rate, part in parts if rate]
+    terms = [(rate * weight, node) for rate, _, own in rounded for weight, node in own]
+    with b.computed(evaluate, [node for _, node in terms], profile.layout.split(row)) as numbers:
+        add_turn(b, sum(rate * offset for rate, offset, _ in rounded), terms, numbers, target)
 
 
 def _rotation_of(side: int, step: int) -> Composite:

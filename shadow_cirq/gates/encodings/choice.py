@@ -1,17 +1,24 @@
 """The block encoding that suits a Hamiltonian."""
 
+from dataclasses import replace
 from functools import singledispatch
 
+from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.inputs import Matrix
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.stencil import Stencil
-from shadow_cirq.gates.encodings.base import BlockEncoding
+from shadow_cirq.core.vacancies import WithVacancies
+from shadow_cirq.gates.encodings.base import BlockEncoding, SumEncoding
+from shadow_cirq.gates.encodings.given import GateEncoding
+from shadow_cirq.gates.encodings.graphs import HoppingEncoding, OscillationEncoding
 from shadow_cirq.gates.encodings.lattice import LatticeEncoding
+from shadow_cirq.gates.encodings.periods import cheaper_stencil
 from shadow_cirq.gates.encodings.sparse_oracles import sparse_access_encoding
 from shadow_cirq.gates.encodings.sums import PauliEncoding
 from shadow_cirq.gates.encodings.table import TableEncoding
+from shadow_cirq.gates.encodings.vacancies import VacancyEncoding
 from shadow_cirq.gates.lookup import angle_bits
 from shadow_cirq.support import checks
 from shadow_cirq.support.errors import InputError, unknown_kind
@@ -35,7 +42,8 @@ def _encode_oracles(hamiltonian: OracleHamiltonian, error: float, centred: bool)
         raise InputError(
             "An Energy or an equilibrium state needs a block encoding with shift 0. Build it with centred=False."
         )
-    return hamiltonian.encoding
+    given = hamiltonian.encoding
+    return given if isinstance(given, BlockEncoding) else GateEncoding(given, given.n_ancilla, given.alpha, given.shift)
 
 
 @encode.register
@@ -44,7 +52,24 @@ def _encode_stencil(stencil: Stencil, error: float, centred: bool) -> BlockEncod
     energies = stencil.onsite.diagonal().real
     mean = float(energies.min() + energies.max()) / 2
     centre = _middle(*stencil.bounds_about(mean), mean) if centred else 0.0
-    return LatticeEncoding(stencil, centre, angle_bits(error / 2))
+    return LatticeEncoding(cheaper_stencil(stencil), centre, angle_bits(error / 2))
+
+
+@encode.register
+def _encode_vacancies(lattice: WithVacancies, error: float, centred: bool) -> BlockEncoding:
+    centre = _middle(*lattice.spectral_bounds) if centred else 0.0
+    return VacancyEncoding(
+        LatticeEncoding(cheaper_stencil(lattice.stencil), centre, angle_bits(error / 2)), lattice.sites
+    )
+
+
+@encode.register
+def _encode_hopping(hopping: Hopping, error: float, centred: bool) -> BlockEncoding:
+    energies, bonds = encode(hopping.energies, error, centred), HoppingEncoding(hopping.graph, angle_bits(error / 2))
+    return SumEncoding((bonds, energies), (1.0, 1.0)) if energies.alpha else replace(bonds, centre=energies.shift)
+
+
+encode.register(Oscillation, lambda springs, error, centred: OscillationEncoding(springs.graph, angle_bits(error / 2)))
 
 
 @encode.register

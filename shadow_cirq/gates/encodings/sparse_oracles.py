@@ -5,11 +5,13 @@ from functools import singledispatch
 import cirq
 import numpy as np
 
+from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.subsets import Box, Progression
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.gates.arithmetic import add_into
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
@@ -99,7 +101,9 @@ def sparse_access_encoding(hamiltonian: ShadowHamiltonian) -> SparseBlockEncodin
     raise unknown_kind(hamiltonian, "build oracles for")
 
 
-@sparse_access_encoding.register(MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian)
+@sparse_access_encoding.register(
+    MatrixHamiltonian | PauliHamiltonian | OracleHamiltonian | Hopping | Oscillation | WithVacancies
+)
 def _from_matrix(hamiltonian: ShadowHamiltonian) -> SparseBlockEncoding:
     layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     bits = max(layout.n_qubits, 1)

@@ -119,7 +119,7 @@ def top_bit(b: Builder, summands: Summands, width: int) -> Bit:
 
 
 def multiplied(b: Builder, first: Operand, second: Operand, width: int) -> Bits:
-    """Each bit of one factor adds the other or its complement, so no row needs a control (Litinski, arXiv:2410.00899)."""
+    """Each bit of one factor adds the other or its complement, so no row needs a control (arXiv:2410.00899)."""
     (x, below_x), (y, below_y) = sorted((first.raised(), second.raised()), key=lambda factor: len(factor[0]))
     all_x, all_y = (1 << len(x)) - 1, (1 << len(y)) - 1
     terms = [(all_x - 2 * below_x, Operand(y)), (all_y - 2 * below_y, Operand(x))]

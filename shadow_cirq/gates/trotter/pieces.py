@@ -8,11 +8,13 @@ from typing import Self
 import cirq
 import numpy as np
 
+from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.gates.arithmetic import AddConstant
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
@@ -192,7 +194,12 @@ def _pauli_pieces(hamiltonian: PauliHamiltonian) -> list[Piece]:
 
 
 @pieces_of.register
-def _matrix_pieces(hamiltonian: MatrixHamiltonian | OracleHamiltonian) -> list[Piece]:
+def _matrix_pieces(
+    hamiltonian: MatrixHamiltonian | OracleHamiltonian | Hopping | Oscillation | WithVacancies,
+) -> list[Piece]:
+    if isinstance(hamiltonian, Hopping | Oscillation | WithVacancies):
+        what = "rows to list a graph or a lattice with vacancies for method='trotter'"
+        limits.require_within(hamiltonian.layout.size, limits.DENSE_ROWS, what, "Use 'qsp'.")
     layout, entries = hamiltonian.layout, hamiltonian.matrix().tocoo()
     rows, columns = (layout.index(part.astype(np.int64)) for part in (entries.row, entries.col))
     masks, which = np.unique(rows ^ columns, return_inverse=True)

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import scipy.sparse
 
 from shadow_cirq.models.bosons.coordinates import symplectic
 from shadow_cirq.models.bosons.weyl import symbol_of
+from shadow_cirq.models.local_rates import apart
 from shadow_cirq.models.sources import jump_matrix
 from shadow_cirq.support import InputError
 
@@ -25,6 +27,7 @@ class BosonBath:
     @classmethod
     def of(cls, jumps: Sequence[Any], loss: float, gain: float, bosons: Any) -> "BosonBath":
         entries: dict[tuple[int, int], complex] = defaultdict(complex)
+        jumps, local = apart(jumps)
         for k, jump in enumerate(jumps):
             for word, value in symbol_of(jump, bosons, f"jumps[{k}]")[0].items():
                 if len(word) != 1:
@@ -34,7 +37,17 @@ class BosonBath:
                     )
                 for letter, weight in bosons.followers.get(word[0], {word[0]: 1}).items():
                     entries[k, letter] += value * weight
-        return cls(jump_matrix(entries, len(jumps), bosons.n_modes), loss, gain, bosons.hbar)
+        remedy = "Bosons of any size take only uniform rates, since a local one acts on positions and not on springs."
+        rates = np.zeros((0, 2)) if local is None else np.sqrt(local.listed(remedy) / 2 / bosons.hbar)
+        if bosons.followers and rates.any():
+            raise InputError("A rule for loss or gain needs every coordinate to have a mass. List the jumps instead.")
+        places = np.argwhere(rates).tolist()
+        for k, (mode, gains) in enumerate(places, start=len(jumps)):
+            entries[k, 2 * mode], entries[k, 2 * mode + 1] = (
+                (-1j if gains else 1j) * rates[mode, gains],
+                rates[mode, gains],
+            )
+        return cls(jump_matrix(entries, len(jumps) + len(places), bosons.n_modes), loss, gain, bosons.hbar)
 
     @property
     def decay(self) -> float:

@@ -5,8 +5,9 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,52 +15,25 @@ from shadow_cirq.core.boxes import boxes_of, disjoint_sums, intersection, shifte
 from shadow_cirq.core.drift import Drift
 from shadow_cirq.core.factors import Factor, Hermitian, Projector
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile
+from shadow_cirq.core.profiles import Levels, Medium, Profile
+from shadow_cirq.core.rule_profiles import parts_of_value
+from shadow_cirq.core.rules import algebra, reals
+from shadow_cirq.core.rules.nodes import Node
+from shadow_cirq.core.rules.values import Value
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Points, Progression, Subset, listed
 from shadow_cirq.models.bosons.coordinates import Coordinates
 from shadow_cirq.models.bosons.inputs import network
 from shadow_cirq.models.bosons.networks import NetworkCoordinates, Triples
 from shadow_cirq.models.bosons.quadratic import ZERO_MODES, Quadratic, Springs
+from shadow_cirq.models.bosons.quantities import Quantity
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, patch_ket
-from shadow_cirq.models.potentials import Disorder
 from shadow_cirq.models.states import Means
-from shadow_cirq.support import InputError, checks, limits
+from shadow_cirq.support import InputError, limits
 
 Offset = tuple[int, ...]
 
 _MOST_POINTS_AMONG_BOXES = 8
-
-
-class Quantity(NamedTuple):
-    """mean + strength · noise, at each cell."""
-
-    mean: float
-    strength: float = 0.0
-    noise: Noise | None = None
-
-    @classmethod
-    def of(cls, value: Any, cells: Layout, what: str) -> "Quantity":
-        parts = list(value) if isinstance(value, list | tuple) else [value]
-        random = [part for part in parts if isinstance(part, Disorder)]
-        if len(random) > 1 or len(parts) - len(random) != 1:
-            raise InputError(
-                f"{what} must be a number, or a number and one Disorder about it: [1.0, Disorder(0.2, 7)]. "
-                "For a value of its own on each cell, use BosonSystem.from_springs."
-            )
-        mean = sum(checks.real_number(part, what) for part in parts if not isinstance(part, Disorder))
-        result = cls(mean, *next(((d.strength, Noise(cells, d.seed, d.bits)) for d in random if d.strength), ()))
-        if result.levels.min() < 0 or (what == "mass" and not result.levels.all()):
-            kind = "positive" if what == "mass" else "at least 0, or the lattice may be unstable"
-            raise InputError(f"{what} reaches {result.levels.min():g}, but must be {kind}.")
-        return result
-
-    @property
-    def levels(self) -> np.ndarray:
-        return np.array(self.mean) if self.noise is None else self.mean + self.strength * self.noise.levels
-
-    def at(self, cells: np.ndarray) -> np.ndarray:
-        return np.full(len(cells), self.mean) + (0 if self.noise is None else self.strength * self.noise.at(cells))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -151,6 +125,9 @@ class GridCoordinates(NetworkCoordinates):
 
     def _terms(self) -> Iterator[Term]:
         grid = self.grid
+        if any(quantity.ruled for quantity in (grid.mass, *grid.springs.values())):
+            yield from self._ruled_terms()
+            return
         couplings = {row: np.sqrt(np.divide.outer(k.levels, grid.mass.levels)) for row, _, k in self._kinds()}
         # A spring has two ends, so this is the least alpha: the root of a sum, and not the sum.
         alpha = math.sqrt(sum(couplings[row].max() ** 2 * (4 if offset else 1) for row, offset, _ in self._kinds()))
@@ -162,6 +139,33 @@ class GridCoordinates(NetworkCoordinates):
             yield Term(self._here, pull, self._profile(spring, couplings[row] / size, self._here, starts), (), share)
             if offset:
                 yield Term(offset, pull.T, self._profile(spring, couplings[row] / size, offset, None), (), 1 / share)
+
+    def _ruled_terms(self) -> Iterator[Term]:
+        """As `_terms`, where the two ends of a spring may differ in their largest coupling."""
+        grid, cell = self.grid, algebra.coordinates(self.modes.shape)
+        ends = []
+        for row, offset, spring in self._kinds():
+            constant = spring.node(cell)
+            for x, axis in zip(cell, grid.starts(offset).axes):
+                first, last = axis.span
+                inside = algebra.minus(algebra.is_below(x, last + 1), algebra.is_below(x, first))
+                constant = algebra.choice(algebra.narrowed(inside, 0, 1), constant, algebra.ZERO)
+            pull = np.zeros((self._rows,) * 2, complex)
+            pull[0, row] = -1j
+            for move, matrix in [(self._here, pull)] + ([(offset, pull.T)] if offset else []):
+                there = [
+                    algebra.division(algebra.scaled(x, 1, d), algebra.constant(side))[1]
+                    for x, d, side in zip(cell, move, self.modes.shape)
+                ]
+                coupling = reals.power(reals.divided(constant, grid.mass.node(there)), Fraction(1, 2))
+                ends += [(row, move, size * matrix, profile) for size, profile in self._one_profile(coupling)]
+        sizes = {row: sum(np.abs(matrix).max() for own, _, matrix, _ in ends if own == row) for row, *_ in ends}
+        alpha = math.hypot(*sizes.values())
+        for row, move, matrix, profile in ends:
+            yield Term(move, matrix, profile, (), (sizes[row] / alpha) ** (-1 if any(move) else 1))
+
+    def _one_profile(self, node: Node) -> list[tuple[float, Profile | None]]:
+        return [(size.real, profile) for size, profile in parts_of_value(Value(node), self.modes, centred=False)]
 
     def _profile(self, spring: Quantity, values: np.ndarray, to_mass: Offset, inside: Box | None) -> Profile | None:
         sources = [(q.noise, at) for q, at in ((spring, self._here), (self.grid.mass, to_mass)) if q.noise is not None]
@@ -204,14 +208,17 @@ class GridCoordinates(NetworkCoordinates):
 
     def mass_power(self, exponent: float, on_masses: bool) -> Weighted:
         mass = self.grid.mass
-        if mass.noise is None:
+        if mass.is_uniform:
             kind = Projector(Layout((self._rows,)), Points((0,)), at=self.modes.n_qubits)
             return mass.mean**exponent, () if on_masses else (kind,)
         return float((mass.levels**exponent).max()), (Hermitian(self._mass_stencil(exponent)),)
 
     def _find_mass_stencil(self, exponent: float) -> Stencil:
         mass, corner = self.grid.mass, np.diag(np.arange(self._rows) == 0) / 2
-        assert mass.noise is not None
+        if mass.noise is None:
+            power = reals.power(mass.node(algebra.coordinates(self.modes.shape)), Fraction(exponent))
+            parts, largest = self._one_profile(power), (mass.levels**exponent).max()
+            return self._stencil(0 * corner, [Term(self._here, size / largest * corner, f) for size, f in parts])
         profile = Medium(
             self.modes, (mass.noise,), (self._here,), mass.levels**exponent / (mass.levels**exponent).max()
         )
@@ -227,12 +234,12 @@ class GridCoordinates(NetworkCoordinates):
         for row, (below, above) in enumerate([(new.mass, old.mass), *zip(old.springs.values(), new.springs.values())]):
             ratios[row] = above.mean / below.mean if below.mean else 1
             is_scaled = np.allclose([above.mean, above.strength], ratios[row] * np.array(below[:2]), 1e-14, 0)
-            if not is_scaled or (above.noise != below.noise and ratios[row]):
+            if not is_scaled or (above[2:] != below[2:] and ratios[row]):
                 return None
         return () if (ratios == 1).all() else (Hermitian(self._stencil(np.diag(np.sqrt(ratios)), [])),)
 
     def _is_uniform(self) -> bool:
-        return all(quantity.noise is None for quantity in (self.grid.mass, *self.grid.springs.values()))
+        return all(quantity.is_uniform for quantity in (self.grid.mass, *self.grid.springs.values()))
 
     def _lists(self, modes: Subset) -> bool:
         return super()._lists(modes) or (not self._is_uniform() and modes.size <= 2**12)

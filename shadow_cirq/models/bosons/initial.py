@@ -174,7 +174,7 @@ def _of_equilibrium(state: Equilibrium, bosons: Any, layout: Layout) -> InitialM
 
 @initial_moments.register
 def _of_fock(state: FockState, bosons: Any, layout: Layout) -> InitialMoments:
-    photons = tuple((fitted(modes, layout, "FockState"), count) for modes, count in state._counted_ if modes.size)
+    photons = tuple((fitted(modes, layout, "FockState"), count) for modes, count in state._counted_ if modes.most)
     _require_masses(bosons, [modes for modes, _ in photons])
     levels = tuple((modes, bosons.hbar * count) for modes, count in photons)
     return InitialMoments(lambda _: [], lambda _: 0.0, Even(bosons.hbar / 2, levels), photons)

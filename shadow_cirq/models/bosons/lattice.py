@@ -4,12 +4,14 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shadow_cirq.core.inputs import Axis
+from shadow_cirq.core.inputs import Axis, RuleLike
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Box, Subset
-from shadow_cirq.models.bosons.grid import Grid, Offset, Quantity
+from shadow_cirq.models.bosons.grid import Grid, Offset
+from shadow_cirq.models.bosons.quantities import Quantity
 from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.geometry import Geometry
+from shadow_cirq.models.lattice_rules import require_useful_range
 from shadow_cirq.models.potentials import Disordered
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import recorded
@@ -19,7 +21,8 @@ class BosonLattice(BosonSystem):
     """H = sum_x [P_x²/2 mass + wall Q_x²/2 + sum_d springs[d] (Q_x - Q_(x+d))²/2], with one mass in each cell.
 
     Nothing is ever expanded, so a side may be 2^60. Modes are numbered in C order. An axis that is not periodic has
-    free ends. In place of any number, `[mean, Disorder(...)]` gives mean + `disorder.values(x)` at the cell x.
+    free ends. In place of any number, a rule gives its value at the cell x, and `[mean, Disorder(...)]` gives
+    mean + `disorder.values(x)`.
 
     Args:
         shape: The number of cells along each axis.
@@ -60,7 +63,14 @@ class BosonLattice(BosonSystem):
             kinds[offset] = Quantity.of(value, cells, f"springs[{key!r}]")
         if (tied := Quantity.of(wall, cells, "wall")).levels.any():
             kinds[None] = tied
-        super().__init__(Grid(cells, geometry.periodic, Quantity.of(mass, cells, "mass"), kinds))
+        masses = Quantity.of(mass, cells, "mass")
+        steady = max(
+            (spring.levels.max() for offset, spring in kinds.items() if offset and not spring.ruled), default=0
+        )
+        for kind, spring in kinds.items():
+            what = f"springs[{kind}]" if kind else "wall"
+            require_useful_range(what, spring.levels.max() ** 0.5 * bool(spring.ruled), steady**0.5, cells.size)
+        super().__init__(Grid(cells, geometry.periodic, masses, kinds))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,16 +88,17 @@ class BosonLattice(BosonSystem):
         """
         return self._geometry.mode(cell, 0)
 
-    def region(self, *axes: Axis, parity: int | None = None) -> Subset:
-        """A box of masses, of any size.
+    def region(self, *axes: Axis, parity: int | None = None, where: RuleLike | None = None) -> Subset:
+        """A set of masses, of any size: a box, or the part of it where a rule holds.
 
         Args:
             *axes: A range, a slice or one coordinate for each axis. None or a missing axis means all of it.
             parity: 0 or 1 keeps one colour of the checkerboard: the cells whose coordinates have an even or an odd sum.
+            where: A rule for the cells to keep.
 
         Returns:
-            A region, which is accepted wherever a `range` of modes is.
+            A region, which is accepted wherever a `range` of modes is. Regions combine with `&`, `|`, `-` and `~`.
         """
         box = self._geometry.region(axes, None, parity)
         assert isinstance(box, Box)
-        return self._geometry.cells_of(box, "The region")
+        return self._geometry.restricted(self._geometry.cells_of(box, "The region"), where)

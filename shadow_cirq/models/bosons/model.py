@@ -13,6 +13,7 @@ from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments
 from shadow_cirq.models.bosons.networks import Oracles
 from shadow_cirq.models.bosons.physics import boson_physics
 from shadow_cirq.models.bosons.quadratic import Quadratic
+from shadow_cirq.models.bosons.ruled_network import RuledNetwork
 from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, boson_shadow
 from shadow_cirq.models.bosons.weyl import Symbol, symbol_of
 from shadow_cirq.models.gaps import is_diagonalised
@@ -34,6 +35,7 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
     def __init__(self, bosons: Quadratic | Grid | Oracles) -> None:
         self.bosons = bosons
         self.layout = bosons.cells if isinstance(bosons, Grid) else Layout((bosons.n_modes,))
+        self.modes = Layout((*self.layout.shape, 1))
         rules = [(p, {k: float(f"{x.real:.11e}") for k, x in row.items()}) for p, row in bosons.followers.items()]
         self.size = bosons.n_modes, bosons.hbar, rules
 
@@ -45,7 +47,10 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
         return f"<{name} on {self.bosons.n_modes:,} modes{', unstable' * (not self.bosons.is_stable)}>"
 
     def read_operator(self, operator: Any, what: str) -> tuple[Symbol, float]:
-        return symbol_of(operator, self.bosons, what)
+        symbol, scale = symbol_of(operator, self.bosons, what)
+        if isinstance(self.bosons, RuledNetwork):
+            self.bosons.check_near(letter >> 1 for word in symbol for letter in word)
+        return symbol, scale
 
     def read_state(self, state: Any) -> InitialMoments:
         return initial_moments(state, self.bosons, self.layout)

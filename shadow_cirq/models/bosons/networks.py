@@ -169,7 +169,7 @@ class Oracles:
     hbar, is_stable = 1.0, True
     followers: dict[int, dict[int, complex]] = {}
 
-    def __init__(self, coords: OracleCoordinates) -> None:
+    def __init__(self, coords: Any) -> None:
         self.default_coords, self.n_modes = coords, coords.modes.size
 
     def label(self, row: int, coords: Coordinates) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
-from shadow_cirq.core.inputs import EncodedSprings, Matrix, SymbolicOperator
+from shadow_cirq.core.inputs import EncodedSprings, Matrix, RuleLike, SymbolicOperator
 from shadow_cirq.models.bosons import inputs
 from shadow_cirq.models.bosons.choice import named_coords
 from shadow_cirq.models.bosons.coordinates import interleaved
@@ -17,6 +17,8 @@ from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.model import BosonModel
 from shadow_cirq.models.bosons.networks import OracleCoordinates, Oracles
 from shadow_cirq.models.bosons.quadratic import Quadratic
+from shadow_cirq.models.bosons.ruled_network import RuleCoordinates, RuledNetwork
+from shadow_cirq.models.neighbour_rules import mode_count
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.labels import Labels
@@ -26,7 +28,7 @@ from shadow_cirq.support.recipes import recorded
 class BosonSystem(ModelSystem[BosonModel]):
     """H = constant + Y^T gamma Y/2 + drive·Y, with Y = (P_0, P_1, ..., Q_0, Q_1, ...) and [Q, P] = i hbar.
 
-    Build one with `from_openfermion`, `from_springs`, `from_stiffness`, `from_factors` or `from_oracles`.
+    Build one with `from_openfermion`, `from_springs`, `from_stiffness`, `from_factors`, `from_rule` or `from_oracles`.
 
     The constructor itself is not for users.
 
@@ -131,6 +133,30 @@ class BosonSystem(ModelSystem[BosonModel]):
             [1.0, 4.0]
         """
         return BosonSystem(inputs.from_factors(first, second, drive))
+
+    @staticmethod
+    @recorded
+    def from_rule(n_modes: int, springs: RuleLike, *, mass: float | RuleLike = 1) -> "BosonSystem":
+        """Masses and springs on any sparse graph, from a function that lists the springs on each mass.
+
+        The springs are checked on a sample of masses and around each observable, and one with no partner is refused.
+
+        Args:
+            n_modes: The number of masses, which may be 2^60.
+            springs: A rule of j that gives a list of fixed length of `(k, kappa)`. Both ends must list a spring. k = j
+                ties the mass to a wall, and a zero is no spring, whatever its k.
+            mass: A number, or a rule of j.
+
+        Returns:
+            The system, whose circuits compute the rule.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> n = 2**40
+            >>> sc.BosonSystem.from_rule(n, lambda j: [((j + 1) % n, 1), ((j - 1) % n, 1)]).n_modes
+            1099511627776
+        """
+        return BosonSystem(RuledNetwork(RuleCoordinates(mode_count(n_modes), springs, mass)))
 
     @staticmethod
     @recorded

@@ -1,7 +1,7 @@
 """The ways a quadratic Hamiltonian is held: what all provide, and oracles."""
 
 import abc
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import scipy.sparse
@@ -34,6 +34,9 @@ class Bilinear(abc.ABC):
 
     def evolution(self, time: float, paired: bool) -> tuple[Factor, ...]:
         return self.in_ladder_basis(Evolution(self.generator(paired), time, self.idle), paired) if time else ()
+
+    def check_near(self, modes: Iterable[int]) -> None:  # noqa: B027
+        """Refuses a fault near these modes, if the Hamiltonian is too large to have been checked everywhere."""
 
     def constant_within(self, modes: Subset) -> float:
         """The constant of the normal-ordered terms that lie within `modes`."""

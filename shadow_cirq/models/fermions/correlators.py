@@ -49,7 +49,7 @@ class Contractions:
         sign = -1 if first.number & 1 and not dynamics.paired else 1
         terms = [(0.5, self._anticommutator(first, second))]
         for term in dynamics.x_after(second.segments):
-            middle = tuple(factor for factor in term.middle if not isinstance(factor, Signs) or factor.subset.size)
+            middle = tuple(factor for factor in term.middle if not isinstance(factor, Signs) or factor.subset.most)
             terms.append(
                 (sign * term.weight / 2, self._entry(first, second, onwards + term._replace(middle=middle).factors))
             )

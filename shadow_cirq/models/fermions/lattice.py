@@ -6,15 +6,19 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
-from shadow_cirq.core.inputs import Axis, Bonds, Matrix
+from shadow_cirq.core.inputs import Axis, Bonds, Matrix, RuleLike
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.stencil import TWIST_BITS, Stencil, Term
+from shadow_cirq.core.rule_profiles import Computed, Selected
+from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Subset
+from shadow_cirq.models.fermions.flux import Field
 from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
-from shadow_cirq.models.potentials import Potential, modes_of, normalised, piecewise, potential_profiles
+from shadow_cirq.models.lattice_rules import CellRule, require_useful_range
+from shadow_cirq.models.potentials import Potential, modes_of, normalised, parts_of, piecewise, potential_profiles
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
@@ -30,15 +34,20 @@ class FermionLattice(FermionSystem):
     Args:
         shape: The number of cells along each axis.
         hopping: `{offset: value}`. An offset is a tuple, and a value a number or an orbitals × orbitals
-            matrix. The conjugate bond is implied, so give only one of d and -d.
+            matrix, or a rule that gives one at the cell x. The conjugate bond is implied, so give only one of d and -d.
         onsite: A number or a Hermitian matrix.
         pairing: Like `hopping`.
         periodic: One flag, or one for each axis.
-        potential: `{mode, cell, range or region: energy}`, an array over the modes or the cells, a `Disorder`, or a
-            list of these, which add up. A cell is a tuple, and stands for all its orbitals.
+        potential: `{mode, cell, range or region: energy}`, an array over the modes or the cells, a `Disorder`, a rule,
+            or a list of these, which add up. A cell is a tuple, and stands for all its orbitals. A rule gives a number
+            for the cell, or a list with one for each orbital.
         regional_hopping: `{range or region: {offset: value}}`, added to `hopping` where x is in the region.
         flux: Flux quanta through each plaquette of the first two axes. It multiplies hopping[d] at x by
-            exp(2 pi i flux d[1] (x[0] + d[0]/2)).
+            exp(2 pi i flux d[1] (x[0] + d[0]/2)), if every orbital is at its cell's origin.
+        positions: Each orbital's place in its cell, with a coordinate for each axis, in units of the cell. With them
+            the field of `flux` is uniform.
+        sites: A rule for the cells that exist, or a list with one condition for each orbital. The other modes keep
+            their numbers and have no terms.
 
     Examples:
         >>> import shadow_cirq as sc
@@ -59,11 +68,15 @@ class FermionLattice(FermionSystem):
         potential: Potential | None = None,
         regional_hopping: Mapping[Any, Bonds] | None = None,
         flux: float | Fraction = 0,
+        positions: npt.ArrayLike | None = None,
+        sites: RuleLike | None = None,
     ) -> None:
         if not isinstance(regional_hopping or {}, Mapping):
             raise InputError("regional_hopping must be a dict {range or region: {offset: value}}.")
         tables = {"hopping": hopping, "pairing": {} if pairing is None else pairing}
         regional = {f"regional_hopping[{key}]": key for key in regional_hopping or {}}
+        if any(callable(v) for table in (regional_hopping or {}).values() for v in getattr(table, "values", list)()):
+            raise InputError("regional_hopping takes no rule. Give it in hopping, with np.where for the region.")
         tables |= dict(zip(regional, (regional_hopping or {}).values()))
         self._geometry = geometry = Geometry(shape, periodic, onsite, tables)
         geometry.warn_of_doubled_bonds(hopping, "hopping")
@@ -75,19 +88,29 @@ class FermionLattice(FermionSystem):
             )
             for offset, matrix in geometry.bonds(tables[name], name):
                 by_offset[offset].append((where, matrix))
-        field = _exact_flux(flux, geometry)
-        terms = [
-            _in_field(term, field)
-            for offset, pieces in by_offset.items()
-            for term in _bond_terms(offset, pieces, Layout(geometry.shape))
-        ]
-        constant, profiles = potential_profiles(potential, geometry.layout)
-        terms += [Term((0,) * len(geometry.shape), size / 2 * identity, profile) for size, profile in profiles]
-        onsite = checks.hermitian_matrix(geometry.block(onsite, "onsite"), "onsite").toarray() + constant * identity
-        stencil = Stencil.reduced(geometry.shape, geometry.periodic, (geometry.orbitals,), onsite, terms)
-        super().__init__(
-            StencilBilinear(stencil, [Term(*bond) for bond in geometry.bonds(tables["pairing"], "pairing")])
+        cells = geometry.cells
+        bonds = [term for offset, pieces in by_offset.items() for term in _bond_terms(offset, pieces, cells)]
+        bonds += geometry.ruled_bonds(hopping, "hopping")
+        pairs = [Term(*bond) for bond in geometry.bonds(tables["pairing"], "pairing")]
+        pairs += geometry.ruled_bonds(tables["pairing"], "pairing")
+        here, parts = (0,) * len(geometry.shape), parts_of(potential)
+        constant, profiles = potential_profiles(
+            [part for part in parts if not callable(part)] if any(map(callable, parts)) else potential, geometry.layout
         )
+        energies = [Term(here, size / 2 * identity, profile) for size, profile in profiles]
+        for rule in (CellRule(part, cells, "potential") for part in parts if callable(part)):
+            energies += [Term(here, matrix / 2, profile) for matrix, profile in rule.diagonal(geometry.orbitals)]
+        _require_useful_ranges({"potential": energies, "hopping": bonds, "pairing": pairs}, geometry.layout.size)
+        field = Field(flux, positions, geometry)
+        onsite = field.within_cell(checks.hermitian_matrix(geometry.block(onsite, "onsite"), "onsite").toarray())
+        terms = [*map(field.threaded, bonds), *energies]
+        stencil = Stencil.reduced(
+            cells.shape, geometry.periodic, (geometry.orbitals,), onsite + constant * identity, terms
+        )
+        if sites is not None and not callable(sites):
+            raise InputError(f"sites must be a function such as lambda x: x != 5, not {checks.brief(sites)}.")
+        existing = None if sites is None else CellRule(sites, cells, "sites").subset(geometry.layout)
+        super().__init__(StencilBilinear(stencil, pairs, sites=existing))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -111,18 +134,21 @@ class FermionLattice(FermionSystem):
         """
         return self._geometry.mode(cell, orbital)
 
-    def region(self, *axes: Axis, orbitals: Axis = None, parity: int | None = None) -> Subset:
-        """A box of modes, of any size.
+    def region(
+        self, *axes: Axis, orbitals: Axis = None, parity: int | None = None, where: RuleLike | None = None
+    ) -> Subset:
+        """A set of modes, of any size: a box, or the part of it where a rule holds.
 
         Args:
             *axes: A range, a slice or one coordinate for each axis. None or a missing axis means all of it.
             orbitals: The orbitals to keep, chosen in the same way.
             parity: 0 or 1 keeps one colour of the checkerboard: the cells whose coordinates have an even or an odd sum.
+            where: A rule for the cells to keep, or a list with one condition for each orbital.
 
         Returns:
-            A region, which is accepted wherever a `range` of modes is.
+            A region, which is accepted wherever a `range` of modes is. Regions combine with `&`, `|`, `-` and `~`.
         """
-        return self._geometry.region(axes, orbitals, parity)
+        return self._geometry.restricted(self._geometry.region(axes, orbitals, parity), where)
 
 
 def _bond_terms(offset: Offset, pieces: list[tuple[Subset | None, np.ndarray]], cells: Layout) -> Iterator[Term]:
@@ -148,25 +174,13 @@ def _bond_terms(offset: Offset, pieces: list[tuple[Subset | None, np.ndarray]], 
                 yield Term(offset, size * unit, profile)
 
 
-def _exact_flux(flux: Any, geometry: Geometry) -> Fraction:
-    exact = flux if isinstance(flux, Fraction) else Fraction(checks.real_number(flux, "flux"))
-    if exact and len(geometry.shape) < 2:
-        raise InputError("flux needs at least two axes. For flux through a ring, give the hopping a phase.")
-    if not exact or not geometry.periodic[0]:
-        return exact
-    side = geometry.shape[0]
-    quanta = exact * side
-    if abs(quanta - round(quanta)) > (0 if isinstance(flux, Fraction) else abs(quanta) / 2**51):
-        raise InputError(
-            f"flux={flux} puts {float(quanta):.12g} quanta through a row of {side} plaquettes along the periodic "
-            f"first axis, which must be whole. Use flux=Fraction({round(quanta) or 1}, {side}) or open that axis."
-        )
-    return Fraction(round(quanta), side)
-
-
-def _in_field(term: Term, flux: Fraction) -> Term:
-    rate = flux * term.offset[1] if flux else 0
-    if not rate:
-        return term
-    midpoint = np.exp(2j * np.pi * float(rate * term.offset[0] / 2 % 1))
-    return Term(term.offset, midpoint * term.matrix, term.profile, (round(rate % 1 * 2**TWIST_BITS),))
+def _require_useful_ranges(terms: Mapping[str, list[Term]], n_modes: int) -> None:
+    """Each rule is measured against the strongest bond that is the same everywhere."""
+    ruled = {name: [t for t in own if isinstance(t.profile, Selected | Computed)] for name, own in terms.items()}
+    varying = {term.offset for own in ruled.values() for term in own}
+    bonds = [term for own in terms.values() for term in own if any(term.offset)]
+    steady = [term for term in bonds if term.offset not in varying]
+    for name, own in ruled.items():
+        reach = max((term.strength * (2 if any(term.offset) else 4) for term in own), default=0)
+        bond = max((term.strength for term in steady or bonds), default=0)
+        require_useful_range(name, reach, bond, n_modes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from shadow_cirq.core.curves import Curve, Sign, Tanh
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
-from shadow_cirq.core.layout import integers
+from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.models.fermions.bath import FermionBath
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
@@ -36,11 +36,17 @@ class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasE
     def size(self) -> int:
         return self.bilinear.layout.size
 
+    @property
+    def modes(self) -> Layout:  # type: ignore[override]
+        return self.bilinear.layout
+
     def describe(self, name: str) -> str:
         return f"<{name} on {self.size:,} modes{', with pairing' * (not self.bilinear.conserves_number)}>"
 
     def read_operator(self, operator: Any, what: str) -> tuple[NormalOrdered, float]:
-        return read_polynomial(operator, self.size, what)
+        polynomial, scale = read_polynomial(operator, self.size, what)
+        self.bilinear.check_near(ladder >> 1 for word in polynomial.terms for ladder in word)
+        return polynomial, scale
 
     def read_state(self, state: Any) -> Gaussian:
         return gaussian_of(state, self.bilinear.layout)

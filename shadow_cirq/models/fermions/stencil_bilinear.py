@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.regions import Where
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Subset
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.models.fermions.bilinears import Bilinear
 
 _PARTICLE, _HOLE, _CREATES = np.diag([1, 0]), np.diag([0, 1]), np.array([[0, 1], [0, 0]])
@@ -17,24 +19,39 @@ _PARTICLE, _HOLE, _CREATES = np.diag([1, 0]), np.diag([0, 1]), np.array([[0, 1],
 class StencilBilinear(Bilinear):
     """h is `hopping`. Each of `pairing` is the term sum_x a†_x matrix a†_(x + offset) + h.c.
 
-    One recognised in a matrix takes its constants from that `original`.
+    One recognised in a matrix takes its constants from that `original`. Only the modes in `sites` have terms.
     """
 
-    def __init__(self, hopping: Stencil, pairing: Sequence[Term] = (), original: Bilinear | None = None) -> None:
+    def __init__(
+        self,
+        hopping: Stencil,
+        pairing: Sequence[Term] = (),
+        original: Bilinear | None = None,
+        sites: Where | None = None,
+    ) -> None:
+        self.sites = None if sites is None or sites.fills(hopping.layout) else sites
         self._hopping, self._pairing, self._original = hopping, pairing, original
         self.layout = hopping.layout
         self.conserves_number = not any(term.matrix.any() for term in pairing)
         self.has_mode_energies = any(hopping.onsite.diagonal()) or any(not any(t.offset) for t in hopping.terms)
 
-    def generator(self, paired: bool) -> Stencil:
-        return self._on_ladders if paired else self._hopping
+    def generator(self, paired: bool) -> Stencil | WithVacancies:
+        stencil = self._on_ladders if paired else self._hopping
+        return stencil if self.sites is None else WithVacancies(stencil, self.sites)
 
     @cached_property
     def _on_ladders(self) -> Stencil:
         h = self._hopping
         terms = [piece for term in h.terms for piece in _with_holes(term)]
         for term in self._pairing:
-            terms.append(Term(term.offset, np.kron(term.matrix, _CREATES) - np.kron(term.matrix.conj(), _CREATES.T)))
+            creates, destroys = np.kron(term.matrix, _CREATES), -np.kron(term.matrix.conj(), _CREATES.T)
+            if term.profile is None:
+                terms.append(Term(term.offset, creates + destroys))
+            else:
+                terms += [
+                    Term(term.offset, creates, term.profile),
+                    Term(term.offset, destroys, term.profile.conjugate()),
+                ]
         onsite = np.kron(h.onsite, _PARTICLE) - np.kron(h.onsite.conj(), _HOLE)
         return Stencil.reduced(h.cells, h.periodic, (*h.inner, 2), onsite, terms)
 
@@ -43,7 +60,7 @@ class StencilBilinear(Bilinear):
 
     def hopping_trace(self) -> float:
         h = self._hopping
-        if all(any(term.offset) for term in h.terms):
+        if self.sites is None and all(any(term.offset) for term in h.terms):
             return Layout(h.cells).size * float(h.onsite.trace().real)
         return super().hopping_trace()
 

@@ -6,14 +6,16 @@ from functools import cached_property
 import cirq
 import scipy.sparse
 
-from shadow_cirq.core.inputs import Encoding, Matrix, Qubits, SymbolicOperator, TensorOperator
+from shadow_cirq.core.inputs import Encoding, Matrix, Qubits, RuleLike, SymbolicOperator, TensorOperator
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
+from shadow_cirq.models.fermions.graph_bilinear import GraphBilinear
 from shadow_cirq.models.fermions.interacting import InteractingModel
 from shadow_cirq.models.fermions.matchgates import CircuitBilinear
 from shadow_cirq.models.fermions.model import FermionModel
 from shadow_cirq.models.fermions.quadratic import bilinear_of_matrices, bilinear_of_operator
+from shadow_cirq.models.neighbour_rules import mode_count
 from shadow_cirq.models.qubits.register import checked_qubits
 from shadow_cirq.models.system import ModelSystem
 from shadow_cirq.support import checks
@@ -27,7 +29,7 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
     """A quadratic fermionic Hamiltonian, H = constant + sum_pq gamma[p, q] c_p c_q.
 
     The Majorana operators are OpenFermion's: c_2j = a†_j + a_j and c_2j+1 = i(a†_j - a_j).
-    Build one with `from_openfermion`, `from_matrices`, `from_oracles` or `from_circuit`.
+    Build one with `from_openfermion`, `from_matrices`, `from_rule`, `from_oracles` or `from_circuit`.
 
     The constructor itself is not for users.
 
@@ -96,6 +98,28 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
 
     @staticmethod
     @recorded
+    def from_rule(n_modes: int, neighbours: RuleLike) -> "FermionSystem":
+        """H = sum h[j, k] a†_j a_k on any sparse graph, from a function that lists each row of h.
+
+        The bonds are checked on a sample of modes and around each observable, and one with no partner is refused.
+
+        Args:
+            n_modes: The number of modes, which may be 2^60.
+            neighbours: A rule of j that gives a list of fixed length of `(k, h[j, k])`. Entries add up, k = j is an
+                energy, and a zero is no bond, whatever its k. Both ends must list a bond.
+
+        Returns:
+            The system, whose circuits compute the rule.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> sc.FermionSystem.from_rule(2**40, lambda j: [(j ^ (1 << b), -1) for b in range(40)]).n_modes
+            1099511627776
+        """
+        return FermionSystem(GraphBilinear(mode_count(n_modes), neighbours))
+
+    @staticmethod
+    @recorded
     def from_oracles(encoding: Encoding, *, n_modes: int | None = None, basis: str = "modes") -> "FermionSystem":
         """Takes a Hamiltonian that a circuit computes, so that its matrix is never listed.
 
@@ -117,7 +141,8 @@ class FermionSystem(ModelSystem[FermionModel | InteractingModel]):
         if not all(hasattr(encoding, name) for name in ("alpha", "shift", "n_system", "n_ancilla")):
             raise InputError(
                 f"from_oracles needs a gates.BlockEncoding, not {checks.brief(encoding)}. "
-                "gates.SparseBlockEncoding makes one from an entry oracle and a location oracle."
+                "gates.GateEncoding makes one from any gate whose square is 1, and gates.SparseBlockEncoding from an "
+                "entry oracle and a location oracle."
             )
         qubits = encoding.n_system - majorana
         n_modes = 2**qubits if n_modes is None else checks.whole_number(n_modes, "n_modes", minimum=1)

@@ -76,8 +76,8 @@ class FreeQubits(Model[Words, Ket], TakesBath):
             )
         ones = state._filled_in_(self.sites)
         along_z = Box(layout, (Progression(0, self.size), Progression(2, 1)))
-        if ones.size in (0, self.size):
-            return patch_ket([(along_z, -1 if ones.size else 1)])
+        if not ones.most or ones.fills(self.sites):
+            return patch_ket([(along_z, -1 if ones.most else 1)])
         return patch_ket([(along_z, 1)])._replace(factors=(Signs(self.sites, ones),))
 
     def read_operator(self, operator: Any, what: str) -> dict[tuple[int, ...], complex]:
@@ -103,4 +103,4 @@ class FreeQubits(Model[Words, Ket], TakesBath):
 
 
 def _varies(field: Any) -> bool:
-    return isinstance(field, Mapping | Disorder | list | tuple) or np.ndim(field) > 0
+    return isinstance(field, Mapping | Disorder | list | tuple) or callable(field) or np.ndim(field) > 0

@@ -58,8 +58,8 @@ class QubitSystem(ModelSystem[QubitModel | FreeQubits]):
 
         Args:
             n_qubits: The number of qubits.
-            x: The field along x: a number, `{qubit or range: value}`, an array, a `Disorder`, or a list of these, which
-                add up.
+            x: The field along x: a number, `{qubit or range: value}`, an array, a `Disorder`, a rule of j, or a list of
+                these, which add up.
             y: The field along y, in the same form.
             z: The field along z, in the same form.
 

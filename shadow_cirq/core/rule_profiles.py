@@ -1,0 +1,129 @@
+"""Profiles that a rule computes, and a rule's value as a constant plus multiples of them."""
+
+import cmath
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.profiles import Profile
+from shadow_cirq.core.rules import algebra, smooth, tables
+from shadow_cirq.core.rules.algebra import ZERO, scaled
+from shadow_cirq.core.rules.evaluation import table_index, values_of
+from shadow_cirq.core.rules.nodes import Computation, Node, ancestors
+from shadow_cirq.core.rules.values import Value
+
+# A table takes a rotation for each entry, so beyond this many bits its values are written out as numbers.
+_ROTATED_BITS = 5
+
+Parts = list[tuple[complex, Profile | None]]
+"""A sum of weights times profiles. None stands for 1."""
+
+
+def values_on(layout: Layout, nodes: tuple[Node, ...], numbers: np.ndarray) -> list[np.ndarray]:
+    """Of nodes whose variables are the coordinates of a layout."""
+    return values_of(nodes, layout.coordinates(integers(numbers, layout.n_qubits + 1)))
+
+
+class Selected(Profile):
+    """values[index], where the index is the bits of the `keys` side by side."""
+
+    keys: Computation
+    values: np.ndarray
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.values
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        return self.values[table_index(self.keys.outputs, values_on(self.layout, self.keys.outputs, numbers))]
+
+    def conjugate(self) -> Self:
+        return dataclasses.replace(self, values=self.values.conj())
+
+
+class Computed(Profile):
+    """size × exp(i angle), for the two real outputs of `polar`."""
+
+    polar: Computation
+
+    @property
+    def levels(self) -> np.ndarray:
+        return np.array([1, -1] if self.polar.outputs[1] is ZERO else [1, -1, 1j, -1j])
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        value = Value(self.polar.outputs[0], ZERO, self.polar.outputs[1]).rectangular()
+        real, imag = (part.astype(float) for part in values_on(self.layout, value[:2], numbers))
+        return real if value.is_real else real + 1j * imag
+
+    def conjugate(self) -> Self:
+        size, angle = self.polar.outputs
+        return dataclasses.replace(self, polar=Computation.of(size, scaled(angle, -1)))
+
+
+def parts_of_value(value: Value, layout: Layout, centred: bool = True) -> Parts:
+    """Multiples of one value get the same profiles. A real value that is not `centred` gives one part at most."""
+    weights: dict[Profile | None, complex] = defaultdict(complex)
+    for weight, profile in _parts(value, layout, centred):
+        weights[profile] += weight
+    return [(weight, profile) for profile, weight in weights.items() if weight]
+
+
+def _parts(value: Value, layout: Layout, centred: bool) -> Iterator[tuple[complex, Profile | None]]:
+    start = algebra.terms_of(value.angle)[0]
+    angle, turned = scaled(value.angle, 1, -start), cmath.exp(1j * float(start % smooth.TURN))
+    selectors = tables.selectors_of(*value)
+    is_listed = not value.real.is_constant and not value.imag.is_constant
+    if selectors and (is_listed or angle is not ZERO and tables.key_bits(selectors) <= _ROTATED_BITS):
+        real, imag = (np.array(tables.listed_values(part, selectors), float) for part in value.rectangular()[:2])
+        yield from _selected(real + 1j * imag, selectors, layout)
+        return
+    for unit, node in ((turned, value.real), (1j * turned, value.imag)):
+        for weight, profile in _real_parts(node, layout, centred) if angle is ZERO else _polar(node, angle, layout):
+            yield unit * weight, profile
+
+
+def _selected(values: np.ndarray, selectors: list[Node], layout: Layout) -> Iterator[tuple[complex, Profile | None]]:
+    largest = values[np.abs(values).argmax()]
+    if (values == largest).all():
+        yield largest, None
+    else:
+        yield largest, Selected(layout, Computation.of(*tables.keys_of(selectors)), values / largest)
+
+
+def _polar(size: Node, angle: Node, layout: Layout) -> Iterator[tuple[complex, Profile]]:
+    if size is not ZERO:
+        weights = [weight for weight, _ in algebra.terms_of(size)[1]] or [size.low]
+        unit = size.magnitude if weights[0] > 0 else -size.magnitude
+        yield float(unit), Computed(layout, Computation.of(scaled(size, Fraction(1) / unit), angle))
+
+
+def _real_parts(node: Node, layout: Layout, centred: bool) -> Iterator[tuple[complex, Profile | None]]:
+    # A cosine needs no arithmetic at all, so it gets a profile of its own.
+    for weight, part in algebra.terms_of(node)[1] if centred else ():
+        if part.op in ("cos", "sin") and part.high - part.low > 1:
+            node = algebra.total([(1, node), (-weight, part)])
+            yield float(weight), Computed(layout, Computation.of(part, ZERO))
+    selectors = tables.selectors_of(node)
+    is_linear = all(part.op in ("sum", "noise", "variable") for part in ancestors(node))
+    is_rotated = selectors is not None and tables.key_bits(selectors) <= _ROTATED_BITS
+    node = tables.tabulated(node) if is_rotated or not is_linear else node
+    middle = Fraction(node.low + node.high, 2) if centred or node.is_constant else 0
+    yield float(middle), None
+    node = scaled(node, 1, -middle)
+    if is_rotated and node is not ZERO:
+        selectors = tables.selectors_of(node) or []
+        yield from _selected(np.array(tables.listed_values(node, selectors), float), selectors, layout)
+    else:
+        yield from _polar(node, ZERO, layout)
+
+
+def sum_at(parts: Iterable[tuple[complex, Profile | None]], numbers: np.ndarray) -> np.ndarray:
+    total = np.zeros(len(numbers), complex)
+    for weight, profile in parts:
+        total += weight if profile is None else weight * profile.at(numbers)
+    return total
