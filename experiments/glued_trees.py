@@ -14,17 +14,26 @@ import shadow_cirq as sc
 from experiments.benchmarks.common import agreement, duration, table
 
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "glued_trees.png"
-DEPTH, EPSILON, TIMES = 8, 1e-4, [12, 16, 17.5, 19, 22]
+DEPTH, EPSILON, TIMES = 14, 1e-4, [30]
 
 
 def glued_trees(depth, seed):
-    """Unit masses and springs. Mass 0 is the entrance; the second value is the exit."""
-    size, leaves, draws = 2 ** (depth + 1) - 1, 2**depth, np.random.default_rng(seed)
-    springs = {(root, root): 1 for root in (0, size)}
-    springs |= {(root + (j - 1) // 2, root + j): 1 for root in (0, size) for j in range(1, size)}
-    left, right = (root + leaves - 1 + draws.permutation(leaves) for root in (0, size))
-    springs |= {(left[k - back], right[k]): 1 for k in range(leaves) for back in (0, 1)}
-    return sc.BosonSystem.from_springs([1] * 2 * size, springs), size
+    """Unit masses and springs, and the number of the exit. Mass 1 is the entrance.
+
+    Each tree is a heap: its root is 1, and j has the children 2j and 2j + 1. The top bit says which tree, and the two
+    masses numbered 0 are spare. The left leaf p(i) is joined to the right leaves q(i) and q(i + 1): one cycle.
+    """
+    leaves, size = 2**depth, 2 ** (depth + 1)
+    p, q = sc.shuffle(seed, leaves), sc.shuffle(seed + 1, leaves)
+
+    def springs(j):
+        tree, node = j & size, j % size
+        across = [np.where(tree, p(q.inverse(j) - k), q(p.inverse(j) + k)) + leaves + size - tree for k in (0, 1)]
+        below = [np.where(node < leaves, tree + 2 * node + k, across[k]) for k in (0, 1)]
+        above = np.where(node > 1, tree + node // 2, j)
+        return [(k, 1 * (node > 0)) for k in (above, *below)]
+
+    return sc.BosonSystem.from_rule(2 * size, springs), size + 1
 
 
 def reduced_chain(depth, times):
@@ -38,25 +47,29 @@ def reduced_chain(depth, times):
 def experiment(depth, times):
     system, last = glued_trees(depth, seed=1)
     momentum = of.QuadOperator(((last, "p"),))
-    return sc.Experiment(system, sc.CoherentState(momenta={0: 1}), [momentum], times, method="qsp", epsilon=EPSILON)
+    return sc.Experiment(system, sc.CoherentState(momenta={1: 1}), [momentum], times, method="qsp", epsilon=EPSILON)
 
 
 def measure():
     crossing, start = experiment(DEPTH, TIMES), time.perf_counter()
     values, seconds = crossing.run().values[:, 0], time.perf_counter() - start
     error = agreement(values, reduced_chain(DEPTH, TIMES), EPSILON, "The exit's momentum")
-    fine = np.linspace(0, 26, 521)
+    fine = np.linspace(0, 40, 801)
     _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
     ax.plot(fine, reduced_chain(DEPTH, fine), lw=1, label="reduced chain")
-    ax.plot(TIMES, values, "o", label="gates, on 1,022 masses")
+    ax.plot(TIMES, values, "o", label="gates, on 65,534 masses")
     ax.set(xlabel="time", ylabel="momentum of the exit")
     ax.legend()
     plt.savefig(FIGURE, dpi=110)
-    costs = {depth: experiment(depth, [2 * depth + 2]).resources() for depth in (4, 6, 8, 10)}
-    rows = [[d, 2 ** (d + 2) - 2, 2 * d + 2, cost.qubits, cost.walk_calls, cost.toffoli] for d, cost in costs.items()]
+    rows = []
+    for depth in (10, 14, 20, 30, 40):
+        start = time.perf_counter()
+        cost = experiment(depth, [2 * depth + 2]).resources()
+        counts = [2 ** (depth + 2) - 2, 2 * depth + 2, cost.qubits, cost.walk_calls, cost.toffoli]
+        rows.append([depth, *counts, duration(time.perf_counter() - start)])
     return (
-        f"At depth {DEPTH}, {len(TIMES)} times take {duration(seconds)} gate by gate and agree with the chain to "
-        f"{error:.0e}.\n\n" + table(["depth", "masses", "t", "qubits", "walk calls", "Toffolis"], rows)
+        f"At depth {DEPTH}, t = {TIMES[0]} takes {duration(seconds)} gate by gate and agrees with the chain to "
+        f"{error:.0e}.\n\n" + table(["depth", "masses", "t", "qubits", "walk calls", "Toffolis", "to count"], rows)
     )
 
 

@@ -59,6 +59,9 @@ def reach_in_time(stencil: Stencil, time: float) -> list[int]:
 
 def window(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tuple[np.ndarray, scipy.sparse.csr_array]:
     """The ascending numbers of the rows that `numbers` reach in `hops`, or else in `time`, and H_S on them."""
+    if hops == 1:
+        # A listed jump may join far cells, so one hop follows the offsets themselves.
+        return _restricted(stencil, _box(stencil, numbers, [0] * len(stencil.cells), [t.offset for t in stencil.terms]))
     lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
     radii = [hops * length for length in lengths] if hops else reach_in_time(stencil, time)
     return _restricted(stencil, _box(stencil, numbers, radii))
@@ -85,12 +88,15 @@ def linked_rows(damping: Stencil) -> np.ndarray:
     return integers([row * math.prod(damping.inner) for row in rows], damping.layout.n_qubits)
 
 
-def _box(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[Intervals, ...]:
+def _box(
+    stencil: Stencil, numbers: np.ndarray, radii: list[int], offsets: Sequence[Sequence[int]] = ()
+) -> tuple[Intervals, ...]:
     coordinates, grain = stencil.layout.coordinates(numbers), round(_SHARED_CELLS ** (1 / len(stencil.cells)))
-    axes = [
-        _widened(np.unique(x).tolist(), radius, grain, side, wraps)
-        for x, radius, side, wraps in zip(coordinates, radii, stencil.cells, stencil.periodic)
-    ]
+    axes = []
+    for axis, (radius, side, wraps) in enumerate(zip(radii, stencil.cells, stencil.periodic)):
+        steps = {0, *(sign * offset[axis] for offset in offsets for sign in (1, -1))}
+        points = {x + step for x in np.unique(coordinates[axis]).tolist() for step in steps}
+        axes.append(_widened(sorted({x % side for x in points} if wraps else points), radius, grain, side, wraps))
     return (*axes, *(((0, side),) for side in stencil.inner))
 
 

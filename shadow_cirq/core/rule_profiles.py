@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.layout import Layout, bits_for, integers
 from shadow_cirq.core.profiles import Profile
 from shadow_cirq.core.rules import algebra, smooth, tables
 from shadow_cirq.core.rules.algebra import ZERO, scaled
@@ -79,8 +79,9 @@ def _parts(value: Value, layout: Layout, centred: bool) -> Iterator[tuple[comple
     selectors = tables.selectors_of(*value)
     is_listed = not value.real.is_constant and not value.imag.is_constant
     if selectors and (is_listed or angle is not ZERO and tables.key_bits(selectors) <= _ROTATED_BITS):
-        real, imag = (np.array(tables.listed_values(part, selectors), float) for part in value.rectangular()[:2])
-        yield from _selected(real + 1j * imag, selectors, layout)
+        real, imag, angles = (np.array(tables.listed_values(part, selectors), object) for part in value)
+        values = (real.astype(float) + 1j * imag.astype(float)) * np.exp(1j * (angles % smooth.TURN).astype(float))
+        yield from _selected(values, selectors, layout)
         return
     for unit, node in ((turned, value.real), (1j * turned, value.imag)):
         for weight, profile in _real_parts(node, layout, centred) if angle is ZERO else _polar(node, angle, layout):
@@ -89,10 +90,13 @@ def _parts(value: Value, layout: Layout, centred: bool) -> Iterator[tuple[comple
 
 def _selected(values: np.ndarray, selectors: list[Node], layout: Layout) -> Iterator[tuple[complex, Profile | None]]:
     largest = values[np.abs(values).argmax()]
-    if (values == largest).all():
-        yield largest, None
+    keys, (distinct, which) = tables.keys_of(selectors), np.unique(values / (largest or 1), return_inverse=True)
+    if len(values) > 1 << _ROTATED_BITS and 2 * len(distinct) <= len(values):
+        # A lookup is cheaper than a rotation, so it first finds which of the distinct values this is.
+        keys, values = [algebra.table(keys, which.tolist())], np.resize(distinct, 1 << bits_for(len(distinct)))
     else:
-        yield largest, Selected(layout, Computation.of(*tables.keys_of(selectors)), values / largest)
+        values = distinct[which]
+    yield complex(largest), Selected(layout, Computation.of(*keys), values) if len(distinct) > 1 else None
 
 
 def _polar(size: Node, angle: Node, layout: Layout) -> Iterator[tuple[complex, Profile]]:
@@ -112,6 +116,7 @@ def _real_parts(node: Node, layout: Layout, centred: bool) -> Iterator[tuple[com
     is_linear = all(part.op in ("sum", "noise", "variable") for part in ancestors(node))
     is_rotated = selectors is not None and tables.key_bits(selectors) <= _ROTATED_BITS
     node = tables.tabulated(node) if is_rotated or not is_linear else node
+    is_rotated |= node.op == "table" and len(set(node.data)) <= 1 << _ROTATED_BITS
     middle = Fraction(node.low + node.high, 2) if centred or node.is_constant else 0
     yield float(middle), None
     node = scaled(node, 1, -middle)

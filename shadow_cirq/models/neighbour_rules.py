@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from shadow_cirq.core.graphs import Graph
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.rule_profiles import parts_of_value
-from shadow_cirq.core.rules import algebra, reals
+from shadow_cirq.core.rules import algebra, reals, tables
 from shadow_cirq.core.rules.lowering import in_rule, lowered, traced
 from shadow_cirq.core.rules.nodes import Computation, Node
 from shadow_cirq.core.rules.text import Rule
@@ -48,6 +48,7 @@ def slots_of(rule: Rule, mode: Node, what: str) -> list[Slot]:
     return [slot for slot in slots if not slot.value.is_zero]
 
 
-def graph_of(slots: Sequence[Slot], size: int, centred: bool = True) -> Graph:
-    parts = (tuple(parts_of_value(slot.value, Layout((size,)), centred)) for slot in slots)
+def graph_of(slots: Sequence[Slot], size: int) -> Graph:
+    # Centring a table would lower no slot's bound, and only add a part.
+    parts = (tuple(parts_of_value(s.value, Layout((size,)), tables.selectors_of(*s.value) is None)) for s in slots)
     return Graph(size, Computation.of(*(slot.end for slot in slots)), tuple(parts))

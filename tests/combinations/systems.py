@@ -10,6 +10,7 @@ import numpy as np
 import openfermion as of
 import scipy.sparse
 
+import shadow_cirq as sc
 from tests import truth
 from tests.boson_truth import B, Q, p, q
 from tests.combinations import operators as ops
@@ -152,8 +153,42 @@ def no_fermion_terms(case):
     return single(case.call("FermionSystem.from_openfermion", F(), n_modes=case.n))
 
 
+class Lambda:
+    """A rule that prints as its own source."""
+
+    def __init__(self, axes, body):
+        self._source = f"lambda {', '.join('xyz'[:axes])}: {body}"
+        self._function = eval(self._source, {"np": np, "sc": sc})
+
+    def __call__(self, *coordinates):
+        return self._function(*coordinates)
+
+    def __repr__(self):
+        return self._source
+
+
+def real_rule(case, shape, least=None):
+    """A rule with values from -1 to 1, or upwards of `least`, and those values cell by cell."""
+    k, last = case.real(0.3, 2), "xyz"[len(shape) - 1]
+    bodies = [f"np.cos({k} * x - {last})", f"np.tanh(x - {k})", f"np.where({last} % 3 == 1, {k / 2}, -0.4)"]
+    body = case.pick(*bodies, f"2 * sc.noise({case.integer(0, 99)}, x, {last}) - 1")
+    rule = Lambda(len(shape), body if least is None else f"{least} + 0.4 * (1 + {body})")
+    return rule, np.array([rule(*cell) for cell in np.ndindex(shape)], float)
+
+
 def region(case, lattice):
-    """A box of the lattice, and the modes in it."""
+    """A box of the lattice, or what a rule adds to it or takes from it, and the modes in it."""
+    box, modes = _box(case, lattice)
+    if case.chance(0.75):
+        return box, modes
+    rule = Lambda(len(case.shape), f"sc.noise({case.integer(0, 99)}, x, {'xyz'[len(case.shape) - 1]}) < 0.5")
+    inside = np.flatnonzero(np.repeat([rule(*cell) for cell in np.ndindex(case.shape)], case.orbitals)).tolist()
+    name = "__sub__" if set(modes) - set(inside) and case.chance(0.5) else "__or__"
+    combined = case.call(name, case.call("region", where=rule, on=lattice), on=box)
+    return combined, sorted(getattr(set(modes), name)(set(inside)))
+
+
+def _box(case, lattice):
     starts = [case.integer(0, side - 1) for side in case.shape]
     axes = [range(start, case.integer(start + 1, side), case.pick(1, 1, 2)) for start, side in zip(starts, case.shape)]
     orbital, parity = case.pick(None, case.integer(0, case.orbitals - 1)), case.pick(None, None, sum(starts) % 2)
@@ -177,6 +212,9 @@ def _profile(case, form):
     if form == "disorder":
         disorder = case.call("Disorder", abs(value), case.integer(0, 99), bits=case.integer(1, 3))
         return disorder, disorder.values(range(case.n))
+    if form == "rule":
+        rule, cells = real_rule(case, (case.n,) if case.kind == "fields" else case.shape)
+        return rule, np.repeat(cells, case.n // len(cells))
     if form == "modes":
         values = case.pick(case.reals(case.n), case.rng.choice([0, 0, value], case.n))
         return values, values
@@ -230,15 +268,38 @@ def fermion_lattice(case):
         options["flux"] = Fraction(1, case.shape[0]) if options["periodic"][0] else case.real()
     extras = {}
     if not is_plain and case.chance(0.7):
-        extras["potential"], energies = _profiles(case, "disorder", "modes", "cells", "cell", "region", "keys")
+        extras["potential"], energies = _profiles(case, "disorder", "modes", "cells", "cell", "region", "keys", "rule")
     if not is_plain and case.chance(0.25):
         rows, extra = range(case.integer(1, case.shape[0])), {case.pick(*hopping): block()}
         extras["regional_hopping"] = {case.call("region", rows, on=blank_lattice(case)): extra}
         regional = [(lambda cell: cell[0] in rows, extra)]
     plain = options | {"flux": float(options.get("flux", 0))}
     h, delta = truth.lattice_matrices(case.shape, hopping, **plain, regional=regional)
+    h, kept = h + np.diag(energies), np.ones(case.n)
+    if not is_plain and "flux" not in options and case.chance(0.3):
+        offset, (rule, sizes) = (3,) + (0,) * (len(case.shape) - 1), real_rule(case, case.shape)
+        hopping = hopping | {offset: rule}
+        for cell, size in zip(np.ndindex(case.shape), sizes):
+            bond = [(cell.__eq__, {offset: size})]
+            h += truth.lattice_matrices(case.shape, {}, 0 * np.eye(case.orbitals), {}, plain["periodic"], 0, bond)[0]
+    if not is_plain and case.chance(0.25):
+        extras["sites"] = Lambda(len(case.shape), f"x != {case.integer(0, case.shape[0] - 1)}")
+        kept = np.repeat([extras["sites"](*cell) for cell in np.ndindex(case.shape)], case.orbitals)
+    if "flux" in options:
+        extras["positions"] = np.zeros((case.orbitals, len(case.shape)))
     given = case.call("FermionLattice", case.shape, hopping, **options, **extras)
-    return single(given, _quadratic_terms(h + np.diag(energies), delta))
+    return single(given, _quadratic_terms(h * np.outer(kept, kept), delta * np.outer(kept, kept)))
+
+
+def fermion_rule(case):
+    n, step, k = case.n, case.integer(1, case.n - 1), case.real()
+    back = f"(x - {step}) % {n}"
+    bonds = f"((x + {step}) % {n}, np.exp({k}j * x) / (1 + x)), ({back}, np.exp(-({k}j) * ({back})) / (1 + {back}))"
+    rule, h = Lambda(1, f"[{bonds}, (x, {case.real()} * (x % 3))]"), np.zeros((n, n), complex)
+    for j in range(n):
+        for other, value in rule(j):
+            h[j, other] += value
+    return single(case.call("FermionSystem.from_rule", n, rule), _quadratic_terms(h, 0 * h))
 
 
 def fermion_circuit(case):
@@ -313,11 +374,23 @@ def factors(case):
     return single(case.call("BosonSystem.from_factors", root, root.T, drive=drive), terms)
 
 
+def boson_rule(case):
+    n, k, (mass, masses) = case.n, case.real(0.3, 1), real_rule(case, (case.n,), 0.6)
+    chain = f"(x + 1, np.where(x < {n - 1}, {k} + x / 4, 0)), (x - 1, np.where(x > 0, {k} + (x - 1) / 4, 0))"
+    rule = Lambda(1, f"[{chain}, (x, {case.pick(0, 0.5, 0.5)} * (x % 2 == 0))]")
+    bonds = [((j, other), size) for j in range(n) for other, size in rule(j) if size and other >= j]
+    return single(case.call("BosonSystem.from_rule", n, rule, mass=mass), _network(masses, bonds))
+
+
 def boson_lattice(case):
+    has_rules = case.chance(0.4)
+
     def quantity():
         mean = case.real(0.6, 1.4)
-        if case.is_uniform or case.chance(0.75):
+        if case.is_uniform or case.chance(0.5 if has_rules else 0.75):
             return mean, np.full(case.n, mean)
+        if has_rules:
+            return real_rule(case, case.shape, 0.6)
         disorder = case.call("Disorder", 0.3, case.integer(0, 99), bits=case.integer(1, 2))
         return [mean, disorder], mean + disorder.values(range(case.n))
 
@@ -375,7 +448,7 @@ def cut_closure(case):
 
 
 def free_qubits(case):
-    drawn = {axis: _profiles(case, "number", "disorder", "modes", "keys") for axis in "xyz" if case.chance(0.8)}
+    drawn = {axis: _profiles(case, "number", "disorder", "modes", "keys", "rule") for axis in "xyz" if case.chance(0.8)}
     terms = [P(((j, axis.upper()),), float(v)) for axis, (_, values) in drawn.items() for j, v in enumerate(values)]
     return single(case.call("QubitSystem.from_fields", case.n, **{axis: drawn[axis][0] for axis in drawn}), terms)
 
@@ -406,6 +479,7 @@ SYSTEMS = [
     Drawer(fermion_tensors, "fermions", 0.4),
     Drawer(no_fermion_terms, "fermions", 0.3),
     Drawer(fermion_lattice, "fermions band", 3),
+    Drawer(fermion_rule, "fermions band"),
     Drawer(fermion_circuit, "fermions", 0.7, _takes_circuits),
     Drawer(fermion_interactions, "interacting"),
     Drawer(boson_ladders, "bosons"),
@@ -416,6 +490,7 @@ SYSTEMS = [
     Drawer(stiffness, "bosons", 1, _has_unit_hbar),
     Drawer(factors, "bosons", 0.4, _has_unit_hbar),
     Drawer(boson_lattice, "bosons", 1.5, _has_unit_hbar),
+    Drawer(boson_rule, "bosons", 1, _has_unit_hbar),
     Drawer(qubit_closure, "qubits", 3),
     Drawer(all_paulis, "qubits"),
     Drawer(no_qubit_terms, "qubits", 0.3),
@@ -491,7 +566,10 @@ def bath(case, model):
     listed = [_jump(case) for _ in range(case.pick(0, 0, 1, 2) * (case.kind != "collective"))]
     loss, gain = (case.real(0.05, 0.5) if case.chance(chance) else 0 for chance in (0.7, 0.5))
     lowering = [ops.lowering(case, j) for j in range(case.n)]
-    jumps = [*listed, *(a * loss**0.5 for a in lowering if loss)]
+    losses = [loss] * case.n
+    if case.kind in ("fermions", "band", "bosons") and len(case.shape) == case.orbitals == 1 and case.chance(0.3):
+        loss, losses = real_rule(case, case.shape, 0)
+    jumps = [*listed, *(a * float(rate) ** 0.5 for a, rate in zip(lowering, losses) if rate)]
     jumps += [of.hermitian_conjugated(a) * gain**0.5 for a in lowering if gain]
 
     def steps(start, stop):

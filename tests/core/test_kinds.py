@@ -4,6 +4,7 @@ import importlib
 import inspect
 import pkgutil
 import typing
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -17,6 +18,9 @@ from shadow_cirq.core.factors import Evolution, Factor, Hermitian, OfHamiltonian
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
+from shadow_cirq.core.rule_profiles import Computed, Selected
+from shadow_cirq.core.rules.algebra import coordinates, scaled
+from shadow_cirq.core.rules.nodes import Computation
 from shadow_cirq.core.subsets import Points
 from shadow_cirq.core.vectors import Vector
 from shadow_cirq.gates.encodings.bond_phases import BondPhase
@@ -126,14 +130,16 @@ def test_an_unknown_vector_or_profile_gets_no_circuit():
 
 def test_every_profile_knows_its_conjugate():
     layout, rows = Layout((4,)), np.arange(4)
-    noise = Noise(layout, seed=1, bits=1)
+    noise, (x,) = Noise(layout, seed=1, bits=1), coordinates(layout.shape)
     profiles = [
         noise,
         Levels(layout, (Points((1,)),), np.array([0.5j]), 0.1 - 0.2j),
         Medium(layout, (noise,), ((1,),), np.array([0.3j, 0.4 - 0.1j])),
         Table(layout, 0.2j * rows),
+        Selected(layout, Computation.of(x), 0.2j * rows),
+        Computed(layout, Computation.of(scaled(x, Fraction(1, 3)), x)),
     ]
     assert set(map(type, profiles)) == {kind for kind in KINDS if issubclass(kind, Profile)}
     assert "conjugate" in Profile.__abstractmethods__
     for profile in profiles:
-        assert np.array_equal(profile.conjugate().at(rows), profile.at(rows).conj())
+        np.testing.assert_allclose(profile.conjugate().at(rows), profile.at(rows).conj(), rtol=0, atol=1e-16)

@@ -14,6 +14,7 @@ from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
 from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
+from shadow_cirq.gates.lookup import StepLookup
 from shadow_cirq.gates.membership import SignOracle
 from shadow_cirq.support.records import Record
 from tests.gates.examples import example_circuits
@@ -93,6 +94,22 @@ def _sources():
     return [*gates, *_by_hand()]
 
 
+def _ruled_systems():
+    """Between them they hold every step that a computation can store."""
+
+    def whole(x):
+        mixed = (sc.shuffle(1, 512)(x) ^ sc.shuffle(2, 512).inverse(x) | 3) & (x * x >> 2)
+        return np.where(x == 5, 1, mixed // 7 % 300) / 300 + np.take([0.1, 0.7, 0.2], x % 3) + sc.noise(1, x - 3)
+
+    return [
+        ring(512, potential=lambda x: whole(x) + np.minimum(np.exp(-x / 90) * np.log(2 + x), 2)),
+        ring(512, potential=lambda x: np.cos(x) * np.sin(x / 3) + np.tanh(x / 99) * np.sqrt(x) / 9 + np.cos(2 * x)),
+        ring(5, potential=lambda x: x % 3, sites=lambda x: x * x != 4),
+        sc.FermionSystem.from_rule(4, lambda j: [(j ^ 1, 1 + j // 2), (j ^ 3, 0.5)]),
+        sc.BosonSystem.from_rule(3, lambda j: [((j + 1) % 3, 1), ((j - 1) % 3, 1)], mass=lambda j: 1 + j),
+    ]
+
+
 def _by_hand():
     encoding, layout = sc.gates.block_encoding(H2), Layout((3,))
     return [
@@ -102,6 +119,9 @@ def _by_hand():
         RowNumber(Layout((2, 3))),
         BondPhase(layout, Table(layout, np.array([0.2, -0.7, 0.4])), 0, (0,), 6),
         WidenedEncoding(encoding, 1),
+        sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
+        *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
+        StepLookup(3, 2, (0, 2, 4, 5), (1, 2, 3, 0)),
         SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
     ]
 

@@ -96,7 +96,7 @@ def _cheapest_pieces(curve: Curve, last: int, unit: float) -> tuple[int, list[_P
         pieces = _pieces(curve, last, degree, unit / 4, most)
         if best is None:
             remedy = "Use a larger epsilon, or bound the argument with np.clip."
-            limits.require_within(len(pieces), most, f"pieces to interpolate a rule's {curve.op}", remedy)
+            limits.require_within(len(pieces), limits.RULE_PIECES, f"pieces to interpolate a rule's {curve.op}", remedy)
         elif len(pieces) > most:
             break
         best = products + each * len(pieces), degree, pieces

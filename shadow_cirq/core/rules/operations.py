@@ -33,7 +33,9 @@ def _absolute(value: Value) -> Node:
 def _integer_power(base: Value, exponent: int) -> Value:
     if base.imag is ZERO:
         return Value(reals.power(base.real, exponent), ZERO, scaled(base.angle, exponent))
-    limits.require_within(abs(exponent), 64, "factors in a power of a complex value", "Use np.exp(1j * angle).")
+    limits.require_within(
+        abs(exponent), limits.RULE_BITS, "factors in a power of a complex value", "Use np.exp(1j * angle)."
+    )
     result = functools.reduce(values.times, [base] * abs(exponent), Value(ONE))
     return values.reciprocal(result) if exponent < 0 else result
 
