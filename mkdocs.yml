@@ -28,6 +28,7 @@ nav:
   - How-to guides:
       - systems.md
       - lattices.md
+      - rules.md
       - bosons.md
       - qubits.md
       - time.md

@@ -14,7 +14,7 @@ import shadow_cirq as sc
 from experiments.benchmarks.common import agreement, duration, table
 
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "glued_trees.png"
-DEPTH, EPSILON, TIMES = 14, 1e-4, [30]
+DEPTH, EPSILON, TIMES = 14, 1e-4, [32]
 
 
 def glued_trees(depth, seed):

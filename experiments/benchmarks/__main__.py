@@ -23,7 +23,9 @@ BENCHMARKS = {
     "closure": ("experiments.benchmarks.closure", ["pennylane"]),
     "closed_forms": ("experiments.benchmarks.closed_forms", []),
     "wave": ("experiments.wave_study", []),
+    "rules": ("experiments.benchmarks.rules", ["qualtran"]),
     "glued_trees": ("experiments.glued_trees", []),
+    "bqp": ("experiments.bqp", []),
     "quartic": ("experiments.quartic_speedup", []),
 }
 LIBRARIES = ["shadow_cirq", "cirq-core", "numpy", "scipy", "numba"]

@@ -1,4 +1,4 @@
-"""The demonstration: a small model beside its exact values, and a ring far too large for a state vector."""
+"""The demonstration: a small model beside its exact values, a ring far too large for a state vector, and a rule."""
 
 import pathlib
 from collections.abc import Callable
@@ -18,9 +18,10 @@ Say = Callable[[str], None]
 
 
 def run_demo(plot: pathlib.Path, shots: int, seed: int, say: Say) -> None:
-    figure = matplotlib.figure.Figure(figsize=(10, 3.8), layout="constrained")
-    _superconductor(figure.add_subplot(1, 2, 1), shots, seed, say)
-    _domain_wall(figure.add_subplot(1, 2, 2), say)
+    figure = matplotlib.figure.Figure(figsize=(14, 3.8), layout="constrained")
+    _superconductor(figure.add_subplot(1, 3, 1), shots, seed, say)
+    _domain_wall(figure.add_subplot(1, 3, 2), say)
+    _quasi_periodic(figure.add_subplot(1, 3, 3), say)
     figure.savefig(plot, dpi=130)
     say(f"\nSaved the plot as {plot}")
 
@@ -56,6 +57,28 @@ def _domain_wall(ax: Axes, say: Say) -> None:
     ax.plot(distances, values, "o", ms=4, color="C0")
     ax.set(xlabel="distance from the wall", ylabel="density at t = 7")
     ax.set_title("$2^{30}$ sites: circuits (dots), closed form (line)", fontsize=10)
+
+
+def _quasi_periodic(ax: Axes, say: Say) -> None:
+    say("\n(c) A rule on 2^60 sites: potential=lambda x: V * np.cos(np.pi * (5**0.5 - 1) * x)")
+    start, time, distances = 2**59, 8, range(-18, 19)
+    densities = [of.FermionOperator(f"{start + r}^ {start + r}") for r in distances]
+    for strength, colour in ((1, "C0"), (3, "C1")):
+        chain = FermionLattice((2**60,), {(1,): -1}, potential=_aubry_andre(strength))
+        experiment = Experiment(chain, FockState([start]), densities, [time], method="qsp")
+        (values,), (exact,) = experiment.run().values, experiment.reference().values
+        near, error = values[np.abs(distances) <= 2].sum(), np.abs(values - exact).max()
+        say(f"    V = {strength}: a particle stays within two sites with probability {near:.4f} (error {error:.0e})")
+        ax.plot(distances, exact, lw=1, color=colour)
+        ax.plot(distances, values, "o", ms=4, color=colour, label=f"V = {strength}")
+    _say_cost(experiment, say)
+    ax.set(xlabel="distance from the start", ylabel=f"density at t = {time}")
+    ax.set_title("$2^{60}$ sites, quasi-periodic: circuits (dots), reference (lines)", fontsize=10)
+    ax.legend()
+
+
+def _aubry_andre(strength: float) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda x: strength * np.cos(np.pi * (5**0.5 - 1) * x)
 
 
 def _say_cost(experiment: Experiment, say: Say) -> None:

@@ -71,6 +71,8 @@ def draw(case):
     case.is_uniform &= case.system.draw in (systems.fermion_lattice, systems.boson_lattice)
     method = case.pick("auto", "auto", "auto", "direct", "qsp", "qsp", "trotter")
     method = "fourier" if case.chance(0.8 if case.is_uniform else 0.02) else method
+    # Synthesising a matrix on nine qubits takes minutes.
+    method = "qsp" if method == "direct" and case.n > 256 else method
     estimator = case.pick("auto", "auto", "heisenberg", "heisenberg", "hadamard", "swap", "amplitude")
     case.options = {
         "method": method,

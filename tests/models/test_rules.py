@@ -17,7 +17,7 @@ from shadow_cirq.core.layout import Layout
 from tests import truth
 from tests.boson_truth import newton, p, q, stiffness_of
 from tests.lattices import X, Y, Z, cost_of, ring
-from tests.truth import F, P, assert_both, gate_block, number
+from tests.truth import F, P, assert_both, number
 
 N = 2**30
 
