@@ -48,6 +48,7 @@ REFUSALS = [
     ),
     ("sampling needs a particle", r"^estimator='sampling' needs a fixed, non-zero", lambda case: case.is_empty),
     ("StateOverlap needs unitary evolution", r"^Under a bath, rho does not evolve", _overlaps_after_a_bath),
+    ("growth beyond double precision", r"bound on its growth", lambda case: case.kind == "bosons"),
     ("a size limit of a method", r"^Too many .* for method='(trotter|direct)'", lambda case: case.n > 100),
 ]
 

@@ -130,7 +130,7 @@ def disordered(width, seed):
 
 
 def test_a_sweep_of_rules_in_other_processes_and_from_its_store(tmp_path):
-    sweep = sc.Sweep(functools.partial(disordered, seed=1), width=[1.0, 3.0])
+    sweep = sc.Sweep(functools.partial(disordered, seed=1), {"width": [1.0, 3.0]})
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         pooled = sweep.reference(executor=pool, store=tmp_path)
     expected = [disordered(width, 1).reference().values.item() for width in (1.0, 3.0)]
