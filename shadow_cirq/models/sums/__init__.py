@@ -1,0 +1,1 @@
+"""Sums of an operator over the cells of a lattice."""
