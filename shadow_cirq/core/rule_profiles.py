@@ -76,7 +76,7 @@ def parts_of_value(value: Value, layout: Layout, centred: bool = True) -> Parts:
 def _parts(value: Value, layout: Layout, centred: bool) -> Iterator[tuple[complex, Profile | None]]:
     start = algebra.terms_of(value.angle)[0]
     angle, turned = scaled(value.angle, 1, -start), cmath.exp(1j * float(start % smooth.TURN))
-    selectors = tables.selectors_of(*value)
+    selectors = _selectors(layout, *value)
     is_listed = not value.real.is_constant and not value.imag.is_constant
     if selectors and (is_listed or angle is not ZERO and tables.key_bits(selectors) <= _ROTATED_BITS):
         real, imag, angles = (np.array(tables.listed_values(part, selectors), object) for part in value)
@@ -112,19 +112,28 @@ def _real_parts(node: Node, layout: Layout, centred: bool) -> Iterator[tuple[com
         if part.op in ("cos", "sin") and part.high - part.low > 1:
             node = algebra.total([(1, node), (-weight, part)])
             yield float(weight), Computed(layout, Computation.of(part, ZERO))
-    selectors = tables.selectors_of(node)
+    selectors = _selectors(layout, node)
     is_linear = all(part.op in ("sum", "noise", "variable") for part in ancestors(node))
-    is_rotated = selectors is not None and tables.key_bits(selectors) <= _ROTATED_BITS
-    node = tables.tabulated(node) if is_rotated or not is_linear else node
-    is_rotated |= node.op == "table" and len(set(node.data)) <= 1 << _ROTATED_BITS
-    middle = Fraction(node.low + node.high, 2) if centred or node.is_constant else 0
+    if selectors is not None and (not is_linear or tables.key_bits(selectors) <= _ROTATED_BITS):
+        values = tables.listed_values(node, selectors)
+        if len(set(values)) <= 1 << _ROTATED_BITS:
+            middle = Fraction(min(values) + max(values), 2) * centred
+            yield float(middle), None
+            yield from _selected(np.array([value - middle for value in values], float), selectors, layout)
+            return
+        node = algebra.table(tables.keys_of(selectors), values)
+    middle = Fraction(node.low + node.high, 2) * centred
     yield float(middle), None
-    node = scaled(node, 1, -middle)
-    if is_rotated and node is not ZERO:
-        selectors = tables.selectors_of(node) or []
-        yield from _selected(np.array(tables.listed_values(node, selectors), float), selectors, layout)
-    else:
-        yield from _polar(node, ZERO, layout)
+    yield from _polar(scaled(node, 1, -middle), ZERO, layout)
+
+
+def _selectors(layout: Layout, *nodes: Node) -> list[Node] | None:
+    """On a small lattice, a table of the coordinates themselves is cheaper than wide arithmetic."""
+    steps = ancestors(*nodes)
+    is_wide = any(node.is_whole and node.width > 3 * layout.n_qubits for node in steps)
+    if is_wide and layout.n_qubits <= tables.MOST_BITS and not any(node.op == "noise" for node in steps):
+        return sorted((node for node in steps if node.op == "variable"), key=lambda node: node.data)
+    return tables.selectors_of(*nodes)
 
 
 def sum_at(parts: Iterable[tuple[complex, Profile | None]], numbers: np.ndarray) -> np.ndarray:

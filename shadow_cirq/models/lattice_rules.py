@@ -128,7 +128,7 @@ def require_useful_range(what: str, reach: float, bond: float, n_modes: int) -> 
     message = (
         f"The rule for {what} may reach {reach:.3g} somewhere, which is {reach / bond:.2g} times the strongest other "
         "bond. Alpha and the cost of every circuit grow by that factor. Bound it with np.clip, np.minimum or np.where "
-        "at an energy that the state does not reach."
+        "at an energy that the state does not reach, or at its true bound if this one is too cautious."
     )
     if reach > limits.POLYNOMIAL_DEGREE * bond:
         raise InputError(message)

@@ -384,7 +384,7 @@ MISTAKES = {
     "np.where": lambda x: 1 if x > 3 else 0,
     "np.maximum": lambda x: max(x, 2),
     r"\(a < x\) & \(x < b\)": lambda x: 1 * (2 < x < 5),
-    "np.arctan, which": lambda x: np.arctan(x),
+    "arcsin, which": lambda x: np.arcsin(x),
     "math module": lambda x: __import__("math").cos(x),
     r"np.take\(table, index\)": lambda x: [1, 2][x % 2],
     "np.take.* for table": lambda x: np.array([1, 2])[x % 2],
@@ -410,13 +410,58 @@ def test_a_mistake_is_named_with_its_remedy(message):
         ring(N, potential=MISTAKES[message])
 
 
+TAU = (1 + 5**0.5) / 2
+PROFILES = {
+    "Fibonacci": lambda x, y: np.floor((x + 1) * TAU) - np.floor(x * TAU),
+    "steps of a quotient": lambda x, y: 0.3 * ((x + 1) // 4 - x // 4),
+    "a guarded pole": lambda x, y: np.where(x != 5, np.sin(x - 5) / (x - 5), 1),
+    "a guarded impurity": lambda x, y: np.where((x == 5) & (y == 2), -2, 1 / np.hypot(x - 5, y - 2)),
+    "an impurity between sites": lambda x, y: 1 / np.hypot(x - 4.5, y - 1.5) + 1 / (x - 2.5),
+    "a well": lambda x, y: -2 / np.cosh((x - 4) / 3) ** 2 + np.cosh(y - 1.0) ** -1,
+    "a Fermi step": lambda x, y: 1 / (2 + np.exp((x - 5) / 3)),
+    "a ring": lambda x, y: 1.0 * (abs(np.hypot(x - 4, y) - 4) < 1),
+    "a vortex": lambda x, y: np.arctan2(y - 2, x - 5),
+    "NumPy's choices": lambda x, y: np.select(
+        [x < 3, np.isin(y, [1, 3])], [np.round(x / 2) % 3, np.heaviside(x - 6, 0.5)], 2
+    ),
+}
+
+
+@pytest.mark.parametrize("function", PROFILES.values(), ids=PROFILES)
+def test_a_usual_profile_at_any_size(function):
+    with np.errstate(all="ignore"):
+        expected = function(*np.indices((9, 4))).ravel()
+    for side in (9, N):
+        lattice = sc.FermionLattice((side, 4), {}, potential=function)
+        energies = sc.Experiment(lattice, sc.FockState(range(36)), [sc.Energy([j]) for j in range(36)], [0])
+        np.testing.assert_allclose(energies.reference().values[0], expected, atol=1e-12)
+    encoding = sc.gates.block_encoding(lattice, epsilon=1e-3)
+    block = truth.gate_block(encoding, [0, 13, 22], flat=False).diagonal()
+    np.testing.assert_allclose(encoding.alpha * block, expected[[0, 13, 22]], atol=1e-3 * encoding.alpha)
+
+
+def test_a_small_lattice_takes_a_table_for_wide_arithmetic():
+    def potential(x):
+        return np.floor((x + 1) / TAU) - np.floor(x / TAU)
+
+    costs = [cost_of(ring(13, potential=p), method="qsp").toffoli for p in (potential, potential(np.arange(13)))]
+    assert costs[0] < 2 * costs[1]
+
+
 def test_warnings():
     with pytest.warns(UserWarning, match="Alpha"):
         ring(N, potential=lambda x: 1e-4 * x)
     with pytest.warns(UserWarning, match="adds two conditions"):
         ring(N, potential=lambda x: (x > 3) + (x > 5))
+    with pytest.warns(UserWarning, match="x % 3 in place"):
+        ring(2**60, potential=lambda x: np.cos(2 * np.pi * x / 3))
+    with pytest.warns(UserWarning, match=r"1 \* x // 3"):
+        ring(9, potential=lambda x: np.floor(x * (1 / 3)))
+    with pytest.warns(UserWarning, match="sc.noise"):
+        ring(9, potential=lambda x: np.random.default_rng(1).uniform())
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        ring(2**60, potential=lambda x: np.cos(2 * np.pi * (x % 3) / 3) + np.floor(x / 3) % 2)
         ring(N, potential=lambda x: sum([x > 3, x > 5]))
 
 

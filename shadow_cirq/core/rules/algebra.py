@@ -104,6 +104,13 @@ def factored(node: Node) -> tuple[Number, Node]:
     return unit, scaled(node, 1 / unit)
 
 
+def least_size(node: Node) -> Number:
+    """A bound below on its modulus. A sum of whole terms may step over zero, as x - 5.5 does."""
+    offset, parts = terms_of(node)
+    step = abs(_content([weight for weight, _ in parts])) if parts and all(p.is_whole for _, p in parts) else 0
+    return max(node.low, -node.high, min(offset % step, -offset % step) if step else 0)
+
+
 def product(first: Node, second: Node) -> Node:
     for one, other in ((first, second), (second, first)):
         if one.is_constant:
@@ -114,7 +121,7 @@ def product(first: Node, second: Node) -> Node:
         if bit.is_bit and not more and not offset * (offset + weight):
             return scaled(choice(bit, scaled(other, offset + weight), scaled(other, offset)), a * b)
     ends = [x * y for x in (first.low, first.high) for y in (second.low, second.high)]
-    low = max(min(ends), 0) if first is second else min(ends)
+    low = least_size(first) ** 2 if first is second else min(ends)
     return scaled(made("product", (first, second), (), low, max(ends), first.is_whole and second.is_whole), a * b)
 
 

@@ -1,7 +1,9 @@
 """What a condition says about the values beneath it, such as the range of x where abs(x - 5) < 3."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import cast
 
 from shadow_cirq.core.rules import algebra
 from shadow_cirq.core.rules.nodes import Node, Number
@@ -13,9 +15,12 @@ _MOST_STEPS = 4000
 _DEEPEST = 100
 
 
-def bounds_where(condition: Node, holds: bool) -> Bounds | None:
-    """Narrower ranges that hold wherever the condition is as given. None if it never is."""
-    return _Inference().given({}, condition, int(holds), int(holds), 0)
+def bounds_where(condition: Node, holds: bool, also: Sequence[Node] = ()) -> Bounds | None:
+    """Narrower ranges that hold wherever the condition is as given and the bits in `also` are 1. None if nowhere."""
+    inference, known = _Inference(), cast(Bounds | None, {})
+    for bit, value in [*((bit, 1) for bit in also), (condition, int(holds))]:
+        known = inference.given(known, bit, value, value, 0)
+    return known
 
 
 def range_within(bounds: Bounds, node: Node) -> tuple[Number, Number]:

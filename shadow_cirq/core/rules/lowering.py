@@ -2,16 +2,18 @@
 
 import contextlib
 import inspect
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
-from shadow_cirq.core.rules import algebra, operations, reals, values
+from shadow_cirq.core.rules import algebra, operations, reals, smooth, values
 from shadow_cirq.core.rules.bounds import Bounds, bounds_where, range_within
-from shadow_cirq.core.rules.nodes import Node
+from shadow_cirq.core.rules.nodes import Node, ancestors
 from shadow_cirq.core.rules.text import Rule, coordinate_names, nested, steps_behind, written
 from shadow_cirq.core.rules.tracing import Traced, is_condition, tracing
 from shadow_cirq.core.rules.values import Value
-from shadow_cirq.support import InputError, checks
+from shadow_cirq.support import InputError
 from shadow_cirq.support.recipes import record_as
 
 # Each branch of a choice is read again under its condition, and so are the choices within it, up to these limits.
@@ -19,6 +21,8 @@ _NESTED_BRANCHES = 4
 _REREAD_STEPS = 20_000
 # A branch that is read again shares nothing with the rest, so its range must shrink by this much.
 _WORTHWHILE = {False: 1.5, True: 16}
+
+_DRAWS = {"random", "uniform", "normal", "standard_normal", "rand", "randn", "randint"}
 
 _Outcome = Value | InputError
 
@@ -58,10 +62,16 @@ def traced(function: Callable[..., Any], count: int, what: str, names: Sequence[
             if isinstance(error.__cause__, InputError):
                 raise error.__cause__ from None
             raise InputError(
-                f"It fails on a coordinate with {type(error).__name__}: {checks.brief(str(error))}. Write it as for "
-                "NumPy arrays, with np.where for a choice and np.take(table, index) for table[index]."
+                f"It fails on a coordinate with {type(error).__name__}: {str(error)[:80].rstrip('. ')}. Write it "
+                "as for NumPy arrays, with np.where for a choice and np.take(table, index) for table[index]."
             ) from error
         rule = Rule(written(result, names))
+    if _DRAWS & set(getattr(getattr(function, "__code__", None), "co_names", ())):
+        warnings.warn(
+            f"The rule for {what} is called only once, so a random number drawn in it is the same at every place. "
+            "For disorder use sc.noise(seed, x).",
+            stacklevel=2,
+        )
     record_as(function, rule)
     return rule
 
@@ -112,6 +122,11 @@ class _Reading:
             return Value(self._inputs[step.settings[0]])
         if step.op == "where":
             return self._choice(operations.truth(self.value(step.args[0])), *step.args[1:])
+        if step.op == "divide" and (reciprocal := self._saturating(step.args[1])):
+            return values.times(self.value(step.args[0]), reciprocal)
+        is_inverse = step.op == "power" and isinstance(step.args[1], int | float) and step.args[1] < 0
+        if is_inverse and (reciprocal := self._saturating(step.args[0])):
+            return Value(reals.power(reciprocal.real, -Fraction(step.args[1])))
         args = list(map(self.value, step.args))
         if step.op in ("minimum", "maximum"):
             return self._extreme(step, *(arg.as_real(f"An operand of {step.op}") for arg in args))
@@ -125,18 +140,48 @@ class _Reading:
             result = operations.WITH_SETTINGS[step.op](step.settings, *args)
         return result if isinstance(result, Value) else Value(result)
 
-    def _branch(self, entry: Any, condition: Node, holds: bool) -> Value | None:
+    def _branch(self, entry: Any, condition: Node, holds: bool, also: tuple[Node, ...] = ()) -> Value | None:
         """None if it is never taken."""
-        plain, bounds = self._outcome(entry), bounds_where(condition, holds)
+        plain, bounds = self._outcome(entry), bounds_where(condition, holds, also)
         if bounds is None:
             return None
         if isinstance(entry, Traced) and self._depth < _NESTED_BRANCHES and self._allowance[0] > 0:
             again = _Reading(self._inputs, self, bounds)
             again.read(entry)
             narrow = again._outcome(entry)
+            tests = [node for node in ancestors(condition) if node.op == "equal" and node.args[1].is_constant]
+            if isinstance(narrow, InputError) and len(also) < min(len(tests), _NESTED_BRANCHES - 1):
+                return self._on_each_side(tests[len(also)], entry, condition, holds, also)
             if isinstance(plain, InputError) or isinstance(narrow, Value) and _is_much_narrower(narrow, plain):
                 return again.value(entry)
         return self.value(entry)
+
+    def _on_each_side(
+        self, equal: Node, entry: Any, condition: Node, holds: bool, also: tuple[Node, ...]
+    ) -> Value | None:
+        """A range has no holes, so x != 5 is read once below 5 and once above."""
+        number, place = equal.args[0], equal.args[1].low
+        result = None
+        for side in (algebra.is_below(number, place), equal, algebra.opposite(algebra.is_below(number, place + 1))):
+            if value := self._branch(entry, condition, holds, (*also, side)):
+                result = values.chosen(side, value, result) if result else value
+        return result
+
+    def _saturating(self, bottom: Any) -> Value | None:
+        """1/bottom, for the usual profiles whose denominator overflows: a power of a cosh, and c + exp(u)."""
+        op, args = (bottom.op, bottom.args) if isinstance(bottom, Traced) else ("", ())
+        if op == "cosh":
+            decay = reals.applied("exp", algebra.scaled(reals.absolute(self.value(args[0]).as_real("cosh")), -1))
+            sech = reals.divided(algebra.scaled(decay, 2), algebra.scaled(reals.power(decay, 2), 1, 1))
+            return Value(algebra.narrowed(sech, 0, 1))
+        if op == "power" and isinstance(args[1], int | float) and args[1] > 0 and (base := self._saturating(args[0])):
+            return Value(reals.power(base.real, Fraction(args[1])))
+        for level, growing in (args, args[::-1]) if op == "add" else ():
+            is_step = isinstance(level, int | float) and level > 0 and getattr(growing, "op", "") == "exp"
+            if is_step and (rate := self.value(growing.args[0])).is_real:
+                half = algebra.scaled(rate.real, Fraction(1, 2), -Fraction(smooth.value_of("log", Fraction(level)), 2))
+                return Value(algebra.scaled(algebra.opposite(reals.applied("tanh", half)), 1 / Fraction(2 * level)))
+        return None
 
     def _choice(self, condition: Node, yes: Any, no: Any) -> Value:
         first, second = self._branch(yes, condition, True), self._branch(no, condition, False)

@@ -32,7 +32,7 @@ class Node:
     | table | data[index], where the index is the arguments' bits side by side |
     | steps | data[n + k] for the last of the n starts data[k] that is at most a |
     | noise, shuffle, unshuffle | see `hashing`; data holds the seed and the bits |
-    | cos, sin, exp, log, tanh, power | see `smooth`; a power's data holds the exponent |
+    | cos, sin, exp, log, tanh, arctan, power | see `smooth`; a power's data holds the exponent |
 
     These names and meanings are part of the circuit JSON format.
     """

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from shadow_cirq.core.rules import algebra, reals, smooth, tables, values
+from shadow_cirq.core.rules import algebra, near_misses, reals, smooth, tables, values
 from shadow_cirq.core.rules.algebra import ONE, ZERO, choice, constant, minus, narrowed, opposite, scaled
 from shadow_cirq.core.rules.interpolation import shifted_by
 from shadow_cirq.core.rules.nodes import Node, made
@@ -25,9 +25,7 @@ def _less(a: Value, b: Value) -> Node:
 def _absolute(value: Value) -> Node:
     if value.imag is not ZERO:
         return reals.power(value.squared_size(), Fraction(1, 2))
-    node = value.real
-    flipped = scaled(node, -1)
-    return choice(reals.is_negative(node), narrowed(flipped, 0, flipped.high), narrowed(node, 0, node.high))
+    return reals.absolute(value.real)
 
 
 def _integer_power(base: Value, exponent: int) -> Value:
@@ -112,7 +110,7 @@ def _divmod(a: Value, b: Value) -> tuple[Node, Node]:
 
 
 def _floor(value: Value) -> Node:
-    return reals.floor_and_fraction(value.as_real("A value that is rounded"))[0]
+    return reals.floor_and_fraction(near_misses.checked_floor(value.as_real("A value that is rounded")))[0]
 
 
 def _truncated(value: Value) -> Node:
@@ -121,7 +119,19 @@ def _truncated(value: Value) -> Node:
 
 
 def _smooth(op: str, value: Value) -> Node:
-    return reals.applied(op, value.as_real(f"The argument of {op}"))
+    node = value.as_real(f"The argument of {op}")
+    return reals.applied(op, near_misses.checked_phase(node) if op in ("cos", "sin") else node)
+
+
+def _exponential(value: Value) -> Value:
+    result = values.exponential(value)
+    near_misses.checked_phase(result.angle)
+    return result
+
+
+def _cosh(value: Value) -> Node:
+    node = value.as_real("The argument of cosh")
+    return algebra.total((Fraction(1, 2), reals.applied("exp", scaled(node, sign))) for sign in (1, -1))
 
 
 def _bitwise(op: str, *operands: Value) -> Node:
@@ -151,8 +161,9 @@ PLAIN: dict[str, Callable[..., Node | Value]] = {
     "floor": _floor,
     "truncate": _truncated,
     "sqrt": lambda a: reals.power(a.as_real("The argument of sqrt"), Fraction(1, 2)),
-    "exp": values.exponential,
-    **{op: functools.partial(_smooth, op) for op in ("log", "sin", "cos", "tanh")},
+    "exp": _exponential,
+    "cosh": _cosh,
+    **{op: functools.partial(_smooth, op) for op in ("log", "sin", "cos", "tanh", "arctan")},
     "conjugate": Value.conjugate,
     "real": lambda a: a.rectangular().real,
     "imag": lambda a: a.rectangular().imag,

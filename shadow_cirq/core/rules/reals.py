@@ -15,18 +15,22 @@ from shadow_cirq.support import InputError
 
 # Rounded values this close count as equal: absolutely, or for small values relative to their range.
 _TIE = Fraction(1, 2**40)
-_MONOTONIC = ("exp", "log", "tanh", "power")
-_GUARD = "Bound it with np.maximum, or guard it with np.where."
+_MONOTONIC = ("exp", "log", "tanh", "arctan", "power")
+_DEEPEST = 4
+_GUARD = "Bound it with np.maximum, or guard it with np.where on that same value."
 
 
 def applied(op: str, node: Node, exponent: Number = 1) -> Node:
-    """One of `smooth.SMOOTH`."""
+    """One of the functions of `smooth`."""
     if (selectors := tables.selectors_of(node)) is not None:
         values = tables.listed_values(node, selectors)
         for value in set(values):
             _require_defined(op, value, value, exponent)
         results = {value: smooth.value_of(op, value, exponent) for value in set(values)}
         return algebra.table(tables.keys_of(selectors), [results[value] for value in values])
+    if op == "power" and exponent.denominator == 1 and node.low < 0 < node.high and algebra.least_size(node):
+        size = applied(op, absolute(node), exponent)
+        return algebra.choice(is_negative(node), scaled(size, -1 if exponent % 2 else 1), size)
     _require_defined(op, node.low, node.high, exponent)
     if op == "power" and node.high < 0:
         return scaled(applied(op, scaled(node, -1), exponent), -1 if exponent % 2 else 1)
@@ -44,6 +48,12 @@ def _require_defined(op: str, low: Number, high: Number, exponent: Number) -> No
         raise InputError(f"It takes a root of a value that {span}, so the result is not a real number. {_GUARD}")
     if op == "power" and exponent < 0 and low <= 0 <= high:
         raise InputError(f"It divides by a value that {span}, so it may divide by zero. {_GUARD}")
+
+
+def absolute(node: Node) -> Node:
+    flipped, least = scaled(node, -1), algebra.least_size(node)
+    sides = (algebra.narrowed(side, least, side.high) for side in (flipped, node))
+    return algebra.choice(is_negative(node), *sides)
 
 
 def power(base: Node, exponent: Number) -> Node:
@@ -76,7 +86,7 @@ def _tie_unit(node: Node) -> Fraction:
 
 def comparison_slack(difference: Node) -> Number:
     """How far from zero a difference may be, and yet count as zero."""
-    return 0 if _exact(_same_sign(difference)) else _tie_unit(difference)
+    return 0 if _exact(_same_sign(difference)) else _TIE * min(2 * difference.magnitude, 1)
 
 
 def _snapped(node: Node) -> algebra.Exact:
@@ -126,7 +136,13 @@ def _sign_carrier(node: Node) -> Node:
     return scaled(whole, 1, -level) if level.denominator == 1 else scaled(whole, 2, -2 * math.floor(level) - 1)
 
 
-def is_negative(node: Node) -> Node:
+def is_negative(node: Node, depth: int = 0) -> Node:
+    offset, terms = algebra.terms_of(node)
+    if len(terms) == 1 and terms[0][1].op in ("choice", "narrowed") and depth < _DEEPEST and not _exact(node):
+        # Each branch by itself may be compared exactly.
+        (weight, part), is_choice = terms[0], terms[0][1].op == "choice"
+        tests = [is_negative(scaled(arg, weight, offset), depth + 1) for arg in part.args[is_choice:]]
+        return algebra.choice(part.args[0], *tests) if is_choice else tests[0]
     return algebra.is_below(_sign_carrier(node), 0)
 
 

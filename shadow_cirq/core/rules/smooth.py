@@ -9,8 +9,6 @@ import mpmath
 from shadow_cirq.core.rules.nodes import Number, plain
 from shadow_cirq.support import InputError, limits
 
-SMOOTH = ("cos", "sin", "exp", "log", "tanh", "power")
-
 # A context of our own leaves the user's precision alone. It gives the same digits on every machine.
 _MP: Any = mpmath.MPContext()
 
@@ -40,14 +38,14 @@ def value_of(op: str, at: Number, exponent: Number = 1) -> Number:
         raise InputError(f"The {op} of {float(at):.3g} may occur in it, which is not finite. Bound it with np.clip.")
     if size < -1000:
         return 0
-    return _fraction(max(t, _real(0)) ** _real(exponent) if op == "power" else getattr(_MP, op)(t))
+    return _fraction(max(t, _real(0)) ** _real(exponent) if op == "power" else getattr(_MP, op.replace("arc", "a"))(t))
 
 
 def inverse_of(op: str, value: Number, exponent: Number = 1) -> Number:
     """The argument at which a monotonic function takes a value inside its range."""
     if op == "power":
         return value_of(op, value, Fraction(1) / exponent)
-    return _fraction(_MP.atanh(_real(value))) if op == "tanh" else value_of("log" if op == "exp" else "exp", value)
+    return _fraction({"exp": _MP.log, "log": _MP.exp, "tanh": _MP.atanh, "arctan": _MP.tan}[op](_real(value)))
 
 
 def range_of(op: str, low: Number, high: Number, exponent: Number = 1) -> tuple[Number, Number]:
@@ -67,6 +65,8 @@ def taylor_bound(op: str, low: float, high: float, order: int, exponent: float =
         if op == "tanh":
             # Cauchy's estimate within pi/4 of the real axis, where |tanh| <= 1 and it tends to ±1.
             return min(1, 4 * math.exp(math.pi / 2 - 2 * max(low, -high, 0))) * (4 / math.pi) ** order
+        if op == "arctan":
+            return math.hypot(1, max(low, -high, 0)) ** -order / order
         if op == "log":
             return low**-order / order if low > 0 else math.inf
         if low <= 0 and exponent < order:

@@ -8,7 +8,7 @@ from shadow_cirq.core.rules import algebra
 from shadow_cirq.core.rules.evaluation import precise_values
 from shadow_cirq.core.rules.nodes import Node, Number, ancestors
 
-_MOST_BITS = 8
+MOST_BITS = 8
 
 
 def _bits(node: Node) -> int:
@@ -26,10 +26,10 @@ def selectors_of(*nodes: Node) -> list[Node] | None:
     def joined(parts: Sequence[Node]) -> frozenset[Node] | None:
         sets = [chosen for part in parts if (chosen := found[part]) is not None]
         union = frozenset().union(*sets)
-        return union if len(sets) == len(parts) and (key_bits(union) <= _MOST_BITS or union in sets) else None
+        return union if len(sets) == len(parts) and (key_bits(union) <= MOST_BITS or union in sets) else None
 
     for node in ancestors(*nodes):
-        options = [frozenset([node])] if node.is_whole and 0 < _bits(node) <= _MOST_BITS else []
+        options = [frozenset([node])] if node.is_whole and 0 < _bits(node) <= MOST_BITS else []
         if node.op != "variable" and (below := joined(node.args)) is not None:
             options.append(below)
         options += [frozenset(node.args)] * (node.op == "table")

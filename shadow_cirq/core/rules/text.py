@@ -45,8 +45,10 @@ _SYNTAX: dict[str, Any] = {
 }
 _OPERATIONS = {kind: getattr(operator, f"__{OPERATORS[op]}__") for op, kind in _SYNTAX.items()}
 _SPELLINGS = {"absolute": "abs", "conjugate": "conj", "bitwise_xor": "xor", "truncate": "int"}
-_FROM_NUMPY = "where minimum maximum clip floor ceil sign sqrt hypot exp log sin cos tan sinh cosh tanh conj real imag"
-_CALLS: dict[str, Callable[..., Any]] = {
+_FROM_NUMPY = (
+    "where minimum maximum clip floor ceil rint sign heaviside sqrt hypot exp log log2 log10 "
+    "sin cos tan sinh cosh tanh arctan arctan2 conj real imag"
+)_CALLS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _FROM_NUMPY.split()},
     "abs": abs,
     "xor": operator.xor,

@@ -4,6 +4,7 @@ import cmath
 import contextlib
 import functools
 import numbers
+import operator
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,7 +16,21 @@ import numpy as np
 from shadow_cirq.support import InputError, checks, limits
 
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
-FUNCTIONS = ("absolute", "minimum", "maximum", "floor", "sqrt", "exp", "log", "sin", "cos", "tanh", "conjugate")
+FUNCTIONS = (
+    "absolute",
+    "minimum",
+    "maximum",
+    "floor",
+    "sqrt",
+    "exp",
+    "log",
+    "sin",
+    "cos",
+    "tanh",
+    "cosh",
+    "arctan",
+    "conjugate",
+)
 # Each by NumPy's name, with the name of its Python method.
 OPERATORS = {
     "add": "add",
@@ -76,8 +91,8 @@ class Traced:
 
     def __bool__(self) -> NoReturn:
         raise InputError(
-            "It makes a Python decision on a coordinate: an if, and, or, not, in, min, max or a chain such as "
-            "a < x < b. Write np.where(condition, yes, no), &, |, ~, np.minimum or np.maximum, as in "
+            "It makes a Python decision on a coordinate: an if, and, or, not, in, min, max, any, all or a chain "
+            "such as a < x < b. Write np.where(condition, yes, no), &, |, ~, np.minimum or np.maximum, as in "
             "(a < x) & (x < b)."
         )
 
@@ -88,10 +103,15 @@ class Traced:
         )
 
     def __index__(self) -> NoReturn:
-        raise InputError("It uses a coordinate as an index, a key or a count. Write np.take(table, index).")
+        raise InputError(
+            "It uses a coordinate as an index, a key or a count. Write np.take(table, index), or list pairs."
+        )
 
     __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __float__
     __hash__ = __index__
+
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        raise InputError("It assigns to some entries, as in v[x > 4] = 1. Write v = np.where(x > 4, 1, v).")
 
     def __abs__(self) -> "Traced":
         return Traced("absolute", (self,))
@@ -159,25 +179,53 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "sign": lambda a: 1 * (a > 0) - 1 * (a < 0),
     "hypot": lambda a, b: np.sqrt(a**2 + b**2),
     "tan": lambda a: np.sin(a) / np.cos(a),
-    "cosh": lambda a: (np.exp(a) + np.exp(-a)) / 2,
+    "log2": lambda a: np.log(a) / np.log(2),
+    "log10": lambda a: np.log(a) / np.log(10),
+    "deg2rad": lambda a: a * np.pi / 180,
+    "arctan2": lambda a, b: _angle(a, b),
+    "heaviside": lambda a, at_zero: np.where(a == 0, at_zero, 1 * (a > 0)),
+    "rint": lambda a: _nearest(a),
+    "round": lambda a: _nearest(a),
+    "isin": lambda a, members: functools.reduce(operator.or_, (a == member for member in members), False),
+    "polyval": lambda weights, a: functools.reduce(lambda total, weight: total * a + weight, weights, 0),
+    "select": lambda tests, choices, default=0: functools.reduce(
+        lambda rest, pair: np.where(*pair, rest), list(zip(tests, choices, strict=True))[::-1], default
+    ),
     "sinh": lambda a: (np.exp(a) - np.exp(-a)) / 2,
     "divmod": lambda a, b: (a // b, a % b),
     "logical_and": lambda a, b: (a != 0) & (b != 0),
     "logical_or": lambda a, b: (a != 0) | (b != 0),
     "logical_xor": lambda a, b: (a != 0) ^ (b != 0),
     "logical_not": lambda a: a == 0,
-    "zeros_like": lambda a: 0,
-    "ones_like": lambda a: 1,
+    "zeros_like": lambda a, dtype=None: 0,
+    "ones_like": lambda a, dtype=None: 1,
 }
 
 
 def _called(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    if not options and name in _DERIVED:
-        return _DERIVED[name](*(arg.item() if isinstance(arg, np.ndarray) and not arg.shape else arg for arg in args))
-    if options or name not in (*OPERATORS, *FUNCTIONS, "real", "imag") and (name, len(args)) != ("where", 3):
-        call = f"np.{name}" + f" with {', '.join(options)}=" * bool(options)
+    if name in _DERIVED and set(options) <= {"default", "dtype"}:
+        plain = (arg.item() if isinstance(arg, np.ndarray) and not arg.shape else arg for arg in args)
+        return _DERIVED[name](*plain, **options)
+    if name == "where" and len(args) != 3:
+        raise InputError("where needs a condition and two values.")
+    if options or name not in (*OPERATORS, *FUNCTIONS, "real", "imag") and name != "where":
+        call = name + f" with {', '.join(options)}=" * bool(options)
         raise InputError(f"It calls {call}, which a circuit cannot compute. Use operators and NumPy's {_SUPPORTED}.")
     return elementwise(name, *args)
+
+
+def _nearest(a: Any) -> Any:
+    """A half goes to the even number, as in NumPy."""
+    above = np.floor(a + 0.5)
+    return above - (above == a + 0.5) * (above % 2)
+
+
+def _angle(y: Any, x: Any) -> Any:
+    large = np.maximum(abs(x), abs(y))
+    angle = np.arctan(np.where(large > 0, np.minimum(np.minimum(abs(x), abs(y)) / large, 1), 0))
+    angle = np.where(abs(y) > abs(x), np.pi / 2 - angle, angle)
+    angle = np.where(x < 0, np.pi - angle, angle)
+    return np.where(y < 0, -angle, angle)
 
 
 def _clipped(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
