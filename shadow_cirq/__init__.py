@@ -59,6 +59,9 @@ if TYPE_CHECKING:
     from shadow_cirq.models.states import EvolvedState as EvolvedState
     from shadow_cirq.models.states import FockState as FockState
     from shadow_cirq.models.states import SlaterState as SlaterState
+    from shadow_cirq.models.sums.observables import Current as Current
+    from shadow_cirq.models.sums.observables import Mean as Mean
+    from shadow_cirq.models.sums.observables import Total as Total
     from shadow_cirq.results.result import Result as Result
     from shadow_cirq.results.spectrum import Spectrum as Spectrum
     from shadow_cirq.support.errors import InputError as InputError

@@ -15,7 +15,9 @@ from shadow_cirq.support import limits
 _BATCH_AMPLITUDES = 2**16
 
 
-def frequencies_of(drawn: Drawn, simulator: SparseSimulator, shots: int | None, seed: np.random.SeedSequence) -> np.ndarray:
+def frequencies_of(
+    drawn: Drawn, simulator: SparseSimulator, shots: int | None, seed: np.random.SeedSequence
+) -> np.ndarray:
     """Of every value of the parts' signs, read as a big-endian number."""
     box, draws = drawn.box, np.random.default_rng(seed)
     remedy = "Give shots, such as shots=2500: each then draws one cell." if shots is None else "Use fewer shots."

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
+from shadow_cirq.backends.drawn_cells import frequencies_of
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
 from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
@@ -48,6 +49,9 @@ def circuit_for(planned: MeasuredCircuit, backend: Any, key: str) -> cirq.Circui
 def run_circuit(planned: MeasuredCircuit, backend: Any, shots: int | None, seed: np.random.SeedSequence) -> Outcomes:
     """Only our simulator uses `seed`. Any other sampler draws from its own generator."""
     _require_fit(planned, backend, shots)
+    if planned.drawn is not None and keeps_states_sparse(backend):
+        frequencies = frequencies_of(planned.drawn, backend or SparseSimulator(), shots, seed)
+        return Outcomes(np.flatnonzero(frequencies), frequencies[frequencies > 0], shots)
     circuit = circuit_for(planned, backend, measurement_key())
     if keeps_states_sparse(backend):
         simulator = backend or SparseSimulator()

@@ -39,7 +39,10 @@ def _part(part: Moving, cells: Layout, realiser: Realiser, error: float) -> tupl
     test = interference_test(part.overlap, realiser, error, cells.n_qubits, move, sides_differ=part.is_pinned)
     (circuit,) = test.jobs
     answer, register = circuit.block.width, circuit.measured[test.parity_bits :]
-    gates = [*circuit.block.gates, *((Controlled(Named("X")), (w, answer)) for w in circuit.measured[: test.parity_bits])]
+    gates = [
+        *circuit.block.gates,
+        *((Controlled(Named("X")), (w, answer)) for w in circuit.measured[: test.parity_bits]),
+    ]
     for sign in test.signs:
         oracle = Membership(sign.layout, cheaper_subset(sign.subset, sign.layout))
         gates.append((oracle, (*register[sign.at : sign.at + sign.n_qubits], answer)))

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -11,6 +13,7 @@ from shadow_cirq.circuits.realisation import Realisation, Tolerance
 from shadow_cirq.core.factors import Factor, Signs, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, common_head, common_tail
+from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vectors import Amplitudes, Vector
 from shadow_cirq.gates.base import Repeat
 from shadow_cirq.gates.block import Block, GroverStep, Named, Swap
@@ -20,6 +23,13 @@ from shadow_cirq.gates.control import Controlled
 def measurement_key(*numbers: int) -> str:
     """Each circuit of an experiment has its own key, so that results in the wrong order are noticed."""
     return "m" + "_".join(map(str, numbers))
+
+
+class Drawn(NamedTuple):
+    """A circuit as an even superposition of the cells of `box`, and `parts` that only read the cell and each give a bit."""
+
+    box: Box
+    parts: tuple["MeasuredCircuit", ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,10 +45,11 @@ class MeasuredCircuit:
     repeats: int = 1
     slack: float = 0.0
     allow_classical: bool = True
+    drawn: Drawn | None = dataclasses.field(default=None, compare=False)
 
     def __reduce__(self) -> tuple[type, tuple]:
         # A worker process needs only the gates.
-        return MeasuredCircuit, (self.block, self.measured, (), self.repeats, self.slack)
+        return MeasuredCircuit, (self.block, self.measured, (), self.repeats, self.slack, True, self.drawn)
 
     def circuit(self, key: str) -> cirq.Circuit:
         circuit = circuit_of(self.block)
@@ -88,8 +99,18 @@ class OverlapTest:
         return signs_at(self.signs, outcomes, register_bits) * (1 - 2 * parity.astype(np.int8))
 
 
-def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> OverlapTest:
-    """A Hadamard test. Factors that both sides share need no control, and `Signs` are measured, not applied."""
+def interference_test(
+    overlap: Overlap,
+    realiser: Realiser,
+    error: float,
+    leading: int = 0,
+    after_loading: Callable[[Assembly, list[int], list[int]], None] = lambda *_: None,
+    sides_differ: bool = False,
+) -> OverlapTest:
+    """A Hadamard test. Factors that both sides share need no control, and `Signs` are measured, not applied.
+
+    `after_loading` may move the vectors, given the register and the switch, by what `leading` wires of its own hold.
+    """
     left, signs, right = overlap.halves()
     shared = common_tail(left.factors, right.factors)
     common = right.factors[len(right.factors) - shared :]
@@ -99,15 +120,17 @@ def interference_test(overlap: Overlap, realiser: Realiser, error: float) -> Ove
     else:
         tolerance = Tolerance(error, error).shared_by(count_approximate(left.factors + right.factors))
     assembly = Assembly(realiser, tolerance)
-    register = assembly.wires(overlap.n_qubits)
+    register = assembly.wires(leading + overlap.n_qubits)[leading:]
     own = [Branch(side.vector, side.factors[: len(side.factors) - shared]) for side in (left, right)]
-    switch = assembly.wires(0 if own[0] == own[1] and signs else 1)
+    switch = assembly.wires(0 if own[0] == own[1] and signs and not sides_differ else 1)
     if not switch:
         assembly.load(right.vector, register)
+        after_loading(assembly, register, switch)
         flags = _apply_to_both(assembly, common, register)
     else:
         head = common_head(own[0].factors, own[1].factors)
         _load_both(assembly, left.vector, right.vector, switch[0], register)
+        after_loading(assembly, register, switch)
         flags = _apply_to_both(assembly, right.factors[:head], register)
         for value, side in enumerate(own):
             assembly.apply(side.factors[head:], register, (switch[0], value))
@@ -185,5 +208,5 @@ def amplified(test: OverlapTest, rounds: int) -> OverlapTest:
         counts.append((2 * counts[-1] + 1) // 3)
     for count in reversed(counts):
         block = Block(len(wires), (*circuit.block.gates, (Repeat(step, count), wires)))
-        circuits.append(dataclasses.replace(circuit, block=block, repeats=2 * count + 1))
+        circuits.append(dataclasses.replace(circuit, block=block, repeats=2 * count + 1, drawn=None))
     return dataclasses.replace(test, jobs=tuple(circuits))

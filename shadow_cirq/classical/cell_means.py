@@ -62,7 +62,9 @@ def variable_values(plan: Plan, samples: int | None = None, seed: np.random.Seed
     return [[found[item] for item in instant.overlaps] for instant in plan]
 
 
-def _part_values(part: Moving, cells: Layout, chosen: Sequence[int], matrix: functools._lru_cache_wrapper) -> np.ndarray:
+def _part_values(
+    part: Moving, cells: Layout, chosen: Sequence[int], matrix: functools._lru_cache_wrapper
+) -> np.ndarray:
     overlap, layout = part.overlap, _dense_layout(part.overlap.factors)
     if layout is None or part.is_pinned or len(chosen) < _MANY_CELLS:
         return overlap_values((Instant(tuple(part.at(cells, cell) for cell in chosen), ()),))[0]
@@ -80,8 +82,12 @@ def _dense_layout(factors: Sequence[kinds.Factor]) -> Layout | None:
     layouts = [factor.hamiltonian.layout for factor in factors if isinstance(factor, kinds.OfHamiltonian)]
     if not layouts or layouts[0].size > _DENSE_ROWS or set(layouts) != {layouts[0]}:
         return None
-    plain = (isinstance(f, kinds.Signs) or isinstance(f, kinds.OfHamiltonian) and f.hamiltonian.has_entries for f in factors)
-    is_whole = all(f.n_qubits == layouts[0].n_qubits and not f.at for f in factors if isinstance(f, kinds.OfHamiltonian))
+    plain = (
+        isinstance(f, kinds.Signs) or isinstance(f, kinds.OfHamiltonian) and f.hamiltonian.has_entries for f in factors
+    )
+    is_whole = all(
+        f.n_qubits == layouts[0].n_qubits and not f.at for f in factors if isinstance(f, kinds.OfHamiltonian)
+    )
     return layouts[0] if all(plain) and is_whole else None
 
 

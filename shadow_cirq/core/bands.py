@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shadow_cirq.core.cell_means import overlaps_in
 from shadow_cirq.core.factors import Factor, Propagator
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import integers
@@ -27,7 +28,7 @@ def band_of(instant: Instant, observable: int, time: float) -> Band | None:
     """None for a periodic drive or a circuit, which has energies only up to folding."""
     formula = instant.formulas[observable]
     used = {*formula.weights, *(k for product in formula.products for k in product.variables.tolist())}
-    overlaps = [instant.overlaps[k] for k in used]
+    overlaps = [overlap for k in used for overlap in overlaps_in(instant.overlaps[k])]
     moving = [(o, f) for o in overlaps for f in o.factors if f.evolution]
     stretches = [stretch for _, factor in moving for stretch in factor.evolution]
     if len({stretch.hamiltonian for stretch in stretches}) != 1:

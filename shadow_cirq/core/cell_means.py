@@ -76,6 +76,10 @@ class CellMean(Record):
         return self.cells.n_qubits + sum(part.overlap.n_qubits for part in self.tested)
 
 
+def overlaps_in(variable: Overlap | CellMean) -> list[Overlap]:
+    return [part.overlap for part in variable.tested] if isinstance(variable, CellMean) else [variable]
+
+
 def drawn_cells(box: Box, count: int, draws: np.random.Generator) -> np.ndarray:
     """The numbers of cells that are drawn evenly and independently."""
     coordinates = []

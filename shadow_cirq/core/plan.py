@@ -67,7 +67,7 @@ def common_head(first: Sequence[Factor], second: Sequence[Factor]) -> int:
 
 
 class Instant(NamedTuple):
-    """One time of a plan: a formula for each observable, whose variable k is `overlaps[k]`.
+    """One time of a plan: a formula for each observable, whose variable k is `overlaps[k]`, or a `CellMean` there.
 
     `classical_steps` name the work that planning did in place of a circuit.
     """

@@ -58,10 +58,10 @@ class Where(Subset):
     def _boxes(self) -> list[Box] | None:
         """The set as boxes, if its rule only compares coordinates with constants."""
         cuts = [{0, side} for side in self.layout.shape]
-        for node in in_order([self.condition], lambda node: () if _cuts_of(node) else node.args):
+        for node in in_order([self.condition], lambda node: () if cuts_of(node) else node.args):
             if node.op == "variable" and not node.is_bit:
                 return None
-            for axis, place in _cuts_of(node):
+            for axis, place in cuts_of(node):
                 cuts[axis].add(place)
         if math.prod(map(len, cuts)) > limits.SUBSET_BOXES:
             return None
@@ -117,7 +117,7 @@ class Where(Subset):
         return f"region(where={Rule(self.text)!r})"
 
 
-def _cuts_of(node: Node) -> list[tuple[int, int]]:
+def cuts_of(node: Node) -> list[tuple[int, int]]:
     """The axis and the coordinates at which a test of one coordinate changes."""
     if node.op == "variable":
         return [(int(node.data[0]), 1)] * node.is_bit

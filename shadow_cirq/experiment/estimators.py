@@ -19,6 +19,7 @@ from shadow_cirq.backends.outcomes import (
     run_circuit,
 )
 from shadow_cirq.circuits.assembly import Realiser
+from shadow_cirq.circuits.cell_means import mean_test
 from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
 from shadow_cirq.circuits.readout import (
     MeasuredCircuit,
@@ -29,6 +30,7 @@ from shadow_cirq.circuits.readout import (
     swap_test,
 )
 from shadow_cirq.circuits.realisation import account_of
+from shadow_cirq.core.cell_means import CellMean
 from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
 from shadow_cirq.experiment.dispatch import Task, check_executor, complete
@@ -91,7 +93,10 @@ class Estimation:
         realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated, settings.edition)
 
         def measure(overlap: Overlap) -> OverlapTest:
-            test = (swap_test if settings.estimator == "swap" else interference_test)(overlap, realiser, error)
+            way = swap_test if settings.estimator == "swap" else interference_test
+            test = (
+                mean_test(overlap, realiser, error) if isinstance(overlap, CellMean) else way(overlap, realiser, error)
+            )
             return amplified(test, settings.amplification) if settings.estimator == "amplitude" else test
 
         return measure

@@ -18,8 +18,8 @@ from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import measurement_key
+from shadow_cirq.classical.cell_means import effort, variable_values
 from shadow_cirq.classical.leakage import leak_bounds
-from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
 from shadow_cirq.experiment.arguments import checked_times, named_observables
@@ -30,6 +30,7 @@ from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.resuming import DeviceSession
+from shadow_cirq.experiment.statistics import sampled, value_and_error
 from shadow_cirq.results.provenance import Provenance, problem_of, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import green_facts
@@ -50,7 +51,7 @@ class Experiment:
     Args:
         system: Fermions, bosons, qubits or a Lie algebra, or an `OpenSystem` or a `Schedule` of them.
         state: One that suits the system, such as a `FockState`, a `CoherentState` or a `cirq.Circuit`.
-        observables: Operators of any degree, `Energy`s or `Correlator`s, as a list or a `{name: observable}` dict.
+        observables: Operators of any degree or `Observable`s, such as a `Mean`, as a list or a `{name: ...}` dict.
         times: Times real times. Their order is kept.
         method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
         estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
@@ -196,26 +197,42 @@ class Experiment:
             raise InputError("dry_run needs an EngineBackend. For other backends see resources().")
         return self._session(backend).dry_run(checks.shot_count(shots))
 
-    def reference(self) -> Result:
+    def reference(self, *, samples: int | None = None, seed: Seed = None) -> Result:
         """The values computed classically, with no circuit, to 1e-10 of each observable's coefficients.
 
+        Args:
+            samples: How many cells to draw for a `Total` or `Mean` that no period or light cone makes exact.
+            seed: Fixes those cells.
+
         Returns:
-            The values, with standard errors of 0.
+            The values. Their standard errors are 0, unless cells were drawn.
         """
-        plan = self._reference_plan()
-        return self._reference_from(plan, overlap_values(plan))
+        if samples is not None:
+            samples = checks.whole_number(samples, "samples", minimum=2)
+            limits.require_within(samples, limits.SIMULATED_CELLS, "samples", "Use fewer.")
+        plan, entropy = self._reference_plan(), checks.seed_sequence(seed).entropy
+        return self._reference_from(plan, variable_values(plan, samples, np.random.SeedSequence(entropy)), entropy)
 
     def _reference_plan(self) -> Plan:
         plans = [self._plan]
         with contextlib.suppress(LimitError):
             plans.append(next(self._plans(Strategy.SAMPLING)))
-        return min(plans, key=evolutions_needed)
+        return min(plans, key=effort)
 
-    def _reference_from(self, plan: Plan, overlaps: Iterable[np.ndarray]) -> Result:
-        values = np.array([[f.value(row) for f in instant.formulas] for instant, row in zip(plan, overlaps)])
+    def _reference_from(self, plan: Plan, overlaps: Iterable[Any], seed: Any = None) -> Result:
+        rows, samples = [], 0
+        for instant, row in zip(plan, overlaps):
+            samples = max([samples, *(len(x) for x in row if isinstance(x, np.ndarray))])
+            if samples:
+                estimates = list(map(sampled, row))
+                rows.append([value_and_error(formula, estimates) for formula in instant.formulas])
+            else:
+                rows.append([(formula.value(row), 0j) for formula in instant.formulas])
+        values, errors = np.moveaxis(np.array(rows), -1, 0)
         if all(formula.is_real for instant in self._plan for formula in instant.formulas):
-            values = values.real.copy()
-        return self._signed(self._result(values, np.zeros_like(values)), "reference", _ALL_CLASSICAL)
+            values, errors = values.real.copy(), errors.real.copy()
+        more = {"samples": samples, "seed": seed} if samples else None
+        return self._signed(self._result(values, errors), "reference", _ALL_CLASSICAL, more=more)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:
         """The circuits that `run` would use on `backend`, each ending in one measurement.

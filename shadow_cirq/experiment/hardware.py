@@ -12,6 +12,7 @@ from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest, interference_test, swap_test
 from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncontrolled_swap_test
+from shadow_cirq.core.cell_means import CellMean
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
 from shadow_cirq.experiment.estimators import Estimation, overlap_range
@@ -57,6 +58,8 @@ class DeviceEstimation(Estimation):
         return self.device._routed_gates(test), test
 
     def _test(self, overlap: Overlap, realiser: Realiser) -> OverlapTest:
+        if isinstance(overlap, CellMean):
+            raise InputError("A device takes a Total or Mean of an operator over at most 16 cells, and no Current.")
         is_swap = self.settings.estimator == "swap"
         ways = _CONTROLLED if overlap.fixed is None else _UNCONTROLLED
         test = ways[is_swap](overlap, realiser, (1 - _TRUNCATION_SHARE) * self.overlap_error)

@@ -81,6 +81,16 @@ def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Esti
     return Estimate(test.scale * mean, _variance(test.scale, mean, shots), test.jobs[0], spread, shots)
 
 
+def sampled(values: float | np.ndarray) -> Estimate:
+    """An exact value, or the mean of values at drawn cells. The same draws serve every variable, so they correlate."""
+    if not isinstance(values, np.ndarray):
+        return Estimate(values)
+    count = len(values)
+    widening = scipy.special.stdtrit(count - 1, 0.975) / Z_95
+    spread = widening * (values - values.mean()) / math.sqrt(count * (count - 1))
+    return Estimate(float(values.mean()), float(spread @ spread), sampled, spread, count)
+
+
 def _mitigated(test: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
     """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
     twirls, valid, decay, decay_error = mitigation

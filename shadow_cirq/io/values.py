@@ -27,7 +27,7 @@ from shadow_cirq.support.recipes import constructor
 # Arguments whose text is not a number.
 _WORDS = {"basis", "file", "gates", "json", "kind", "part", "path", "text", "zero_modes"}
 _FILE_WORDS = {"array", "columns", "decimal", "format", "labels", "repeated"}
-_OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operators"}
+_OPERATORS = {"a", "b", "factors", "hamiltonian", "jumps", "op", "operator", "operators"}
 _KINDS = {
     "fermions": "fermion",
     "interacting fermions": "fermion",
@@ -37,7 +37,7 @@ _KINDS = {
 }
 _KINDS_OF_CALLS = {"Fermion": "fermion", "Boson": "boson", "Qubit": "qubit", "file": "qubit"}
 # These take a range as a set, at any size. Every other call may list it.
-_TAKE_SETS = {"Energy", "FockState", "box", "pairs", "region"}
+_TAKE_SETS = {"Energy", "FockState", "Mean", "Total", "box", "pairs", "region"}
 # Within these arguments, text that names a coordinate is a rule.
 _RULES = {
     "FermionLattice": {"hopping", "pairing", "potential", "sites"},
@@ -47,6 +47,8 @@ _RULES = {
     "QubitSystem.from_fields": {"x", "y", "z"},
     "OpenSystem": {"loss", "gain"},
     "region": {"where"},
+    "Total": {"weight"},
+    "Mean": {"weight"},
     "file": {"potential"},
 }
 

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.core.vectors import Amplitudes, Patches, Vector
 from shadow_cirq.support import limits
 
-Affine = dict[Overlap | None, complex]
-"""A weighted sum of overlaps, with its constant under None."""
+Affine = dict[Any, complex]
+"""A weighted sum of `Overlap`s and `CellMean`s, with its constant under None."""
 
 Weighted = tuple[float, tuple[Factor, ...]]
 """A number times a product."""
@@ -179,7 +179,7 @@ def plan_of(times: Sequence[float], expressions_at: Callable[[float], Iterable[E
     previous: tuple[Formula, ...] = ()
     for time in dict.fromkeys(times):
         numbers: dict[Overlap, int] = {}
-        formulas = tuple(_numbered(expression, numbers) for expression in expressions_at(time))
+        formulas = tuple(numbered(expression, numbers) for expression in expressions_at(time))
         limits.require_within(
             len(numbers) * len(times), limits.OVERLAPS, "overlaps", "Ask for fewer times or observables."
         )
@@ -189,7 +189,7 @@ def plan_of(times: Sequence[float], expressions_at: Callable[[float], Iterable[E
     return tuple(instants[time] for time in times)
 
 
-def _numbered(expression: Expression, numbers: dict[Overlap, int]) -> Formula:
+def numbered(expression: Expression, numbers: dict[Overlap, int]) -> Formula:
     linear = expression.linear
     weights = {numbers.setdefault(key, len(numbers)): w for key, w in linear.items() if key is not None and w}
     products = []

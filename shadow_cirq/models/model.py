@@ -11,6 +11,7 @@ from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
+from shadow_cirq.models.sums.cells import Lattice
 from shadow_cirq.models.timeline import Bath, Member, Timeline
 from shadow_cirq.support import InputError
 
@@ -50,6 +51,19 @@ class Model(abc.ABC, Generic[Read, Start]):
 
     def read_energy(self, terms: EnergyTerms, what: str) -> Read:
         raise InputError(f"This system cannot list the terms of its Hamiltonian, so {what} cannot be an Energy.")
+
+    def lattice(self) -> Lattice:
+        """The cells that a `Total` runs over."""
+        raise InputError("A Total or Mean needs fermions, bosons or qubits, whose modes are numbered.")
+
+    def require_own_operator(self, operator: Any) -> None:  # noqa: B027
+        """Refuses one that the model reads, but that would not mean the same after a move by a cell."""
+
+    def why_not_summed(self, cell_sum: Any, timeline: Timeline, state: Any) -> str:
+        """Why its physics cannot take this `CellSum`, which is then written out; empty if it can."""
+        if cell_sum.axis is not None:
+            return "A Current needs a FermionLattice. Write it as an operator instead."
+        return "At any size, only free fermions, free qubits and uniform periodic lattices of masses take a sum."
 
     @abc.abstractmethod
     def generator(self) -> ShadowHamiltonian:

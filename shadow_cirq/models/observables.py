@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from shadow_cirq.core.inputs import Modes, Operator, StateLike
+from shadow_cirq.core.inputs import Modes, ObservableLike, StateLike
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import subset_of
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.model import written_for
 from shadow_cirq.models.physics import Physics
-from shadow_cirq.models.planner import PlannedObservable
+from shadow_cirq.models.planner import PlannedObservable, resolved
 from shadow_cirq.models.question import EnergyTerms, Insertion, Products
+from shadow_cirq.models.sums.correlations import with_sums
 from shadow_cirq.models.system import timeline_of
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded, snapshot
 
-TimedOperator = tuple[Operator, float | None] | tuple[Operator, float | None, System]
+TimedOperator = tuple[ObservableLike, float | None] | tuple[ObservableLike, float | None, System]
 
 
 class Energy(PlannedObservable):
@@ -57,6 +58,8 @@ class Energy(PlannedObservable):
 class Correlator(PlannedObservable):
     """<a(t) b(t0)>, where t is each time of the experiment and the state is that at time 0.
 
+    A `Total` or `Mean` may stand for an operator.
+
     Args:
         a: The operator at the time t.
         b: The operator at the time `t0`.
@@ -76,7 +79,7 @@ class Correlator(PlannedObservable):
     _start: float | None = None
 
     @recorded
-    def __init__(self, a: Operator, b: Operator, *, t0: float = 0) -> None:
+    def __init__(self, a: ObservableLike, b: ObservableLike, *, t0: float = 0) -> None:
         self._products = Products([(1, _insertions([(a, None), (b, _time(t0))]))])
 
     @classmethod
@@ -103,7 +106,7 @@ class Correlator(PlannedObservable):
 
     @classmethod
     @recorded
-    def greater(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+    def greater(cls, a: ObservableLike, b: ObservableLike, *, t0: float = 0) -> Self:
         """The greater Green's function, -i <a(t) b(t0)>.
 
         Args:
@@ -124,7 +127,7 @@ class Correlator(PlannedObservable):
 
     @classmethod
     @recorded
-    def lesser(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+    def lesser(cls, a: ObservableLike, b: ObservableLike, *, t0: float = 0) -> Self:
         """The lesser Green's function: i <b(t0) a(t)> for odd fermionic operators, and -i <b(t0) a(t)> for any others.
 
         Args:
@@ -145,7 +148,7 @@ class Correlator(PlannedObservable):
 
     @classmethod
     @recorded
-    def retarded(cls, a: Operator, b: Operator, *, t0: float = 0) -> Self:
+    def retarded(cls, a: ObservableLike, b: ObservableLike, *, t0: float = 0) -> Self:
         """The retarded Green's function: the greater function less the lesser from t0 on, and 0 before.
 
         Args:
@@ -189,6 +192,9 @@ class Correlator(PlannedObservable):
 
     def __repr__(self) -> str:
         return f"<Correlator {' '.join(str(self).split())}>"
+
+
+resolved.register(Correlator, lambda item, *problem: with_sums(*item._needs_(), *problem) or item)
 
 
 def _time(value: Any) -> float:

@@ -22,6 +22,9 @@ class Physics(abc.ABC, Generic[Read]):
     `history` evolves the state before time 0. `what` names an observable in errors.
     """
 
+    particles: float = math.inf
+    """Their number, if it is fixed and known."""
+
     def __init__(self, question: Question, history: Sequence[Segment] = ()) -> None:
         self.question, self.timeline, self.lead = question, question.timeline, question.timeline.lead
         self.history = history = tuple(history)
@@ -54,6 +57,14 @@ class Physics(abc.ABC, Generic[Read]):
             f"The state of {self.timeline!r} holds no products of operators, so it gives no Correlator. Write the "
             "system in qubits or fermions."
         )
+
+    def total(self, cell_sum: Any, what: str, time: float) -> Expression:
+        """Of a `CellSum` to which the model's `why_not_summed` had no objection."""
+        raise NotImplementedError
+
+    def response(self, products: Products, what: str, time: float) -> Expression:
+        """As `correlator`, for two quadratic factors of which at least one is such a sum."""
+        raise NotImplementedError
 
     def overlap(self, other: Any, what: str, time: float) -> Expression:
         """tr(other rho), or with None the same for the conjugate of rho."""

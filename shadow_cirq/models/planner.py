@@ -1,6 +1,7 @@
 """The one planner: each observable writes its expression with the physics that the model supplies."""
 
 import abc
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -24,10 +25,16 @@ class PlannedObservable(Observable, abc.ABC):
     def _expression_(self, physics: Physics, what: str, time: float) -> Expression: ...
 
 
+@functools.singledispatch
+def resolved(observable: Any, timeline: Timeline[Model], state: Any) -> Any:
+    """An observable as one that writes itself. One whose meaning depends on the system registers here."""
+    return observable
+
+
 def plans(
     timeline: Timeline[Model], state: Any, observables: Mapping[str, Any], times: Sequence[float], strategy: Strategy
 ) -> Iterator[Plan]:
-    named = {f"observable {name!r}": item for name, item in observables.items()}
+    named = {f"observable {name!r}": resolved(item, timeline, state) for name, item in observables.items()}
     needs = [(what, need) for what, item in named.items() for need in needs_of(item)]
     question = Question(timeline, written_for(state, timeline.lead), needs, times, strategy)
     require_alike(question.timelines, "The systems of an experiment and its correlators")

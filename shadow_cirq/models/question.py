@@ -61,9 +61,13 @@ class Products:
         return self.orders[0][1]
 
 
+class Sum:
+    """The base of a sum over cells. It needs the register to be laid out as the system was given."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Question:
-    """`needs` are the quantities, each with a name for errors: an operator, `EnergyTerms` or `Products`.
+    """`needs` are the quantities, each with a name for errors: an operator, `EnergyTerms`, `Products` or a `Sum`.
 
     `stand_in` replaces the timelines that insertions bring, where a model answers through another.
     """
@@ -78,7 +82,11 @@ class Question:
     @property
     def operators(self) -> list[tuple[str, Any]]:
         """The needs at one time, energies included."""
-        return [(what, need) for what, need in self.needs if not isinstance(need, Products)]
+        return [(what, need) for what, need in self.needs if not isinstance(need, Products | Sum)]
+
+    @property
+    def has_sums(self) -> bool:
+        return any(isinstance(need, Sum) for _, need in self.needs)
 
     @property
     def products(self) -> list[tuple[str, Products]]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, circuit_seeds, run_circuit
 from shadow_cirq.circuits.readout import MeasuredCircuit
-from shadow_cirq.classical.overlaps import overlap_values
+from shadow_cirq.classical.cell_means import variable_values
+from shadow_cirq.core.cell_means import CellMean
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Instant, Overlap
 from shadow_cirq.experiment.experiment import Experiment
@@ -49,7 +50,7 @@ def reference_work(experiment: Experiment) -> Work:
     plan = experiment._reference_plan()
     sharing: dict[Any, list[Overlap]] = defaultdict(list)
     for overlap in dict.fromkeys(overlap for instant in plan for overlap in instant.overlaps):
-        sharing[overlap.halves()[::2]].append(overlap)
+        sharing[overlap if isinstance(overlap, CellMean) else overlap.halves()[::2]].append(overlap)
     groups = [tuple(group) for group in sharing.values()]
 
     def join(rows: list[Any]) -> Result:
@@ -68,4 +69,4 @@ def _run_circuits(
 
 
 def _compute_overlaps(groups: Sequence[tuple[Overlap, ...]]) -> list[Any]:
-    return [row.tolist() for row in overlap_values(tuple(Instant(group, ()) for group in groups))]
+    return [list(map(float, row)) for row in variable_values(tuple(Instant(group, ()) for group in groups))]

@@ -1,6 +1,6 @@
 """A gate-level simulator whose cost follows the number of non-zero amplitudes, not of qubits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cirq
 import numpy as np
@@ -93,6 +93,23 @@ class SparseSimulator(cirq.Sampler):
         """The outcomes of the circuit's one final measurement, and their probabilities."""
         translation = translate(circuit)
         return self._final_state(translation).distribution(translation.final[0].wires)
+
+    def _conditional(self, circuit: cirq.AbstractCircuit, bits: int) -> Callable[[np.ndarray], tuple[np.ndarray, int]]:
+        """For a circuit that only reads its first `bits` line qubits and measures one other, a function of ascending
+        values of those qubits. It gives the chance of a 1 for each, and the number of amplitudes that this took."""
+        translation = translate(circuit)
+        label = [translation.wire_of[qubit] for qubit in cirq.LineQubit.range(bits)]
+
+        def chances(values: np.ndarray) -> tuple[np.ndarray, int]:
+            state = SparseState(translation.n_wires, self._max_bytes)
+            state.start_in(label, values)
+            for stage in translation.stages:
+                assert isinstance(stage, ConditionalGates)
+                execute(stage.program, state)
+            weights = np.abs(state.amplitudes) ** 2 * state.values(translation.final[0].wires)
+            return np.bincount(np.searchsorted(values, state.values(label)), weights, len(values)), state.count
+
+        return chances
 
     def _final_state(self, translation: Translation) -> SparseState:
         state = SparseState(translation.n_wires, self._max_bytes)

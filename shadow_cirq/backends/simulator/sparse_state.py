@@ -20,6 +20,15 @@ class SparseState:
         self._allocate(kernels.BLOCK)
         self._amplitudes[0, 0] = 1
 
+    def start_in(self, wires: Sequence[int], values: np.ndarray) -> None:
+        """Makes it the sum of the basis states with these distinct big-endian values on the wires, each of length 1."""
+        if len(values) > self._amplitudes.shape[1]:
+            self._grow(len(values))
+        keys = np.zeros((self._words, len(values)), np.uint64)
+        for place, wire in enumerate(reversed(wires)):
+            keys[wire >> 6] |= (values >> place & 1).astype(np.uint64) << np.uint64(wire & 63)
+        self._store(keys, np.ones(len(values), complex))
+
     def _allocate(self, capacity: int) -> None:
         self._keys = np.zeros((2, self._words, capacity), np.uint64)
         self._amplitudes = np.zeros((2, capacity), complex)

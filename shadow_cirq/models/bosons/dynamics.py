@@ -67,6 +67,9 @@ class NoiseSource(NamedTuple):
 
 
 class BosonDynamics:
+    reads_walls = False
+    """Whether a position is always read from its wall's row, so that nothing is left to take from the state directly."""
+
     def __init__(self, choice: Choice, initial: InitialMoments, first: Member) -> None:
         self.choice, self.initial = choice, initial
         self.start = choice.get(initial.source) or choice[first]
@@ -106,7 +109,7 @@ class BosonDynamics:
 
     def traced(self, y: Sparse, segments: Sequence[Segment], start: Coordinates | None = None) -> Traced:
         """A position whose network can drift is found by integrating its velocity."""
-        must_be_direct = start is None and (self._is_own_equilibrium or self.spread is None)
+        must_be_direct = self.reads_walls or start is None and (self._is_own_equilibrium or self.spread is None)
         parts: Growing = []
         driven: list[tuple[complex, Affine]] = []
         later: Coordinates | None = None

@@ -9,18 +9,21 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.models.bosons.bath import BosonBath
 from shadow_cirq.models.bosons.grid import Grid
-from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments
+from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments, start_of
 from shadow_cirq.models.bosons.networks import Oracles
 from shadow_cirq.models.bosons.physics import boson_physics
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.ruled_network import RuledNetwork
 from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, boson_shadow
+from shadow_cirq.models.bosons.sums import is_uniform_ring
 from shadow_cirq.models.bosons.weyl import Symbol, symbol_of
 from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import compact, rates_of
+from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.timeline import Timeline, members_of
 from shadow_cirq.support import InputError
 from shadow_cirq.support.policy import classical_step, policy
 
@@ -59,6 +62,27 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
         """Without the constant."""
         symbol = self.explicit.energy_symbol(terms.modes_in(self.layout, what), terms.part)
         return symbol, sum(map(abs, symbol.values()))
+
+    def lattice(self) -> Lattice:
+        if not isinstance(self.bosons, Grid):
+            return Lattice.of_modes(self.bosons.n_modes)
+        return Lattice(self.layout, self.bosons.periodic, self.layout)
+
+    def why_not_summed(self, cell_sum: Any, timeline: Timeline, state: Any) -> str:
+        initial, history = start_of(state, timeline)
+        members = [*members_of([timeline], history), *filter(None, [initial.source])]
+        is_uniform = all(is_uniform_ring(member.model.bosons) for member in members) and initial.spread is not None
+        if cell_sum.axis is not None or not is_uniform or len({member.model.layout for member in members}) > 1:
+            return super().why_not_summed(cell_sum, timeline, state)
+        if any(member.is_open and member.coupling.jumps is not None for member in members):
+            return "At any size, bosons take a sum only with uniform loss and gain."
+        has_positions = any(
+            letter & 1 for word in self.read_operator(cell_sum.operator, "the sum")[0] for letter in word
+        )
+        is_even = not initial.photons and not any(any(means) for means in initial.displacements[1:])
+        if has_positions and not is_even and not all(None in member.model.bosons.springs for member in members):
+            return "At any size, a sum of positions needs a wall, or a state with no displaced or excited masses."
+        return ""
 
     def physics(self, question: Question) -> Iterator[Physics]:
         return boson_physics(question)

@@ -1,5 +1,7 @@
 """Free bosons, by their means and covariances."""
 
+import copy
+import dataclasses
 import functools
 import itertools
 import math
@@ -13,13 +15,17 @@ from shadow_cirq.core.plan import Strategy
 from shadow_cirq.models.bosons.choice import Choice, candidate_coords, named_coords
 from shadow_cirq.models.bosons.dynamics import BosonDynamics
 from shadow_cirq.models.bosons.energies import classical_energy, fluctuation_energy
+from shadow_cirq.models.bosons.grid import GridCoordinates
 from shadow_cirq.models.bosons.initial import Even, start_of
 from shadow_cirq.models.bosons.networks import NetworkCoordinates
 from shadow_cirq.models.bosons.quadratic import Quadratic
+from shadow_cirq.models.bosons.sums import summed_group
 from shadow_cirq.models.bosons.weyl import Symbol, is_hermitian
 from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, combined, real_parts
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
 from shadow_cirq.models.question import EnergyTerms, Insertion, Question
+from shadow_cirq.models.sums.averaging import finished, pinned
+from shadow_cirq.models.sums.cell_sum import CellSum
 from shadow_cirq.models.timeline import Member, Segment, Segments, any_open, between, members_of
 from shadow_cirq.support import LimitError, limits
 
@@ -65,6 +71,22 @@ class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
 
     def expectation(self, operator: Any, what: str, time: float) -> Expression:
         return self._polynomial(*self.read(operator, what, time), time)
+
+    def total(self, cell_sum: CellSum, what: str, time: float) -> Expression:
+        if not all(isinstance(coords, GridCoordinates) for coords in self._dynamics.choice.values()):
+            raise LimitError(f"At this size, {what} needs systems that differ only in the sizes of their springs.")
+        each = [self._anywhere.expectation(group.operator, what, time) for group in cell_sum.groups]
+        parts = (summed_group(cell_sum, *pair, self._dynamics.layout) for pair in zip(cell_sum.groups, each))
+        total, scale = combined((1, part) for part in parts), cell_sum.scale(cell_sum.coefficients, math.inf)
+        return finished(total, [cell_sum], scale, all(expression.is_real for expression in each))
+
+    @functools.cached_property
+    def _anywhere(self) -> "BosonPhysics":
+        """The same physics, whose overlaps can be moved from cell to cell while the state's own vectors stay."""
+        dynamics, initial = copy.copy(self._dynamics), self._dynamics.initial
+        dynamics.initial = dataclasses.replace(initial, kets=lambda coords: list(map(pinned, initial.kets(coords))))
+        dynamics.reads_walls = all(None in member.model.bosons.springs for member in dynamics.choice)
+        return BosonPhysics(self.question, self.history, dynamics)
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         return self.read(operator, what, 0)

@@ -48,7 +48,9 @@ def summed_group(cell_sum: CellSum, group: Group, expression: Expression, regist
         for unit, middle in summed_entries(entries, cell_sum.cells, register):
             turn = (Local(1j * np.eye(2)),) * (unit != 1)
             if unit == 1 or (left_factors, left) != (right_factors, right):
-                terms.append((weight, {Overlap(left, (*adjoint(left_factors), *turn, *middle, *right_factors), right): 1}))
+                terms.append(
+                    (weight, {Overlap(left, (*adjoint(left_factors), *turn, *middle, *right_factors), right): 1})
+                )
     return combined([*terms, (1, summed_over(group.box, group.weight.outputs[0], drawn))])
 
 

@@ -14,6 +14,7 @@ from shadow_cirq.models.fermions.gaussian import gaussian_of, majorana_correlati
 from shadow_cirq.models.fermions.operators import (
     operator_like,
     read_polynomial,
+    require_ladders,
     require_modes_within,
     rounding_in,
     terms_of,
@@ -25,6 +26,7 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, che
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms
 from shadow_cirq.models.states import EvolvedState, SlaterState
+from shadow_cirq.models.sums.cells import Lattice
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.policy import classical_step
 
@@ -56,6 +58,12 @@ class InteractingModel(StringModel):
 
     def _is_short(self, string: String) -> bool:
         return sum(mask.bit_count() for mask in self._masks(string)) <= self.max_degree
+
+    def lattice(self) -> Lattice:
+        return Lattice.of_modes(self.size)
+
+    def require_own_operator(self, operator: Any) -> None:
+        require_ladders(operator)
 
     def describe(self, name: str) -> str:
         return f"<Interacting fermions on {self.size:,} modes, cut at degree {self.max_degree}>"

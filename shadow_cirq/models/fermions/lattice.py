@@ -103,14 +103,15 @@ class FermionLattice(FermionSystem):
         _require_useful_ranges({"potential": energies, "hopping": bonds, "pairing": pairs}, geometry.layout.size)
         field = Field(flux, positions, geometry)
         onsite = field.within_cell(checks.hermitian_matrix(geometry.block(onsite, "onsite"), "onsite").toarray())
-        terms = [*map(field.threaded, bonds), *energies]
+        bonds = list(map(field.threaded, bonds))
+        terms = [*bonds, *energies]
         stencil = Stencil.reduced(
             cells.shape, geometry.periodic, (geometry.orbitals,), onsite + constant * identity, terms
         )
         if sites is not None and not callable(sites):
             raise InputError(f"sites must be a function such as lambda x: x != 5, not {checks.brief(sites)}.")
         existing = None if sites is None else CellRule(sites, cells, "sites").subset(geometry.layout)
-        super().__init__(StencilBilinear(stencil, pairs, sites=existing))
+        super().__init__(StencilBilinear(stencil, pairs, sites=existing, bonds=bonds))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -11,18 +11,22 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.models.fermions.bath import FermionBath
 from shadow_cirq.models.fermions.bilinears import Bilinear
+from shadow_cirq.models.fermions.currents import why_no_current
 from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
 from shadow_cirq.models.fermions.gaussian import Gaussian, gaussian_of
 from shadow_cirq.models.fermions.matrix_bilinear import laid_on
-from shadow_cirq.models.fermions.operators import read_polynomial
+from shadow_cirq.models.fermions.operators import read_polynomial, require_ladders
 from shadow_cirq.models.fermions.physics import FermionPhysics
 from shadow_cirq.models.fermions.polynomials import NormalOrdered, Word
 from shadow_cirq.models.fermions.shadows import FermionOperatorInTime, fermion_shadow
+from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
+from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.timeline import Timeline
 from shadow_cirq.support.policy import classical_step, policy
 
 
@@ -65,6 +69,18 @@ class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasE
         polynomial = NormalOrdered.ordered(words)
         return polynomial, sum(map(abs, polynomial.terms.values()))
 
+    def lattice(self) -> Lattice:
+        if not isinstance(bilinear := self.bilinear, StencilBilinear):
+            return Lattice.of_modes(self.size)
+        return Lattice(Layout(bilinear.hopping.cells), bilinear.hopping.periodic, bilinear.layout, bilinear.sites)
+
+    def require_own_operator(self, operator: Any) -> None:
+        require_ladders(operator)
+
+    def why_not_summed(self, cell_sum: Any, timeline: Timeline, state: Any) -> str:
+        bilinears = [member.model.bilinear for member in timeline.members]
+        return "" if cell_sum.axis is None else why_no_current(bilinears, cell_sum.axis)
+
     def generator(self) -> ShadowHamiltonian:
         bilinear = laid_on(self.bilinear, self.bilinear.layout)
         return bilinear.generator(not bilinear.conserves_number or self.size == 1)
@@ -74,7 +90,7 @@ class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasE
 
     def physics(self, question: Question) -> Iterator[Physics]:
         yield FermionPhysics(question, self.bilinear, self.read_state(question.state))
-        for lattice in self.bilinear.as_lattices:
+        for lattice in () if question.has_sums else self.bilinear.as_lattices:
             yield FermionPhysics(question, lattice, gaussian_of(question.state, lattice.layout))
 
     def coupling(self, jumps: list[Any], loss: float, gain: float) -> FermionBath:

@@ -179,3 +179,10 @@ def operator_like(model: Any, polynomial: NormalOrdered) -> Any:
     result = of.FermionOperator()
     result.terms = {tuple(divmod(p, 2) for p in word): c for word, c in polynomial.on_ladders().terms.items()}
     return result
+
+
+def require_ladders(operator: Any) -> None:
+    import openfermion as of
+
+    if not isinstance(operator, of.FermionOperator | of.MajoranaOperator):
+        raise InputError(f"A sum over the cells of fermions needs a fermionic operator, not {checks.brief(operator)}.")

@@ -1,6 +1,7 @@
 """Free fermions in a Gaussian state."""
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,9 +17,10 @@ from shadow_cirq.models.fermions.gaussian import Gaussian
 from shadow_cirq.models.fermions.polynomials import NormalOrdered
 from shadow_cirq.models.fermions.probers import HeisenbergProber, Prober, SamplingProber, ShadowProber
 from shadow_cirq.models.fermions.probes import EnergyRegion, Listed, Probes
+from shadow_cirq.models.fermions.sums import FermionSums
 from shadow_cirq.models.fermions.wick import expand
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
-from shadow_cirq.models.question import EnergyTerms, Question
+from shadow_cirq.models.question import EnergyTerms, Products, Question
 from shadow_cirq.models.timeline import members_of
 from shadow_cirq.support import InputError, LimitError, limits
 
@@ -45,6 +47,7 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
         self._dynamics = FermionDynamics(members_of(question.timelines), bilinear, state, strategy is Strategy.SHADOW)
         self._prober = _PROBERS[strategy](self._dynamics)
         self._probes, self._contractions = Probes(self._prober), Contractions(self._dynamics)
+        self._sums = FermionSums(self, self._dynamics, self._prober)
         operators = [(what, need) for what, need in question.operators if not isinstance(need, EnergyTerms)]
         self._listed = {id(need): self._expanded(*self.read(need, what, 0)) for what, need in operators}
         is_quadratic = not question.products and not any(item.expansion.products for item in self._listed.values())
@@ -90,6 +93,18 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
         if isinstance(item := self._energies_at(time)[terms], Listed):
             return self._probes.expression(item, self.segments(time))
         return self._probes.energy(self._dynamics.laid[self.in_force(time)], item, self.segments(time))
+
+    @property
+    def particles(self) -> float:  # type: ignore[override]
+        dynamics = self._dynamics
+        is_fixed = dynamics.number_is_fixed and dynamics.state.is_product and not dynamics.is_open
+        return dynamics.state.occupied.most if is_fixed else math.inf
+
+    def total(self, cell_sum: Any, what: str, time: float) -> Expression:
+        return self._sums.total(cell_sum, what, time)
+
+    def response(self, products: Products, what: str, time: float) -> Expression:
+        return self._sums.response(products, what, time)
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         polynomial, scale = self.read(operator, what, 0)

@@ -142,6 +142,12 @@ class SamplingProber(HeisenbergProber):
             self.modes.n_qubits + width, {self.modes.index(mode) << width | k: 1 for k, mode in enumerate(drawn)}
         )
 
+    def particles(self) -> tuple[int, Vector]:
+        """How many there are, and their even mixture."""
+        if self._sign < 0:
+            raise LimitError("estimator='sampling' takes a Total or Mean only if at most half the modes are filled.")
+        return self._count, self._mixture
+
     def shares_densities(self) -> bool:
         return True
 

@@ -20,6 +20,7 @@ class StencilBilinear(Bilinear):
     """h is `hopping`. Each of `pairing` is the term sum_x a†_x matrix a†_(x + offset) + h.c.
 
     One recognised in a matrix takes its constants from that `original`. Only the modes in `sites` have terms.
+    `bonds` are the terms of h as a user gave them, each with its own direction.
     """
 
     def __init__(
@@ -28,20 +29,22 @@ class StencilBilinear(Bilinear):
         pairing: Sequence[Term] = (),
         original: Bilinear | None = None,
         sites: Where | None = None,
+        bonds: Sequence[Term] | None = None,
     ) -> None:
+        self.bonds = bonds
         self.sites = None if sites is None or sites.fills(hopping.layout) else sites
-        self._hopping, self._pairing, self._original = hopping, pairing, original
+        self.hopping, self._pairing, self._original = hopping, pairing, original
         self.layout = hopping.layout
         self.conserves_number = not any(term.matrix.any() for term in pairing)
         self.has_mode_energies = any(hopping.onsite.diagonal()) or any(not any(t.offset) for t in hopping.terms)
 
     def generator(self, paired: bool) -> Stencil | WithVacancies:
-        stencil = self._on_ladders if paired else self._hopping
+        stencil = self._on_ladders if paired else self.hopping
         return stencil if self.sites is None else WithVacancies(stencil, self.sites)
 
     @cached_property
     def _on_ladders(self) -> Stencil:
-        h = self._hopping
+        h = self.hopping
         terms = [piece for term in h.terms for piece in _with_holes(term)]
         for term in self._pairing:
             creates, destroys = np.kron(term.matrix, _CREATES), -np.kron(term.matrix.conj(), _CREATES.T)
@@ -59,7 +62,7 @@ class StencilBilinear(Bilinear):
         return self._original.constant_within(modes) if self._original else 0.0
 
     def hopping_trace(self) -> float:
-        h = self._hopping
+        h = self.hopping
         if self.sites is None and all(any(term.offset) for term in h.terms):
             return Layout(h.cells).size * float(h.onsite.trace().real)
         return super().hopping_trace()

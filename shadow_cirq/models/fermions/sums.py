@@ -11,7 +11,6 @@ from shadow_cirq.core.factors import Factor, Hermitian, Local, Signs, adjoint
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.core.plan import Overlap
-from shadow_cirq.core.regions import as_rule
 from shadow_cirq.core.rules import algebra
 from shadow_cirq.core.subsets import Box, Points, fitted
 from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, combined, real_trace
@@ -40,10 +39,13 @@ class FermionSums:
 
     def _require_possible(self) -> None:
         if isinstance(self._prober, ShadowProber):
-            raise LimitError("A Total or Mean of this size needs estimator='heisenberg' or 'sampling', and no OracleState.")
+            raise LimitError(
+                "A Total or Mean of this size needs estimator='heisenberg' or 'sampling', and no OracleState."
+            )
 
-    def _flow_at(self, cell_sum: CellSum, time: float) -> Flow | None:
-        return None if cell_sum.axis is None else self._flow(self._physics.in_force(time), cell_sum.axis)
+    def _flow_at(self, operator: Any, time: float) -> Flow | None:
+        is_current = isinstance(operator, CellSum) and operator.axis is not None
+        return self._flow(self._physics.in_force(time), operator.axis) if is_current else None
 
     def _scale(self, cell_sum: CellSum, time: float) -> float:
         flow = self._flow_at(cell_sum, time)
@@ -92,7 +94,9 @@ class FermionSums:
         on_cells = Hermitian(diagonal_stencil(cells.box.layout, weight, np.eye(1)))
         holes = (Signs(Layout((2,)), Points((1,)), at=register.n_qubits - 1),) * self._dynamics.paired
         products: one_body.Products = [(0.5, (on_cells, *flow.j)), (0.5, (*flow.j, on_cells))] if flow.j else []
-        return products + ([(0.5j, (on_cells, *flow.k, *holes)), (-0.5j, (*flow.k, on_cells, *holes))] if flow.k else [])
+        return products + (
+            [(0.5j, (on_cells, *flow.k, *holes)), (-0.5j, (*flow.k, on_cells, *holes))] if flow.k else []
+        )
 
     def _by_particle(self, cell_sum: CellSum, flow: Flow | None, what: str, time: float, is_real: bool) -> Affine:
         """Each particle evolves forwards, and the sum is measured where it lands."""
@@ -177,7 +181,7 @@ class FermionSums:
                         whole = (*onwards, *before, *middle, *after, *adjoint(onwards))
                         matrix.append((weight * c * left * right / 4, {whole: 1}))
         kept = [(weight, factors) for factors, weight in combined(matrix).items()]
-        connected = self._traced(a.operator, isinstance(a.operator, CellSum) and self._flow_at(a.operator, times[0]) or None, what, kept)
+        connected = self._traced(a.operator, self._flow_at(a.operator, times[0]), what, kept)
         return self._with_means(connected, sum(weight for weight, _ in orders), list(zip((a, b), times)), what)
 
     def _require_no_hidden_pairing(self, a: Insertion, b: Insertion, what: str) -> None:
@@ -189,7 +193,9 @@ class FermionSums:
         if not self._dynamics.paired and has_pairs(a.operator) and has_pairs(b.operator):
             raise LimitError(f"At this size, {what} can correlate sums of pairs only in a system with pairing.")
 
-    def _with_means(self, connected: Affine, weight: complex, stamped: list[tuple[Insertion, float]], what: str) -> Expression:
+    def _with_means(
+        self, connected: Affine, weight: complex, stamped: list[tuple[Insertion, float]], what: str
+    ) -> Expression:
         """The product of the means cancels in a commutator."""
         physics, sums = self._physics, [item.operator for item, _ in stamped if isinstance(item.operator, CellSum)]
         scale, means = 1.0, []

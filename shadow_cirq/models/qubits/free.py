@@ -22,7 +22,8 @@ from shadow_cirq.models.qubits.register import terms_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.timeline import any_open, members_of
+from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.timeline import Timeline, any_open, members_of
 from shadow_cirq.support import InputError, checks, limits
 
 # H_S for a unit field along each axis.
@@ -49,6 +50,15 @@ class FreeQubits(Model[Words, Ket], TakesBath):
     def describe(self, name: str) -> str:
         return f"<{self.size:,} free qubits>"
 
+    def lattice(self) -> Lattice:
+        return Lattice.of_modes(self.size)
+
+    def why_not_summed(self, cell_sum: Any, timeline: Timeline, state: Any) -> str:
+        initial, history = unwound(state, timeline)
+        if cell_sum.axis is None and isinstance(initial, FockState) and not any_open(members_of([timeline], history)):
+            return ""
+        return "At any size, free qubits take a sum only of an operator, from a FockState and with no bath."
+
     def generator(self) -> Stencil:
         return self.stencil
 
@@ -60,6 +70,8 @@ class FreeQubits(Model[Words, Ket], TakesBath):
         initial, history = unwound(question.state, question.timeline)
         is_open = any_open(members_of([question.timeline], history))
         must_list = is_open or isinstance(initial, cirq.AbstractCircuit) or question.products
+        if must_list and question.has_sums:
+            raise InputError("For free qubits, ask for a Total or Mean and for a Correlator in separate experiments.")
         yield (on_named_qubits if must_list else FreePhysics)(question, initial, history)
 
     def coupling(self, jumps: list[Any], loss: float, gain: float) -> list[Words]:

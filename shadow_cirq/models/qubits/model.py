@@ -16,6 +16,7 @@ from shadow_cirq.models.qubits.shadows import StringOperatorInTime, string_shado
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.states import unwound
+from shadow_cirq.models.sums.cells import Lattice
 from shadow_cirq.models.timeline import Member
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.conjugation import unitary_circuit
@@ -66,6 +67,13 @@ class QubitModel(StringModel):
         if not self.operators or not all(self.operators):
             raise InputError("operators must list at least one operator, and none that is zero.")
         self.own_set = OwnSet(self.operators, [Member(self)], self.register)
+
+    def lattice(self) -> Lattice:
+        if list(self.register.qubits) != cirq.LineQubit.range(len(self.register.qubits)):
+            raise InputError(
+                "A Total or Mean needs the qubits to be cirq.LineQubit.range(n), so that it can move along them."
+            )
+        return Lattice.of_modes(len(self.register.qubits))
 
     def describe(self, name: str) -> str:
         return f"<QubitSystem on {len(self.size):,} qubits{', from a circuit' * (self.circuit is not None)}>"

@@ -96,7 +96,9 @@ def _multiplied_out(term: NonlinearTerm) -> Polynomial:
 def summed_over(box: Box, weight: Node, monomials: Iterable[tuple[complex, tuple[Moving, ...]]]) -> Affine:
     stencil = None if weight.is_constant else diagonal_stencil(box.layout, weight, np.eye(1))
     size = box.size * (float(weight.low) if weight.is_constant else 1)
-    return combined((size * c, {CellMean(box, parts, stencil) if parts or stencil else None: 1}) for c, parts in monomials)
+    return combined(
+        (size * c, {CellMean(box, parts, stencil) if parts or stencil else None: 1}) for c, parts in monomials
+    )
 
 
 def at_cell_zero(affine: Affine) -> Monomials:

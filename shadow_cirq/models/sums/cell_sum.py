@@ -1,5 +1,6 @@
 """An operator at the cell 0, to be summed over cells. It is kept in OpenFermion's terms, whatever the particles."""
 
+import abc
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable
@@ -9,12 +10,22 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
+from shadow_cirq.core.inputs import Observable
 from shadow_cirq.core.rule_profiles import values_on
 from shadow_cirq.core.rules.nodes import Computation, Node
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.models.qubits.register import terms_of
+from shadow_cirq.models.question import Sum
 from shadow_cirq.models.sums.cells import Cells
 from shadow_cirq.support import InputError, checks, limits
+
+# A sum over at most this many cells is written out. That needs no register for the cell, so a device can run it.
+FEW_CELLS = 16
+
+
+class SummedObservable(Observable, abc.ABC):
+    @abc.abstractmethod
+    def _sum_(self, model: Any) -> "CellSum": ...
 
 
 class Group(NamedTuple):
@@ -39,7 +50,9 @@ def symbolic(operator: Any, what: str) -> Any:
     if isinstance(operator, of.PolynomialTensor | of.DiagonalCoulombHamiltonian):
         return of.get_fermion_operator(operator)
     if not isinstance(operator, of.SymbolicOperator | of.MajoranaOperator):
-        raise InputError(f"{what} must be an operator of OpenFermion or Cirq, or a Current, not {checks.brief(operator)}.")
+        raise InputError(
+            f"{what} must be an operator of OpenFermion or Cirq, or a Current, not {checks.brief(operator)}."
+        )
     return operator
 
 
@@ -60,7 +73,7 @@ def _renumbered(like: Any, term: tuple[Any, ...], place: Callable[[int], int]) -
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class CellSum:
+class CellSum(Sum):
     """The sum over `cells` of the weight times `operator`, or times the current along `axis`; or else its mean."""
 
     cells: Cells
@@ -83,6 +96,10 @@ class CellSum:
             for (box, weight), terms in alike.items()
             if box.size
         ]
+
+    @property
+    def is_short(self) -> bool:
+        return self.axis is None and self.cells.box.size <= FEW_CELLS
 
     def scale(self, coefficients: float, particles: float) -> float:
         """What epsilon is relative to."""

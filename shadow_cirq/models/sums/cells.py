@@ -115,7 +115,9 @@ class Cells:
         if sites is None:
             return ONE
         if not modes:
-            return algebra.opposite(_all_of([algebra.opposite(_holds(sites, cell, k)) for k in range(lattice.orbitals)]))
+            return algebra.opposite(
+                _all_of([algebra.opposite(_holds(sites, cell, k)) for k in range(lattice.orbitals)])
+            )
         places = map(lattice.place_of, modes)
         return _all_of([_holds(sites, lattice.moved(cell, offset), orbital) for offset, orbital in places])
 

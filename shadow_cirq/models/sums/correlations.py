@@ -5,13 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from shadow_cirq.models.expressions import Expression
-from shadow_cirq.models.observables import Correlator
 from shadow_cirq.models.physics import Physics
-from shadow_cirq.models.planner import PlannedObservable, resolved
+from shadow_cirq.models.planner import PlannedObservable
 from shadow_cirq.models.question import Insertion, Products
-from shadow_cirq.models.sums import observables
-from shadow_cirq.models.sums.cell_sum import CellSum
-from shadow_cirq.models.sums.observables import Current, OverCells
+from shadow_cirq.models.sums.cell_sum import CellSum, SummedObservable
 from shadow_cirq.support import InputError
 
 _ANY_SIZE = "At any size a Correlator takes two quadratic factors of free fermions, under one system with no bath."
@@ -40,20 +37,18 @@ def _is_quadratic(operator: Any) -> bool:
     return operator is None or hasattr(operator, "terms") and all(len(term) in (0, 2) for term in operator.terms)
 
 
-@resolved.register
-def _resolved_correlator(correlator: Correlator, timeline: Any, state: Any) -> Any:
-    (products,), model = correlator._needs_(), timeline.lead
-    if any(isinstance(item.operator, Current) for item in products.insertions):
-        raise InputError("A Current in a Correlator must stand in a Total or Mean.")
-    sums = {id(i): i.operator._sum_(model) for i in products.insertions if isinstance(i.operator, OverCells)}
+def with_sums(products: Products, timeline: Any, state: Any) -> PlannedObservable | None:
+    """None if it holds no sum."""
+    model = timeline.lead
+    sums = {id(i): i.operator._sum_(model) for i in products.insertions if isinstance(i.operator, SummedObservable)}
     if not sums:
-        return correlator
+        return None
     items = {id(item): item._replace(operator=sums.get(id(item), item.operator)) for item in products.insertions}
     obstacles = [model.why_not_summed(each, timeline, state) for each in sums.values()]
     is_pair = len(items) == 2 and all(_is_quadratic(item.operator) and not item.timeline for item in items.values())
     is_possible = is_pair and model.kind == "fermions" and not any(member.is_open for member in timeline.members)
     has_current = any(each.axis is not None for each in sums.values())
-    is_large = has_current or any(each.cells.box.size > observables.FEW_CELLS for each in sums.values())
+    is_large = any(not each.is_short for each in sums.values())
     has_sums = is_possible and is_large and not any(obstacles)
     if has_current and not has_sums:
         raise InputError(next(filter(None, obstacles), _ANY_SIZE))

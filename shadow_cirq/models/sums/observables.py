@@ -3,9 +3,9 @@
 import dataclasses
 import inspect
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
-from shadow_cirq.core.inputs import Modes, Observable, Operator, RuleLike
+from shadow_cirq.core.inputs import Modes, Operator, RuleLike
 from shadow_cirq.core.rules.lowering import traced
 from shadow_cirq.core.rules.text import Rule, axes_named
 from shadow_cirq.core.subsets import subset_of
@@ -13,16 +13,13 @@ from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.model import Model
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.planner import PlannedObservable, resolved
-from shadow_cirq.models.sums.cell_sum import CellSum, symbolic
+from shadow_cirq.models.sums.cell_sum import CellSum, SummedObservable, symbolic
 from shadow_cirq.models.sums.cells import Cells
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
-# A sum over at most this many cells is written out. That needs no register for the cell, so a device can run it.
-FEW_CELLS = 16
 
-
-class Current(Observable):
+class Current(SummedObservable):
     """The particle current along an axis, on the bonds that start in one cell. It is the operator of a `Total` or `Mean`.
 
     It is the sum of d[axis] (i a†_x hopping[d] a_(x+d) + h.c.) over the offsets d, so its total is i[H, X] for the cell's
@@ -43,11 +40,14 @@ class Current(Observable):
     def __init__(self, axis: int) -> None:
         self.axis = checks.whole_number(axis, "axis")
 
+    def _sum_(self, model: Model) -> NoReturn:
+        raise InputError(f"A Current is the operator of a sum. Write sc.Mean({self!r}), or a Total over some cells.")
+
     def __repr__(self) -> str:
         return f"Current({self.axis})"
 
 
-class OverCells(Observable):
+class OverCells(SummedObservable):
     """What `Total` and `Mean` share."""
 
     _is_mean: ClassVar[bool]
@@ -114,7 +114,9 @@ class Total(OverCells):
     _is_mean = False
 
     @recorded
-    def __init__(self, operator: Operator | Current, *, over: Modes | None = None, weight: RuleLike | None = None) -> None:
+    def __init__(
+        self, operator: Operator | Current, *, over: Modes | None = None, weight: RuleLike | None = None
+    ) -> None:
         self._take(operator, over, weight)
 
 
@@ -139,7 +141,9 @@ class Mean(OverCells):
     _is_mean = True
 
     @recorded
-    def __init__(self, operator: Operator | Current, *, over: Modes | None = None, weight: RuleLike | None = None) -> None:
+    def __init__(
+        self, operator: Operator | Current, *, over: Modes | None = None, weight: RuleLike | None = None
+    ) -> None:
         self._take(operator, over, weight)
 
 
@@ -151,7 +155,9 @@ class _Summed(PlannedObservable):
     listed: Any = None
 
     def _needs_(self) -> Iterable[Any]:
-        return [self.listed] if self.listed is not None else [self.cell_sum, *(g.operator for g in self.cell_sum.groups)]
+        return (
+            [self.listed] if self.listed is not None else [self.cell_sum, *(g.operator for g in self.cell_sum.groups)]
+        )
 
     def _expression_(self, physics: Physics, what: str, time: float) -> Expression:
         if self.listed is None:
@@ -161,15 +167,10 @@ class _Summed(PlannedObservable):
 
 
 @resolved.register
-def _resolved_sum(observable: OverCells, timeline: Any, state: Any) -> _Summed:
+def _resolved_sum(observable: SummedObservable, timeline: Any, state: Any) -> _Summed:
     cell_sum = observable._sum_(timeline.lead)
     obstacle = timeline.lead.why_not_summed(cell_sum, timeline, state)
     if cell_sum.axis is not None and obstacle:
         raise InputError(obstacle)
-    is_listed = cell_sum.axis is None and (obstacle or cell_sum.cells.box.size <= FEW_CELLS)
+    is_listed = obstacle or cell_sum.is_short
     return _Summed(cell_sum, cell_sum.listed(obstacle or "Use fewer terms.") if is_listed else None)
-
-
-@resolved.register
-def _resolved_current(current: Current, timeline: Any, state: Any) -> None:
-    raise InputError(f"A Current is the operator of a sum. Write sc.Mean({current!r}), or a Total over some cells.")
