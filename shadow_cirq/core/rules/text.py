@@ -48,7 +48,8 @@ _SPELLINGS = {"absolute": "abs", "conjugate": "conj", "bitwise_xor": "xor", "tru
 _FROM_NUMPY = (
     "where minimum maximum clip floor ceil rint sign heaviside sqrt hypot exp log log2 log10 "
     "sin cos tan sinh cosh tanh arctan arctan2 conj real imag"
-)_CALLS: dict[str, Callable[..., Any]] = {
+)
+_CALLS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _FROM_NUMPY.split()},
     "abs": abs,
     "xor": operator.xor,
