@@ -26,7 +26,7 @@ def measurement_key(*numbers: int) -> str:
 
 
 class Drawn(NamedTuple):
-    """A circuit as an even superposition of the cells of `box`, and `parts` that only read the cell and each give a bit."""
+    """A circuit as the even superposition over `box`, and `parts` that only read that cell and each give a bit."""
 
     box: Box
     parts: tuple["MeasuredCircuit", ...]

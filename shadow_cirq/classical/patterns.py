@@ -133,7 +133,8 @@ class _Pattern:
             try:
                 boxes = boxes_of(subset, layout)
             except LimitError:
-                return self._break_everywhere()
+                boxes = []
+                self._break_everywhere()
             for box, axis in itertools.product(boxes, self._axes):
                 self._add_progression(axis, box.axes[axis])
 

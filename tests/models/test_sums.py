@@ -69,7 +69,10 @@ def test_fermions_in_the_full_hilbert_space(periodic, pairing, either_way):
         written_out(number(0) * number(3), (3,), 2, periodic, lambda x: x != 1) / 2,
     ]
     expected = truth.expectations(hamiltonian, truth.fock_vector([0, 3, 4], 6), sums, [0.8])
-    observables = [sc.Total(OPERATOR, weight=weight), sc.Mean(number(0) * number(3), over=lattice.region(range(0, 3, 2)))]
+    observables = [
+        sc.Total(OPERATOR, weight=weight),
+        sc.Mean(number(0) * number(3), over=lattice.region(range(0, 3, 2))),
+    ]
     assert_both(sc.Experiment(lattice, sc.FockState([0, 3, 4]), observables, [0.8]), expected)
 
 
@@ -126,7 +129,9 @@ def test_correlations_of_sums(pairing, either_way):
     ]
     state, observables, expected = truth.fock_vector([0, 2], 5), [], []
     for (a, first), (b, second) in itertools.product(kinds[:3], kinds):
-        first, second = (truth.heisenberg(truth.propagator(hamiltonian, 5, t), o) for t, o in ((0.7, first), (0.2, second)))
+        first, second = (
+            truth.heisenberg(truth.propagator(hamiltonian, 5, t), o) for t, o in ((0.7, first), (0.2, second))
+        )
         observables += [sc.Correlator(a, b, t0=0.2), sc.Correlator.retarded(a, b, t0=0.2)]
         expected += [state.conj() @ m @ state for m in (first @ second, -1j * (first @ second - second @ first))]
     found = sc.Experiment(lattice, sc.FockState([0, 2]), observables, [0.7]).reference().values[0]
@@ -184,7 +189,9 @@ def test_qubits(either_way):
         (sc.QubitSystem.from_fields(5, x=0.7, z=fields), 0.4 * cirq.X(a) + cirq.Z(a) * cirq.Y(c) + 0.2),
         (sc.QubitSystem(hamiltonian), operator),
     ):
-        assert_both(sc.Experiment(system, sc.FockState([1, 2]), [sc.Mean(given, weight=lambda j: j - 1)], [0.6]), expected)
+        assert_both(
+            sc.Experiment(system, sc.FockState([1, 2]), [sc.Mean(given, weight=lambda j: j - 1)], [0.6]), expected
+        )
 
 
 def neel(n, time=1.0, **options):
@@ -235,7 +242,9 @@ def test_a_light_cone_makes_the_reference_exact():
     hops = truth.two_point(h, 0 * h, range(48), 1.5)[0]
     crossed = sum(hops[j, j] * hops[j + 2, j + 2] - abs(hops[j, j + 2]) ** 2 for j in range(48, 94))
     for n in (96, 3 * 2**12):
-        np.testing.assert_allclose(experiment(n).reference().values[0], [crossed, np.diag(hops, 1)[18:78].mean()], atol=1e-9)
+        np.testing.assert_allclose(
+            experiment(n).reference().values[0], [crossed, np.diag(hops, 1)[18:78].mean()], atol=1e-9
+        )
 
 
 def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws():

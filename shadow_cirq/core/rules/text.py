@@ -90,6 +90,12 @@ class Rule:
         return f"<rule {checks.brief(self.text)}>"
 
 
+def axes_named(rule: Rule) -> int:
+    """The fewest coordinates that it can be called with."""
+    names = coordinates_in(rule.text) - dict(rule.constants).keys()
+    return 1 + max((int(name[1:]) if name[1:] else max("xyz".find(name), 0) for name in names), default=0)
+
+
 @described.register
 def _described_rule(rule: Rule) -> Any:
     return rule.text if coordinates_in(rule.text) else {"type": "rule", "text": rule.text}

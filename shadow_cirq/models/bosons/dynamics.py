@@ -68,7 +68,7 @@ class NoiseSource(NamedTuple):
 
 class BosonDynamics:
     reads_walls = False
-    """Whether a position is always read from its wall's row, so that nothing is left to take from the state directly."""
+    """Whether a position is always read from its wall's row, so that none is taken from the state directly."""
 
     def __init__(self, choice: Choice, initial: InitialMoments, first: Member) -> None:
         self.choice, self.initial = choice, initial

@@ -22,7 +22,7 @@ from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import compact, rates_of
-from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Timeline, members_of
 from shadow_cirq.support import InputError
 from shadow_cirq.support.policy import classical_step, policy

@@ -26,7 +26,7 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, che
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms
 from shadow_cirq.models.states import EvolvedState, SlaterState
-from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.policy import classical_step
 

@@ -70,7 +70,7 @@ class FermionSums:
         return self._traced(cell_sum, flow, what, x, is_hermitian=True), True
 
     def _entries(self, operator: Any, what: str, mirrored: bool) -> Iterator[tuple[int, int, complex]]:
-        """Its quadratic terms as the sum of value × Ψ†_row Ψ_column. With `mirrored`, half of each is written as holes."""
+        """Its quadratic terms as the sum of value × Ψ†_row Ψ_column. If `mirrored`, each comes for the holes too."""
         paired = self._dynamics.paired
         for word, value in self._physics.words(operator, what)[0].items():
             if len(word) > 2:

@@ -22,7 +22,7 @@ from shadow_cirq.models.qubits.register import terms_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Timeline, any_open, members_of
 from shadow_cirq.support import InputError, checks, limits
 

@@ -16,7 +16,7 @@ from shadow_cirq.models.qubits.shadows import StringOperatorInTime, string_shado
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.sums.cells import Lattice
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Member
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.conjugation import unitary_circuit

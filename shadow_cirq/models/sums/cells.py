@@ -21,35 +21,10 @@ from shadow_cirq.core.rules.operations import truth
 from shadow_cirq.core.rules.text import Rule
 from shadow_cirq.core.subsets import Box, Progression, Subset, fitted
 from shadow_cirq.core.vectors import even_cover
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.support import InputError, LimitError, limits
 
 _PROBED_CELLS = 2**14
-
-
-class Lattice(NamedTuple):
-    """How a model's modes fall into cells. `modes` may have one more axis than `cells`, for the orbitals."""
-
-    cells: Layout
-    periodic: tuple[bool, ...]
-    modes: Layout
-    sites: Where | None = None
-
-    @classmethod
-    def of_modes(cls, count: int) -> "Lattice":
-        return cls(Layout((count,)), (False,), Layout((count,)))
-
-    @property
-    def orbitals(self) -> int:
-        return self.modes.size // self.cells.size
-
-    def moved(self, coordinates: Sequence[Node], offset: Sequence[int]) -> list[Node]:
-        """Around every axis."""
-        pairs = zip(coordinates, offset, self.cells.shape)
-        return [algebra.division(algebra.scaled(x, 1, d), algebra.constant(side))[1] for x, d, side in pairs]
-
-    def place_of(self, mode: int) -> tuple[list[int], int]:
-        """Its cell's coordinates and its orbital."""
-        return self.cells.coordinates(mode // self.orbitals), mode % self.orbitals
 
 
 def _holds(where: Where, coordinates: Sequence[Node], orbital: int) -> Node:

@@ -20,10 +20,10 @@ from shadow_cirq.support.recipes import recorded
 
 
 class Current(SummedObservable):
-    """The particle current along an axis, on the bonds that start in one cell. It is the operator of a `Total` or `Mean`.
+    """The particle current along an axis, on the bonds that start in one cell, for a `Total` or a `Mean`.
 
-    It is the sum of d[axis] (i a†_x hopping[d] a_(x+d) + h.c.) over the offsets d, so its total is i[H, X] for the cell's
-    coordinate X. The hopping is that of the `FermionLattice` at the time, with its rules, flux and vacancies.
+    It is the sum of d[axis] (i a†_x hopping[d] a_(x+d) + h.c.) over the offsets d, so its total is i[H, X] for the
+    cell's coordinate X. The hopping is that of the `FermionLattice` at the time, with its rules, flux and vacancies.
 
     Args:
         axis: The axis, from 0.
@@ -95,7 +95,7 @@ class Total(OverCells):
     """The sum over the cells x of `weight(x)` times `operator` moved by x.
 
     Terms that leave an open lattice or touch a vacancy drop out. Without a lattice, a cell is a mode. `epsilon` is
-    relative to the operator's coefficients times the largest weight, times the cells or the particles if they are fewer.
+    relative to the operator's coefficients times the largest weight, times the cells or, if fewer, the particles.
 
     Args:
         operator: One of any degree, written at the cell 0, or a `Current`.
