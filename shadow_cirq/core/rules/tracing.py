@@ -189,7 +189,7 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "isin": lambda a, members: functools.reduce(operator.or_, (a == member for member in members), False),
     "polyval": lambda weights, a: functools.reduce(lambda total, weight: total * a + weight, weights, 0),
     "select": lambda tests, choices, default=0: functools.reduce(
-        lambda rest, pair: np.where(*pair, rest), list(zip(tests, choices, strict=True))[::-1], default
+        lambda rest, pair: np.where(pair[0], pair[1], rest), list(zip(tests, choices, strict=True))[::-1], default
     ),
     "sinh": lambda a: (np.exp(a) - np.exp(-a)) / 2,
     "divmod": lambda a, b: (a // b, a % b),
