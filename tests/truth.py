@@ -197,3 +197,16 @@ def assert_both(experiment, expected, gates=2e-5, reference=1e-9):
         experiment.reference().values, np.reshape(expected, experiment.reference().values.shape), atol=reference
     )
     np.testing.assert_allclose(experiment.run().values.ravel(), np.ravel(expected), atol=gates)
+
+
+def written_out(operator, shape, orbitals=1, periodic=True, weight=lambda *cell: 1, exists=lambda mode: True):
+    """The sum of an operator over the cells of a lattice."""
+    total = type(operator)()
+    for cell, (term, coefficient) in itertools.product(np.ndindex(shape), operator.terms.items()):
+        places = [np.add(np.unravel_index(mode // orbitals, shape), cell) for mode, _ in term]
+        if all(np.all(np.logical_or(periodic, place < shape)) for place in places):
+            firsts = [int(np.ravel_multi_index(place % shape, shape)) * orbitals for place in places]
+            moved = tuple((first + mode % orbitals, action) for first, (mode, action) in zip(firsts, term))
+            if all(exists(mode) for mode, _ in moved):
+                total += type(operator)(moved, coefficient * float(weight(*cell)))
+    return total

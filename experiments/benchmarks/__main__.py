@@ -26,6 +26,7 @@ BENCHMARKS = {
     "rules": ("experiments.benchmarks.rules", ["qualtran"]),
     "glued_trees": ("experiments.glued_trees", []),
     "bqp": ("experiments.bqp", []),
+    "hall": ("experiments.hall_study", []),
     "quartic": ("experiments.quartic_speedup", []),
 }
 LIBRARIES = ["shadow_cirq", "cirq-core", "numpy", "scipy", "numba"]

@@ -120,7 +120,7 @@ class _Pattern:
 
     def add_subset(self, subset: Subset, layout: Layout) -> None:
         if not self._fits(layout):
-            return None
+            return
         if isinstance(subset, Where):
             self._add_nodes([subset.condition])
         elif isinstance(subset, Pieces):

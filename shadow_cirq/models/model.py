@@ -9,9 +9,9 @@ from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Bath, Member, Timeline
 from shadow_cirq.support import InputError
 

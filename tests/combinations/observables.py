@@ -8,6 +8,7 @@ import math
 import numpy as np
 import openfermion as of
 
+from shadow_cirq.models.system import timeline_of
 from tests import truth
 from tests.boson_truth import Q
 from tests.combinations import operators as ops
@@ -68,6 +69,24 @@ def energy(case):
         return case.space.expect(state, factors, **classical), sum(map(_size, terms))
 
     return case.call("Energy", given, **options), value
+
+
+def summed(case):
+    """A Total or Mean, whose cells are those of the system that comes first."""
+    degree = (
+        2 if case.is_sampling else case.pick(1, 2, 2, 3) if case.kind in ("bosons", "fields") else case.pick(2, 2, 4)
+    )
+    operator, lattice = ops.operator(case, degree, 2), timeline_of(case.model.given).lead.lattice()
+    if lattice.sites is not None:
+        return _plain(case, operator)
+    shape, name = lattice.cells.shape, case.pick("Total", "Mean")
+    rule, weights = systems.real_rule(case, shape) if case.chance(0.5) else (None, np.ones(lattice.cells.size))
+    cells, weights = case.integer(1, lattice.cells.size), weights.reshape(shape).copy()
+    weights.ravel()[cells:] = 0
+    whole = truth.written_out(operator, shape, lattice.orbitals, lattice.periodic, lambda *cell: weights[cell])
+    whole, scale = whole / (cells if name == "Mean" else 1), _size(operator) * (1 if name == "Mean" else cells)
+    given = case.call(name, operator, over=range(cells * lattice.orbitals), weight=rule)
+    return given, lambda state, t: (case.space.expect(state, [(whole, case.model, t)]) if whole.terms else 0, scale)
 
 
 def _fixed_time(case):
@@ -153,6 +172,7 @@ OBSERVABLES = [
     Drawer(weighted_densities, FERMIONS, 4, lambda case: case.is_sampling),
     Drawer(energy, f"{FERMIONS} qubits cut fields bosons", 2, _has_energy),
     Drawer(energy, FERMIONS, 3, lambda case: case.is_sampling and _has_energy(case)),
+    Drawer(summed, f"{FERMIONS} fields bosons", 2.5, lambda case: case.n < 100),
     Drawer(two_times, OPERATORS, 3, lambda case: not case.is_sampling),
     Drawer(many_times, OPERATORS, 1.5, lambda case: not case.is_sampling),
     Drawer(state_overlap, "qubits", 2, lambda case: not case.model.is_open and not case.model.frame),

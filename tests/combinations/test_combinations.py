@@ -12,11 +12,13 @@ import contextlib
 import functools
 import re
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import shadow_cirq as sc
+from shadow_cirq.models.sums import cell_sum
 from tests import truth
 from tests.combinations import observables, states, systems
 from tests.combinations.case import Case
@@ -49,6 +51,7 @@ REFUSALS = [
     ("sampling needs a particle", r"^estimator='sampling' needs a fixed, non-zero", lambda case: case.is_empty),
     ("StateOverlap needs unitary evolution", r"^Under a bath, rho does not evolve", _overlaps_after_a_bath),
     ("growth beyond double precision", r"bound on its growth", lambda case: case.kind == "bosons"),
+    ("a sum needs another estimator", r"Total or Mean.*estimator|estimator.*Total or Mean", lambda case: True),
     ("a size limit of a method", r"^Too many .* for method='(trotter|direct)'", lambda case: case.n > 100),
 ]
 
@@ -118,7 +121,8 @@ def outcome(number):
     """What `check` returns, or the reason for an expected refusal."""
     case = Case(number)
     try:
-        with warnings.catch_warnings():
+        # These systems are so small that every sum would be written out.
+        with warnings.catch_warnings(), mock.patch.object(cell_sum, "FEW_CELLS", 16 * (number % 4 == 0)):
             warnings.simplefilter("ignore")
             return check(case)
     except Exception as error:

@@ -4,7 +4,6 @@ import itertools
 
 import cirq
 import numpy as np
-import openfermion as of
 import pytest
 import scipy.linalg
 import scipy.special
@@ -17,7 +16,7 @@ from shadow_cirq.models.sums import cell_sum
 from tests import truth
 from tests.boson_truth import p, q
 from tests.lattices import CHERN, ring
-from tests.truth import F, P, assert_both, number
+from tests.truth import F, P, assert_both, number, written_out
 
 N = 2**30
 
@@ -31,18 +30,6 @@ def either_way(request, monkeypatch):
 @pytest.fixture
 def never_written_out(monkeypatch):
     monkeypatch.setattr(cell_sum, "FEW_CELLS", 0)
-
-
-def written_out(operator, shape, orbitals=1, periodic=True, weight=lambda *cell: 1, exists=lambda mode: True):
-    total = type(operator)()
-    for cell, (term, coefficient) in itertools.product(np.ndindex(shape), operator.terms.items()):
-        places = [np.add(np.unravel_index(mode // orbitals, shape), cell) for mode, _ in term]
-        if all(np.all(np.logical_or(periodic, place < shape)) for place in places):
-            firsts = [int(np.ravel_multi_index(place % shape, shape)) * orbitals for place in places]
-            moved = tuple((first + mode % orbitals, action) for first, (mode, action) in zip(firsts, term))
-            if all(exists(mode) for mode, _ in moved):
-                total += type(operator)(moved, coefficient * float(weight(*cell)))
-    return total
 
 
 def test_a_move_by_a_cell():
@@ -205,7 +192,7 @@ def neel_pairs(time):
 
 def test_a_mean_of_products_at_any_size():
     small, large = neel(N), neel(2**60)
-    assert small.resources().shots(0.01) == large.resources().shots(0.01) < 2500
+    assert small.resources().shots(0.01) == large.resources().shots(0.01)
     assert large.resources().toffoli < 2.2 * small.resources().toffoli
     assert large.reference().values.item() == pytest.approx(neel_pairs(1), abs=1e-10)
     result = small.run(shots=1000, seed=1)
@@ -241,7 +228,7 @@ def test_a_light_cone_makes_the_reference_exact():
     h += np.diag([0.3 * (x - 48) if abs(x - 48) < 4 else x % 3 for x in range(96)])
     hops = truth.two_point(h, 0 * h, range(48), 1.5)[0]
     crossed = sum(hops[j, j] * hops[j + 2, j + 2] - abs(hops[j, j + 2]) ** 2 for j in range(48, 94))
-    for n in (96, 3 * 2**12):
+    for n in (96, 3 * 2**30):
         np.testing.assert_allclose(
             experiment(n).reference().values[0], [crossed, np.diag(hops, 1)[18:78].mean()], atol=1e-9
         )

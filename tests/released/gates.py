@@ -16,6 +16,7 @@ from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
 from shadow_cirq.gates.lookup import StepLookup
 from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.gates.translation import Translate
 from shadow_cirq.support.records import Record
 from tests.gates.examples import example_circuits
 from tests.released.catalogue import H2, H3, case, matrices, problems, ring
@@ -121,6 +122,7 @@ def _by_hand():
         WidenedEncoding(encoding, 1),
         sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
+        Translate(Layout((3,))),
         StepLookup(3, 2, (0, 2, 4, 5), (1, 2, 3, 0)),
         SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
     ]

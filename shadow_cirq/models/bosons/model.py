@@ -17,12 +17,12 @@ from shadow_cirq.models.bosons.ruled_network import RuledNetwork
 from shadow_cirq.models.bosons.shadows import BosonOperatorInTime, boson_shadow
 from shadow_cirq.models.bosons.sums import is_uniform_ring
 from shadow_cirq.models.bosons.weyl import Symbol, symbol_of
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.gaps import is_diagonalised
 from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import compact, rates_of
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Timeline, members_of
 from shadow_cirq.support import InputError
 from shadow_cirq.support.policy import classical_step, policy

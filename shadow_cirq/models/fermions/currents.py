@@ -32,7 +32,8 @@ def flow_of(bilinear: Bilinear, axis: int, paired: bool) -> Flow:
         stencil = Stencil.reduced(hopping.cells, hopping.periodic, hopping.inner, 0 * hopping.onsite, terms)
         parts.append((Hermitian(StencilBilinear(stencil, sites=bilinear.sites).generator(paired)),))
     size = sum(2 * abs(term.offset[axis]) * float(np.abs(term.matrix).sum()) for term in bonds)
-    return Flow(*(part if part[0].norm else None for part in parts), size)
+    j, k = (part if part[0].norm else None for part in parts)
+    return Flow(j, k, size)
 
 
 def why_no_current(bilinears: Sequence[Bilinear], axis: int) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from shadow_cirq.core.formulas import pfaffians
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import String, multiply
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.fermions.gaussian import gaussian_of, majorana_correlations
@@ -26,7 +27,6 @@ from shadow_cirq.models.qubits.register import IDENTITY, PauliSum, Register, che
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms
 from shadow_cirq.models.states import EvolvedState, SlaterState
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.policy import classical_step
 

@@ -9,6 +9,7 @@ import numpy as np
 from shadow_cirq.core.curves import Curve, Sign, Tanh
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.fermions.bath import FermionBath
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.currents import why_no_current
@@ -25,7 +26,6 @@ from shadow_cirq.models.model import HasEquilibrium, Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Timeline
 from shadow_cirq.support.policy import classical_step, policy
 

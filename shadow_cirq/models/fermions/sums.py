@@ -66,7 +66,9 @@ class FermionSums:
             expressions = (physics.expectation(group.operator, what, time) for group in cell_sum.groups)
             return combined(each_group(cell_sum, expressions)), is_real
         # <a†_j a_k> is (1 - X)[k, j]/2, and the current has no term on a single mode.
-        x = [(-term.weight / 2, term.factors) for term in self._dynamics.x_after(physics.segments(time))]
+        x: one_body.Products = [
+            (-term.weight / 2, term.factors) for term in self._dynamics.x_after(physics.segments(time))
+        ]
         return self._traced(cell_sum, flow, what, x, is_hermitian=True), True
 
     def _entries(self, operator: Any, what: str, mirrored: bool) -> Iterator[tuple[int, int, complex]]:

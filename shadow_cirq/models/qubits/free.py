@@ -12,6 +12,7 @@ from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box, Progression
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.expressions import Ket, combined, given_ket, patch_ket
 from shadow_cirq.models.model import Model, Rates, TakesBath
 from shadow_cirq.models.physics import Physics, Words
@@ -22,7 +23,6 @@ from shadow_cirq.models.qubits.register import terms_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.staircase import rates_of
 from shadow_cirq.models.states import FockState, unwound
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Timeline, any_open, members_of
 from shadow_cirq.support import InputError, checks, limits
 

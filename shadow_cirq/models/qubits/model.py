@@ -6,6 +6,7 @@ from typing import Any
 import cirq
 
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.qubits.base import StringAlgebra
 from shadow_cirq.models.qubits.closure import Motion
@@ -16,7 +17,6 @@ from shadow_cirq.models.qubits.shadows import StringOperatorInTime, string_shado
 from shadow_cirq.models.qubits.states import QubitState, state_of
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.states import unwound
-from shadow_cirq.models.cell_grid import Lattice
 from shadow_cirq.models.timeline import Member
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.conjugation import unitary_circuit

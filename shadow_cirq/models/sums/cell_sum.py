@@ -14,7 +14,6 @@ from shadow_cirq.core.inputs import Observable
 from shadow_cirq.core.rule_profiles import values_on
 from shadow_cirq.core.rules.nodes import Computation, Node
 from shadow_cirq.core.subsets import Box
-from shadow_cirq.models.qubits.register import terms_of
 from shadow_cirq.models.question import Sum
 from shadow_cirq.models.sums.cells import Cells
 from shadow_cirq.support import InputError, checks, limits
@@ -42,10 +41,10 @@ def symbolic(operator: Any, what: str) -> Any:
     import openfermion as of
 
     if isinstance(operator, cirq.PauliSum | cirq.PauliString):
-        words = terms_of(operator, what)
+        words = [(list(string.items()), complex(string.coefficient)) for string in cirq.PauliSum.wrap(operator)]
         if not all(isinstance(qubit, cirq.LineQubit) and qubit.x >= 0 for word, _ in words for qubit, _ in word):
             raise InputError(f"{what} must act on cirq.LineQubits, counted from 0.")
-        terms = {tuple(sorted((q.x, letter) for q, letter in word)): c for word, c in words}  # type: ignore[attr-defined]
+        terms = {tuple(sorted((q.x, str(letter)) for q, letter in word)): c for word, c in words}  # type: ignore[attr-defined]
         return _with_terms(of.QubitOperator(), terms)
     if isinstance(operator, of.PolynomialTensor | of.DiagonalCoulombHamiltonian):
         return of.get_fermion_operator(operator)

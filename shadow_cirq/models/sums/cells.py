@@ -5,12 +5,11 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from shadow_cirq.core.cell_means import drawn_cells
-from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.layout import integers
 from shadow_cirq.core.regions import Where, as_rule
 from shadow_cirq.core.rule_profiles import values_on
 from shadow_cirq.core.rules import algebra, tables

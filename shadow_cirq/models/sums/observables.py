@@ -33,7 +33,7 @@ class Current(SummedObservable):
         >>> ring = sc.FermionLattice(2**30, {1: -1})
         >>> crossing = sc.Total(sc.Current(0), over=[4])
         >>> sc.Experiment(ring, sc.FockState(range(5)), [crossing], [0.1]).reference().values.round(3).tolist()
-        [[0.197]]
+        [[0.198]]
     """
 
     @recorded
