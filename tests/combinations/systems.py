@@ -1,6 +1,7 @@
 """Drawers of systems and their wrappers. A kind fixes the size and the truth, which all systems of a case share."""
 
 import dataclasses
+import inspect
 import itertools
 import math
 from fractions import Fraction
@@ -159,6 +160,7 @@ class Lambda:
     def __init__(self, axes, body):
         self._source = f"lambda {', '.join('xyz'[:axes])}: {body}"
         self._function = eval(self._source, {"np": np, "sc": sc})
+        self.__signature__ = inspect.signature(self._function)
 
     def __call__(self, *coordinates):
         return self._function(*coordinates)

@@ -32,6 +32,13 @@ def never_written_out(monkeypatch):
     monkeypatch.setattr(cell_sum, "FEW_CELLS", 0)
 
 
+def test_a_move_from_no_cell_has_no_amplitudes():
+    gate = Translate(Layout((3,)))
+    qubits = cirq.LineQubit.range(cirq.num_qubits(gate))
+    with pytest.raises(sc.InputError, match="outside its range"):
+        sc.SparseSimulator().amplitudes(cirq.Circuit(cirq.H.on_each(qubits), gate.on(*qubits)))
+
+
 def test_a_move_by_a_cell():
     cells = Layout((5, 4, 3))
     pairs = list(itertools.product(np.ndindex(cells.shape), repeat=2))
@@ -196,7 +203,8 @@ def test_a_mean_of_products_at_any_size():
     assert large.resources().toffoli < 2.2 * small.resources().toffoli
     assert large.reference().values.item() == pytest.approx(neel_pairs(1), abs=1e-10)
     result = small.run(shots=1000, seed=1)
-    assert abs(result.values.item() - neel_pairs(1)) < 3 * result.stderr.item() < 0.05
+    assert abs(result.values.item() - neel_pairs(1)) < 3 * result.stderr.item()
+    assert small.resources().shots(result.stderr.item()) == pytest.approx(1000, rel=0.05)
     with pytest.raises(sc.InputError, match="Give shots"):
         small.run()
 

@@ -122,7 +122,7 @@ def _by_hand():
         WidenedEncoding(encoding, 1),
         sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
-        Translate(Layout((3,))),
+        Translate(Layout((4, 2))),
         StepLookup(3, 2, (0, 2, 4, 5), (1, 2, 3, 0)),
         SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
     ]

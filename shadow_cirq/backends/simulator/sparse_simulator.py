@@ -87,7 +87,10 @@ class SparseSimulator(cirq.Sampler):
         wires = [translation.wire_of.get(qubit, translation.n_wires) for qubit in order]
         translation.n_wires += 1
         state = self._final_state(translation)
-        return dict(sorted(zip(state.values(wires).tolist(), state.amplitudes.tolist())))
+        amplitudes = dict(zip(state.values(wires).tolist(), state.amplitudes.tolist()))
+        if len(amplitudes) < len(state.amplitudes):
+            raise InputError("A gate met a value outside its range and left its work qubits entangled with the rest.")
+        return dict(sorted(amplitudes.items()))
 
     def _distribution(self, circuit: cirq.AbstractCircuit) -> tuple[np.ndarray, np.ndarray]:
         """The outcomes of the circuit's one final measurement, and their probabilities."""
