@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from shadow_cirq.core.inputs import Region as Region
     from shadow_cirq.core.inputs import State as State
     from shadow_cirq.core.inputs import StateLike as StateLike
+    from shadow_cirq.core.inputs import Wave as Wave
     from shadow_cirq.core.plan import System as System
     from shadow_cirq.core.rules.randomness import noise as noise
     from shadow_cirq.core.rules.randomness import shuffle as shuffle

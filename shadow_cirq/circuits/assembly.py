@@ -10,7 +10,7 @@ from shadow_cirq.circuits.propagators import realise_propagator
 from shadow_cirq.circuits.realisation import Choice, Realisation, Tolerance
 from shadow_cirq.core import factors as kinds
 from shadow_cirq.core.factors import Factor
-from shadow_cirq.core.vectors import Amplitudes, Loaded, Paired, Patches, Vector, Wedge
+from shadow_cirq.core.vectors import Amplitudes, Loaded, Paired, Patches, Separable, Vector, Wedge
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.bell import WeylRotation
 from shadow_cirq.gates.block import Block, Named, Placed
@@ -19,7 +19,7 @@ from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.periods import cheaper_subset
 from shadow_cirq.gates.foreign import Subcircuit
-from shadow_cirq.gates.loading import Load, LoadPatches, Reflect
+from shadow_cirq.gates.loading import Load, LoadPatches, LoadWave, Reflect
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
@@ -29,6 +29,9 @@ from shadow_cirq.support.policy import EDITION, planning
 Control = tuple[int, int] | None
 """A wire and the value it must hold."""
 
+
+# A wave's gates grow only as the logarithm of its error, so that is made negligible beside an evolution's.
+_WAVE_SHARE = 2.0**-10
 
 Approximate = kinds.Evolution | kinds.Propagator | kinds.Function
 Exact = kinds.CircuitFactor | kinds.Weyl | kinds.Local | kinds.Reflection | kinds.Signs
@@ -97,7 +100,12 @@ class Assembly:
         self.add(gate, *idle, *self._shared[:needed], *wires, control=control)
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
-        self.add_with_ancillas(_loader(vector), wires, control)
+        gate = LoadWave(vector, self.wave_error) if isinstance(vector, Separable) else _loader(vector)
+        self.add_with_ancillas(gate, wires, control)
+
+    @property
+    def wave_error(self) -> float:
+        return _WAVE_SHARE * self.tolerance.leaky
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
@@ -116,7 +124,10 @@ def _add_factor(factor: Factor, assembly: Assembly, wires: Wires, control: Contr
 
 @_add_factor.register
 def _add_exact(factor: Exact, assembly: Assembly, wires: Wires, control: Control) -> None:
-    assembly.add(unitary_gate(factor), *wires, control=control)
+    if isinstance(factor, kinds.Reflection) and isinstance(factor.normal, Separable):
+        assembly.add(LoadWave(factor.normal, assembly.wave_error, reflects=True), *wires, control=control)
+    else:
+        assembly.add(unitary_gate(factor), *wires, control=control)
 
 
 @_add_factor.register
@@ -167,7 +178,7 @@ def _loader(vector: Vector) -> Composite:
     raise unknown_kind(vector, "load")
 
 
-_loader.register(Amplitudes | Paired, Load)
+_loader.register(Amplitudes | Paired | Separable, Load)
 _loader.register(Patches, LoadPatches)
 _loader.register(Wedge, lambda wedge: LoadWedge(wedge) if wedge.copies > 1 else Load(wedge))
 _loader.register(Loaded, lambda vector: vector.loader)

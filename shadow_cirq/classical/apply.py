@@ -126,5 +126,5 @@ _kept_matrix = cached(_matrix)
 @_matrix.register
 def _reflection_matrix(factor: kinds.Reflection) -> np.ndarray:
     normal = np.zeros(1 << factor.n_qubits, complex)
-    normal[list(factor.normal.indices)] = factor.normal.values
+    np.put(normal, *factor.normal.entries())
     return np.eye(len(normal)) - 2 * np.outer(normal, normal.conj())

@@ -16,7 +16,7 @@ from shadow_cirq.core.dense import Stretch, product_matrix, require_bounded
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Subset
-from shadow_cirq.core.vectors import Amplitudes
+from shadow_cirq.core.vectors import Amplitudes, Separable
 from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.policy import policy
 from shadow_cirq.support.records import Record
@@ -256,7 +256,7 @@ class Weyl(Factor):
 class Reflection(Factor):
     """1 - 2|normal><normal|."""
 
-    normal: Amplitudes
+    normal: Amplitudes | Separable
 
     @property
     def n_qubits(self) -> int:

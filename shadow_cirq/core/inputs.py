@@ -8,7 +8,11 @@ import numpy as np
 import numpy.typing as npt
 import scipy.sparse
 
+from shadow_cirq.core.envelopes import Envelope
+from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.subsets import Subset
+from shadow_cirq.core.vectors import Amplitudes, Separable
+from shadow_cirq.support import InputError
 from shadow_cirq.support.recipes import Value
 
 
@@ -34,6 +38,44 @@ class Observable(Value):
         >>> isinstance(sc.Energy(), sc.Observable) and sc.Energy() == sc.Energy(part="total")
         True
     """
+
+
+class Wave(Value):
+    """An amplitude on each mode of a lattice, of unit length, as `lattice.packet` and `lattice.plane_wave` return it.
+
+    It is never listed, so it may cover 2^60 modes. It is frozen, and equal to any other from an equal call.
+
+    Examples:
+        >>> import shadow_cirq as sc
+        >>> ring = sc.FermionLattice(2**60, {1: -1})
+        >>> isinstance(ring.plane_wave(0.5), sc.Wave) and ring.packet(7, 3) == ring.packet(7, width=3)
+        True
+    """
+
+    def __init__(self, vector: Separable, is_of_bosons: bool, call: str) -> None:
+        self._vector, self._is_of_bosons_, self._call = vector, is_of_bosons, call
+
+    @property
+    def _n_modes_(self) -> int:
+        return self._vector.layout.size
+
+    def _vector_(self, layout: Layout) -> Separable | Amplitudes:
+        """The wave on a layout of its modes. It is listed only if the layout has other sides than its lattice."""
+        own = self._vector.layout
+        if layout.size != own.size:
+            raise InputError(
+                f"{self!r} is on a lattice of {own.size} modes, but the system has {layout.size}. Make the wave with "
+                "the system's own lattice."
+            )
+        long = [axis for axis in self._vector.axes if axis.side > 1]
+        if [axis.side for axis in long] != [side for side in layout.shape if side > 1]:
+            indices, values = self._vector.entries()
+            return Amplitudes(layout.n_qubits, tuple(layout.index(own.number(indices)).tolist()), values)
+        phase = sum(axis.phase_at(0) for axis in self._vector.axes if axis.side == 1)
+        return Separable(tuple(long.pop(0) if side > 1 else Envelope(1, 0, 1) for side in layout.shape), phase)
+
+    def __repr__(self) -> str:
+        return self._call
 
 
 # OpenFermion takes seconds to import and has no type stubs, so its operators are known by their shape.

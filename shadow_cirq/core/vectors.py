@@ -1,6 +1,7 @@
 """Unit vectors on a register, listed or described."""
 
 import abc
+import cmath
 import itertools
 import math
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.subsets import Box, Progression, Subset
 from shadow_cirq.support import limits
@@ -94,6 +96,46 @@ class Patches(Vector):
         indices = self.layout.index(np.concatenate([integers(box.members(), self.n_qubits) for box in self.boxes]))
         sizes = [box.size for box in self.boxes]
         return indices, np.repeat(self.values / np.sqrt(sizes), sizes).astype(complex)
+
+
+class Separable(Vector):
+    """exp(i phase) times the product of a wave along each axis."""
+
+    axes: tuple[Envelope, ...]
+    phase: float = 0.0
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(tuple(axis.side for axis in self.axes))
+
+    @property
+    def n_qubits(self) -> int:
+        return self.layout.n_qubits
+
+    @property
+    def support(self) -> int:
+        return math.prod(axis.count for axis in self.axes)
+
+    def conjugate(self) -> "Separable":
+        return Separable(tuple(axis.conjugate() for axis in self.axes), -self.phase)
+
+    def on_row(self, row: int, rows: int) -> "Separable":
+        """With one more axis, on which it takes a single place."""
+        return Separable((*self.axes, Envelope(rows, row, 1)), self.phase)
+
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        result = np.full(len(indices), cmath.exp(1j * self.phase))
+        for axis, cells in zip(self.axes, self.layout.fields_of(indices)):
+            result *= axis.at(cells)
+        return result
+
+    def _expand(self) -> Entries:
+        indices, values = integers([0], self.n_qubits), np.array([cmath.exp(1j * self.phase)])
+        for axis, width in zip(self.axes, self.layout.widths):
+            cells = axis.cells()
+            indices = (indices[:, None] << width | integers(cells, self.n_qubits)).ravel()
+            values = np.outer(values, axis.at(cells)).ravel()
+        return indices, values
 
 
 class Loaded(Vector):

@@ -8,7 +8,7 @@ import numpy as np
 
 from shadow_cirq.core.layout import bits_for
 from shadow_cirq.core.subsets import Box
-from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Vector, Wedge
+from shadow_cirq.core.vectors import Amplitudes, Paired, Patches, Separable, Vector, Wedge
 from shadow_cirq.gates.arithmetic import AddConstant
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
@@ -16,6 +16,7 @@ from shadow_cirq.gates.control import add_controlled, where_equal
 from shadow_cirq.gates.logic import flag_by, negate_zero, transpose
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.multiplexers import prepare
+from shadow_cirq.gates.waves import add_gaussian, add_phases_and_start
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import unknown_kind
 
@@ -75,6 +76,25 @@ class Reflect(Composite):
             negate_zero(b, x)
 
 
+class LoadWave(Composite):
+    """|0> -> `vector`, within `error`. With `reflects` it is 1 - 2|vector><vector| instead."""
+
+    vector: Separable
+    error: float
+    reflects: bool = False
+
+    @property
+    def registers(self) -> dict[str, int]:
+        return {"x": self.vector.n_qubits}
+
+    def _build(self, b: Builder, x: Wires) -> None:
+        if not self.reflects:
+            _load_separable(self.vector, b, x, self.error)
+            return
+        with b.within(LoadWave(self.vector, self.error / 2) ** -1, *x):
+            negate_zero(b, x)
+
+
 class LoadBox(Composite):
     """|0> -> the even superposition over a box with no parity."""
 
@@ -122,8 +142,22 @@ def _load_box(b: Builder, box: Box, x: Wires) -> None:
 
 
 @singledispatch
-def _load(vector: Amplitudes | Paired | Wedge, b: Builder, x: Wires) -> None:
+def _load(vector: Amplitudes | Paired | Separable | Wedge, b: Builder, x: Wires) -> None:
     raise unknown_kind(vector, "load without ancillas")
+
+
+@_load.register
+def _load_separable(vector: Separable, b: Builder, x: Wires, error: float = 0.0) -> None:
+    """With no `error` it is as exact as double precision allows."""
+    share = error / max(sum(axis.width is not None for axis in vector.axes), 1)
+    for axis, field in zip(vector.axes, vector.layout.split(x)):
+        steps = field[len(field) - bits_for(axis.count) :]
+        if axis.width is not None:
+            add_gaussian(b, axis, steps, share)
+        elif steps:
+            b.add(Uniform(axis.count), *steps)
+        add_phases_and_start(b, axis, field)
+    b.phase(vector.phase + sum(axis.phase_at(0) for axis in vector.axes))
 
 
 @_load.register

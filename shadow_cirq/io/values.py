@@ -189,7 +189,7 @@ class Reader:
             arguments[key] = self._argument(name, key, item, f"{where}.{key}", arguments.get("system"))
             if name not in _TAKE_SETS:
                 listable(arguments[key], key)
-        if name.endswith("State") and "system" in arguments and "system" not in data:
+        if name.endswith(("State", "packet", "plane_wave")) and "system" in arguments and "system" not in data:
             arguments["system"] = innermost(arguments["system"])
         is_method = name.startswith("LieSystem.") and "system" in arguments
         if is_method and not isinstance(arguments["system"], constructor("LieSystem")):

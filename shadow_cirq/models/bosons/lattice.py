@@ -13,11 +13,12 @@ from shadow_cirq.models.bosons.system import BosonSystem
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.lattice_rules import require_useful_range
 from shadow_cirq.models.potentials import Disordered
+from shadow_cirq.models.waves import WithWaves
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import recorded
 
 
-class BosonLattice(BosonSystem):
+class BosonLattice(WithWaves, BosonSystem):
     """H = sum_x [P_x²/2 mass + wall Q_x²/2 + sum_d springs[d] (Q_x - Q_(x+d))²/2], with one mass in each cell.
 
     Nothing is ever expanded, so a side may be 2^60. Modes are numbered in C order. An axis that is not periodic has
@@ -37,6 +38,8 @@ class BosonLattice(BosonSystem):
         >>> chain.mode(-1), chain.is_stable
         (1073741823, True)
     """
+
+    _holds_bosons = True
 
     @recorded
     def __init__(

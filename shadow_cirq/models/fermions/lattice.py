@@ -19,13 +19,14 @@ from shadow_cirq.models.fermions.system import FermionSystem
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.lattice_rules import CellRule, require_useful_range
 from shadow_cirq.models.potentials import Potential, modes_of, normalised, parts_of, piecewise, potential_profiles
+from shadow_cirq.models.waves import WithWaves
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.recipes import recorded
 
 Offset = tuple[int, ...]
 
 
-class FermionLattice(FermionSystem):
+class FermionLattice(WithWaves, FermionSystem):
     """H = sum_x [a†_x onsite a_x + sum_d (a†_x hopping[d] a_(x+d) + a†_x pairing[d] a†_(x+d) + h.c.)].
 
     Nothing is ever expanded, so a side may be 2^60. The mode of an orbital is `cell * orbitals + orbital`, with
