@@ -29,6 +29,7 @@ nav:
       - systems.md
       - lattices.md
       - rules.md
+      - waves.md
       - bosons.md
       - qubits.md
       - time.md

@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from shadow_cirq.models.observables import Correlator as Correlator
     from shadow_cirq.models.observables import Energy as Energy
     from shadow_cirq.models.observables import StateOverlap as StateOverlap
+    from shadow_cirq.models.occupation import Occupation as Occupation
     from shadow_cirq.models.open_system import OpenSystem as OpenSystem
     from shadow_cirq.models.potentials import Disorder as Disorder
     from shadow_cirq.models.qubits.system import QubitSystem as QubitSystem

@@ -6,10 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
+from shadow_cirq.classical.waves import wave_value
 from shadow_cirq.core.factors import Factor, Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
-from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
+from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Separable, Vector
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.progress import progress_bar
 
@@ -23,6 +24,9 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
     values = dict.fromkeys((overlap for instant in plan for overlap in instant.overlaps), 0.0)
     sharing: dict[tuple[Branch, Branch, int], list[tuple[Overlap, tuple[Signs, ...]]]] = defaultdict(list)
     for overlap in values:
+        if (found := wave_value(overlap)) is not None:
+            values[overlap] = found
+            continue
         if isinstance(overlap.right, Patches) and isinstance(overlap.left, Amplitudes):
             indices, moved = apply_all(adjoint(overlap.factors)[::-1], overlap.left.entries(), overlap.n_qubits)
             values[overlap] = np.vdot(moved, overlap.right.at(indices)).real
@@ -55,7 +59,8 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
 def evolutions_needed(plan: Plan) -> int:
     """About how many vectors `overlap_values` has to evolve."""
     branches: set[Branch] = {side for instant in plan for overlap in instant.overlaps for side in overlap.halves()[::2]}
-    return sum(side.vector.support for side in branches if any(factor.evolution for factor in side.factors))
+    moving = (side.vector for side in branches if any(factor.evolution for factor in side.factors))
+    return sum(1 if isinstance(vector, Separable) else vector.support for vector in moving)
 
 
 def _width(overlap: Overlap) -> int:

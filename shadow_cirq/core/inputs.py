@@ -59,18 +59,25 @@ class Wave(Value):
     def _n_modes_(self) -> int:
         return self._vector.layout.size
 
+    @property
+    def _support_(self) -> int:
+        return self._vector.support
+
+    def _listed_(self) -> dict[int, complex]:
+        """The amplitude on each mode that it reaches."""
+        indices, values = self._vector.entries()
+        return dict(zip(self._vector.layout.number(indices).tolist(), values.tolist()))
+
     def _vector_(self, layout: Layout) -> Separable | Amplitudes:
         """The wave on a layout of its modes. It is listed only if the layout has other sides than its lattice."""
-        own = self._vector.layout
-        if layout.size != own.size:
+        if layout.size != self._n_modes_:
             raise InputError(
-                f"{self!r} is on a lattice of {own.size} modes, but the system has {layout.size}. Make the wave with "
-                "the system's own lattice."
+                f"{self!r} is on a lattice of {self._n_modes_} modes, but the system has {layout.size}. Make the "
+                "wave with the system's own lattice."
             )
         long = [axis for axis in self._vector.axes if axis.side > 1]
         if [axis.side for axis in long] != [side for side in layout.shape if side > 1]:
-            indices, values = self._vector.entries()
-            return Amplitudes(layout.n_qubits, tuple(layout.index(own.number(indices)).tolist()), values)
+            return Amplitudes.normalised(layout.n_qubits, {layout.index(k): x for k, x in self._listed_().items()})
         phase = sum(axis.phase_at(0) for axis in self._vector.axes if axis.side == 1)
         return Separable(tuple(long.pop(0) if side > 1 else Envelope(1, 0, 1) for side in layout.shape), phase)
 

@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 import scipy.sparse
 
-from shadow_cirq.core.inputs import Matrix, Modes, PerMode, State, StateLike
+from shadow_cirq.core.inputs import Matrix, Modes, PerMode, State, StateLike, Wave
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import Subset, fitted, may_overlap, subset_of
@@ -78,6 +78,7 @@ class CoherentState(State):
         positions: `{mode, range or region: mean}`, whose entries add up where they overlap, or a list with every mode's
             mean. The means are 0 by default.
         momenta: The means of P, in the same form.
+        amplitudes: In place of both, a `packet` or `plane_wave` that gives each <b>, where b = (Q + iP)/sqrt(2 hbar).
 
     Examples:
         >>> import openfermion as of
@@ -89,16 +90,30 @@ class CoherentState(State):
     """
 
     @recorded
-    def __init__(self, *, positions: PerMode | None = None, momenta: PerMode | None = None) -> None:
+    def __init__(
+        self, *, positions: PerMode | None = None, momenta: PerMode | None = None, amplitudes: Wave | None = None
+    ) -> None:
+        if amplitudes is not None and (positions is not None or momenta is not None):
+            raise InputError("CoherentState takes either amplitudes, or positions and momenta. Give only one.")
+        self._wave_ = None if amplitudes is None else require_wave(amplitudes, "CoherentState(amplitudes=...)")
         self._means_of_q_, self._means_of_p_ = _means(positions, "positions"), _means(momenta, "momenta")
         self._list_lengths_ = {len(means) for means in (positions, momenta) if not isinstance(means, Mapping | None)}
 
     def __repr__(self) -> str:
+        if self._wave_ is not None:
+            return f"CoherentState(amplitudes={self._wave_!r})"
+
         def described(means: Means) -> str:
             pairs = [*means.listed.items(), *means.described]
             return f"{{{', '.join(f'{key}: {value:g}' for key, value in pairs)}}}" if len(pairs) <= 4 else "{...}"
 
         return f"CoherentState(positions={described(self._means_of_q_)}, momenta={described(self._means_of_p_)})"
+
+
+def require_wave(wave: Any, what: str) -> Wave:
+    if not isinstance(wave, Wave):
+        raise InputError(f"{what} needs lattice.packet(...) or lattice.plane_wave(...), not {checks.brief(wave)}.")
+    return wave
 
 
 class Means(NamedTuple):
@@ -128,7 +143,7 @@ class SlaterState(State):
 
     Args:
         orbitals: A dense or sparse matrix with one row per mode. The columns must be independent but need not be
-            orthonormal. A vector is a single orbital.
+            orthonormal. A vector is a single orbital, and so is a lattice's `packet` or `plane_wave`, at any size.
 
     Examples:
         >>> import shadow_cirq as sc
@@ -139,7 +154,10 @@ class SlaterState(State):
     """
 
     @recorded
-    def __init__(self, orbitals: Matrix) -> None:
+    def __init__(self, orbitals: Matrix | Wave) -> None:
+        self._wave_ = orbitals if isinstance(orbitals, Wave) else None
+        if self._wave_ is not None:
+            return
         matrix: Any = orbitals if scipy.sparse.issparse(orbitals) else checks.finite_array(orbitals, "orbitals")
         if matrix.ndim not in (1, 2) or matrix.shape[0] < (matrix.shape + (1,))[1]:
             raise InputError(
@@ -157,6 +175,8 @@ class SlaterState(State):
         self._columns_ = _orthonormal(columns)
 
     def __repr__(self) -> str:
+        if self._wave_ is not None:
+            return f"SlaterState({self._wave_!r})"
         return f"SlaterState(<{self._columns_.shape[1]} orbitals on {self._n_rows_} modes>)"
 
 

@@ -80,6 +80,9 @@ GRAPH_ENTRIES = 2**25
 
 # Waves.
 PACKET_WIDTHS = (1e-6, 1e100)
+# The modes of an observable that the reference takes one by one, against a wave that is too wide to list.
+WAVE_ROWS = 2**12
+OCCUPIED_BOSON_WAVE = 2**16
 
 # Fermions.
 FERMION_PRODUCTS = 2**14
@@ -97,6 +100,9 @@ OCCUPIED_BOSON_MODES = 64
 FOCK_MOMENTS = 2**16
 LISTED_PAIRS = 2**12
 SPRING_DISORDER_BITS = 16
+# For the shadow of degree 2 of a large lattice.
+KICKED_ROWS = 64
+SUMMED_CELLS = 2**24
 
 # Qubits and Lie algebras.
 LISTED_QUBITS = 2**14

@@ -8,12 +8,15 @@ import cirq
 import numpy as np
 
 import shadow_cirq as sc
+from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.subsets import Pieces, Progression
+from shadow_cirq.core.vectors import Separable
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
 from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
+from shadow_cirq.gates.loading import LoadWave
 from shadow_cirq.gates.lookup import StepLookup
 from shadow_cirq.gates.membership import SignOracle
 from shadow_cirq.support.records import Record
@@ -121,6 +124,7 @@ def _by_hand():
         WidenedEncoding(encoding, 1),
         sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
+        LoadWave(Separable((Envelope(11, 8, 7, 3, 0.25, 1.5, 0.7),), 0.3), 1e-6),
         StepLookup(3, 2, (0, 2, 4, 5), (1, 2, 3, 0)),
         SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
     ]

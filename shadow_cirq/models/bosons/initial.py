@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -11,11 +12,14 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from shadow_cirq.core.curves import BoseOccupation, OfBosons
-from shadow_cirq.core.factors import Function
+from shadow_cirq.core.factors import Function, Hermitian
+from shadow_cirq.core.inputs import Wave
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, fitted
+from shadow_cirq.core.vectors import Separable
 from shadow_cirq.models.bosons.coordinates import Coordinates, MatrixCoordinates, ModeCoordinates, column_sum
+from shadow_cirq.models.bosons.grid import Grid, GridCoordinates
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import Ket, Sparse, Weighted, given_ket
@@ -28,6 +32,8 @@ from shadow_cirq.support.policy import classical_step
 
 # Above this beta times the lowest frequency, a polynomial that skips the gap is the shorter one.
 _COLD = 25
+# Up to this many modes a wave is listed, which makes it one vector where its real and imaginary parts are four.
+LISTED_WAVE = 1024
 
 
 class Spread(abc.ABC):
@@ -136,7 +142,7 @@ class InitialMoments:
     spread: Spread | None
     photons: tuple[tuple[Subset, int], ...] = ()
     source: Any = None
-    displacements: tuple[Means, ...] = ()
+    displacements: Callable[[], Sequence[Means]] = tuple
 
     def require_spread(self) -> Spread:
         if self.spread is None:
@@ -182,6 +188,8 @@ def _of_fock(state: FockState, bosons: Any, layout: Layout) -> InitialMoments:
 
 @initial_moments.register
 def _of_coherent(state: CoherentState, bosons: Any, layout: Layout) -> InitialMoments:
+    if state._wave_ is not None:
+        return _in_wave(state._wave_, bosons, layout)
     if state._list_lengths_ - {layout.size}:
         raise InputError(
             f"A list of means needs one for each of the {layout.size} modes. Otherwise use {{mode: mean}}."
@@ -190,13 +198,52 @@ def _of_coherent(state: CoherentState, bosons: Any, layout: Layout) -> InitialMo
     return _displaced(both, Even(bosons.hbar / 2))
 
 
+def _in_wave(wave: Wave, bosons: Any, layout: Layout) -> InitialMoments:
+    """<Q + iP> is sqrt(2 hbar) times the wave."""
+    vector, size, vacuum = wave._vector_(layout), math.sqrt(2 * bosons.hbar), Even(bosons.hbar / 2)
+
+    @functools.cache
+    def listed() -> list[Means]:
+        amplitudes = wave._listed_().items()
+        parts = ({mode: size * (value / unit).real for mode, value in amplitudes} for unit in (1j, 1))
+        return [_fitted(Means(part, []), layout, bosons) for part in parts]
+
+    if wave._support_ <= LISTED_WAVE or not isinstance(bosons, Grid) or not isinstance(vector, Separable):
+        return _displaced(listed(), vacuum)
+
+    def kets(coords: Coordinates) -> list[Ket]:
+        return _wave_kets(vector, size, coords) if isinstance(coords, GridCoordinates) else coords.kets(*listed())
+
+    def mean(y: Sparse) -> complex:
+        values = size * vector.at(layout.index(integers([letter >> 1 for letter in y], layout.n_qubits)))
+        return sum(weight * (x.real if letter & 1 else x.imag) for (letter, weight), x in zip(y.items(), values))
+
+    return InitialMoments(functools.cache(kets), mean, vacuum, displacements=listed)
+
+
+def _wave_kets(wave: Separable, size: float, coords: GridCoordinates) -> list[Ket]:
+    """P and Q are sums of the wave and its conjugate. Q stretches the springs by -i H_S sqrt(m) Q."""
+    wave = wave.on_row(0, coords.layout.shape[-1])
+    if wave == wave.conjugate():
+        parts = [(1, wave, -1, size)]
+    else:
+        halves = [(0, wave, -1), (0, wave.conjugate(), 1), (1, wave, -1), (1, wave.conjugate(), -1)]
+        parts = [(*half, size / 2) for half in halves]
+    kets = []
+    for is_position, half, quarter_turns, weight in parts:
+        scale, factors = coords.mass_power(is_position - 0.5, True)
+        turned = dataclasses.replace(half, phase=half.phase + quarter_turns * math.pi / 2)
+        kets.append(Ket(scale * weight, (Hermitian(coords.drift.hermitian),) * is_position + factors, turned))
+    return kets
+
+
 def _displaced(both: Sequence[Means], spread: Spread) -> InitialMoments:
     """`both` holds the mean momenta and positions."""
 
     def mean(y: Sparse) -> complex:
         return sum(weight * _value_at(both[letter & 1], letter >> 1) for letter, weight in y.items())
 
-    return InitialMoments(functools.cache(lambda coords: coords.kets(*both)), mean, spread, displacements=tuple(both))
+    return InitialMoments(functools.cache(lambda coords: coords.kets(*both)), mean, spread, displacements=lambda: both)
 
 
 def _rest_of(bosons: Any) -> list[Means]:

@@ -17,6 +17,7 @@ from shadow_cirq.models.bosons.initial import Even, start_of
 from shadow_cirq.models.bosons.networks import NetworkCoordinates
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.weyl import Symbol, is_hermitian
+from shadow_cirq.models.combinations import Combinations, linear_terms
 from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, combined, real_parts
 from shadow_cirq.models.physics import Contracted, Letter, WickPhysics, Words
 from shadow_cirq.models.question import EnergyTerms, Insertion, Question
@@ -49,25 +50,28 @@ def _runs(paths: Iterable[Sequence[Segment]]) -> list[tuple[Member, ...]]:
 
 
 class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
-    """A letter is P or Q of one mode."""
+    """A letter is P or Q of one mode, or a real sum of them."""
 
     most_products = limits.BOSON_PRODUCTS
 
     def __init__(self, question: Question, history: Segments, dynamics: BosonDynamics) -> None:
         super().__init__(question, history)
         self._dynamics, self._bosons = dynamics, self.lead.bosons
+        self._sums = Combinations(self._bosons.n_modes)
         self._mean = functools.lru_cache(maxsize=2**14)(lambda p, segments: dynamics.mean(self._y({p: 1}), segments))
         self._contraction = functools.lru_cache(maxsize=2**14)(self._contract)
 
     def _y(self, weights: Sparse) -> Sparse:
         followers = self._bosons.followers
-        return combined((value, followers.get(letter, {letter: 1})) for letter, value in weights.items())
+        plain = combined((value, self._sums.vector(letter)) for letter, value in weights.items())
+        return combined((value, followers.get(letter, {letter: 1})) for letter, value in plain.items())
 
     def expectation(self, operator: Any, what: str, time: float) -> Expression:
         return self._polynomial(*self.read(operator, what, time), time)
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
-        return self.read(operator, what, 0)
+        symbol, scale = self.read(operator, what, 0)
+        return self._sums.grouped(symbol, real_parts(linear_terms(symbol))), scale
 
     def harmonics(self, operator: Any, words: Words) -> Harmonics:
         """How many of the operators in each term lower and raise. A quadrature may do either."""

@@ -13,6 +13,7 @@ import scipy.sparse
 from shadow_cirq.core.factors import Factor, Hermitian, Scale, adjoint, on_registers
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState
+from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vectors import Paired
 from shadow_cirq.models.bosons.choice import explicit, in_quadratures, named_coords
@@ -20,6 +21,7 @@ from shadow_cirq.models.bosons.coordinates import Coordinates, symplectic
 from shadow_cirq.models.bosons.dynamics import BosonDynamics
 from shadow_cirq.models.bosons.grid import GridCoordinates
 from shadow_cirq.models.bosons.initial import Even, InitialMoments, start_of
+from shadow_cirq.models.bosons.pairs import pair_stencil
 from shadow_cirq.models.bosons.weyl import symbol_of
 from shadow_cirq.models.expressions import Ket, combined, listed_kets
 from shadow_cirq.models.heisenberg import OperatorOnRegister
@@ -27,6 +29,9 @@ from shadow_cirq.models.states import FockState
 from shadow_cirq.models.system import register_timelines
 from shadow_cirq.models.timeline import Segments, Timeline, any_open
 from shadow_cirq.support import InputError, LimitError, limits
+
+# Up to this many modes, a table of the second moments takes fewer gates than amplifying a stencil does.
+LISTED_MOMENT_MODES = 2**12
 
 
 def boson_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
@@ -75,8 +80,8 @@ def boson_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
 def _start(choice: Sequence[Coordinates], initial: InitialMoments, bosons: Any) -> tuple[Ket, float | None]:
     """The shadow at the start, and the length of its factors on its vector if that is known."""
     kets = initial.kets(choice[0])
-    is_vacuum_pair = len(choice) == 2 and not kets and initial.spread == Even(0.5) and choice[0] is choice[1]
-    if is_vacuum_pair and isinstance(choice[0], GridCoordinates) and (pairs := choice[0].vacuum_pairs()):
+    is_coherent_pair = len(choice) == 2 and initial.spread == Even(0.5) and choice[0] is choice[1]
+    if is_coherent_pair and isinstance(choice[0], GridCoordinates) and (pairs := _pairs(choice[0], kets)):
         identity = Paired(Box.whole(choice[0].layout))
         weight = math.sqrt(identity.support)
         return Ket(weight, (Hermitian(pairs[0]),), identity), pairs[1] / weight
@@ -92,10 +97,30 @@ def _start(choice: Sequence[Coordinates], initial: InitialMoments, bosons: Any) 
     return kets[0], None
 
 
+def _pairs(coords: GridCoordinates, kets: Sequence[Ket]) -> tuple[Stencil, float] | None:
+    """The second moments as a stencil, and its Frobenius norm. None if they are to be listed."""
+    if not kets and (pairs := coords.vacuum_pairs()):
+        return pairs
+    grid = coords.grid
+    if grid.n_modes <= LISTED_MOMENT_MODES or any(quantity.ruled for quantity in (grid.mass, *grid.springs.values())):
+        return None
+    is_local = not any(ket.factors for ket in kets) and sum(ket.vector.support for ket in kets) <= limits.KICKED_ROWS
+    if not is_local and grid.n_modes <= limits.LOADED_AMPLITUDES // 2:
+        return None
+    if not is_local:
+        raise LimitError(
+            f"At this size, the shadow of degree 2 takes a kick of at most {limits.KICKED_ROWS} moving masses and "
+            "stretched springs. Use an Experiment."
+        )
+    entries = ((ket.weight, *ket.vector.entries()) for ket in kets)
+    means = combined((weight, dict(zip(coords.layout.number(at).tolist(), values))) for weight, at, values in entries)
+    return pair_stencil(coords, means)
+
+
 def _means(initial: InitialMoments, n_modes: int) -> np.ndarray:
     limits.require_within(n_modes, limits.LOADED_AMPLITUDES // 2, "means to list", "Use one range, or an Experiment.")
     means = np.zeros((n_modes, 2))
-    for column, given in zip(means.T, initial.displacements):
+    for column, given in zip(means.T, initial.displacements()):
         column[list(given.listed)] = list(given.listed.values())
         for modes, value in given.described:
             column[modes.members()] += value

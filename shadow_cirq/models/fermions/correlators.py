@@ -2,24 +2,33 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from shadow_cirq.core.factors import Factor, Signs, adjoint
 from shadow_cirq.core.formulas import WickProduct
-from shadow_cirq.models.expressions import Affine, Pending, combined, conjugated, real_trace
+from shadow_cirq.core.inputs import Wave
+from shadow_cirq.core.plan import Overlap
+from shadow_cirq.core.vectors import Amplitudes, Separable
+from shadow_cirq.models.combinations import Combinations, linear_terms
+from shadow_cirq.models.expressions import Affine, Expression, Pending, Weighted, combined, conjugated, real_trace
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
-from shadow_cirq.models.physics import Contracted, Letter
-from shadow_cirq.models.timeline import between
-from shadow_cirq.support import limits
+from shadow_cirq.models.physics import Contracted, Letter, Words
+from shadow_cirq.models.timeline import Segment, between
+from shadow_cirq.support import InputError, limits
 
 
 class Contractions:
-    """A letter is a ladder operator."""
+    """A letter is a ladder operator, or a sum of them that all lower or all raise."""
 
     def __init__(self, dynamics: FermionDynamics) -> None:
         self._dynamics, self._contraction = dynamics, functools.cache(self._contract)
+        self._sums = Combinations(dynamics.modes.size)
+
+    def grouped(self, words: Words) -> Words:
+        terms = linear_terms(words).items()
+        return self._sums.grouped(words, ((1, {p: c for p, c in terms if p & 1 == raises}) for raises in (0, 1)))
 
     def of(self, terms: Iterable[tuple[complex, list[Letter]]]) -> Contracted:
         linear: list[tuple[complex, Affine]] = []
@@ -48,11 +57,8 @@ class Contractions:
         onwards = dynamics.evolution(between(second.segments, first.segments))
         sign = -1 if first.number & 1 and not dynamics.paired else 1
         terms = [(0.5, self._anticommutator(first, second))]
-        for term in dynamics.x_after(second.segments):
-            middle = tuple(factor for factor in term.middle if not isinstance(factor, Signs) or factor.subset.most)
-            terms.append(
-                (sign * term.weight / 2, self._entry(first, second, onwards + term._replace(middle=middle).factors))
-            )
+        for weight, factors in _terms_of_x(dynamics, second.segments):
+            terms.append((sign * weight / 2, self._entry(first, second, onwards + factors)))
         return combined(terms)
 
     def _anticommutator(self, later: Letter, earlier: Letter) -> Affine:
@@ -63,10 +69,36 @@ class Contractions:
     def _entry(self, first: Letter, second: Letter, factors: Sequence[Factor]) -> Affine:
         """The entry of a product at (first, second†). Without pairing, holes see the conjugate."""
         paired, layout = self._dynamics.paired, self._dynamics.register
-        row, column = (p >> (not paired) for p in (first.number, second.number ^ 1))
-        units = (1,) if row == column and tuple(factors) == adjoint(factors) else (1, 1j)
-        entry = combined((unit, real_trace([({row: unit}, {column: 1})], layout, factors)) for unit in units)
-        return conjugated(entry) if first.number & 1 and not paired else entry
+        is_hole = first.number & 1 and not paired
+        bra = {p >> (not paired): c.conjugate() for p, c in self._sums.vector(first.number).items()}
+        ket = {(p ^ 1) >> (not paired): c for p, c in self._sums.vector(second.number).items()}
+        bra, ket = (conjugated(bra), conjugated(ket)) if is_hole else (bra, ket)
+        units = (1,) if bra == ket and tuple(factors) == adjoint(factors) else (1, 1j)
+        turned = ((unit, {row: unit * c for row, c in bra.items()}) for unit in units)
+        entry = combined((unit, real_trace([(own, ket)], layout, factors)) for unit, own in turned)
+        return conjugated(entry) if is_hole else entry
+
+
+def _terms_of_x(dynamics: FermionDynamics, segments: Sequence[Segment]) -> Iterator[Weighted]:
+    """Without signs on no mode, so that the evolutions around an empty state cancel."""
+    for term in dynamics.x_after(segments):
+        middle = tuple(factor for factor in term.middle if not isinstance(factor, Signs) or factor.subset.most)
+        yield term.weight, term._replace(middle=middle).factors
+
+
+def occupation(dynamics: FermionDynamics, wave: Wave, segments: Sequence[Segment]) -> Expression:
+    """(1 - <wave|X|wave>)/2."""
+    if dynamics.state.given is not None:
+        raise InputError("An OracleState gives no Occupation. Write it out as a FermionOperator.")
+    vector = wave._vector_(dynamics.modes)
+    if dynamics.paired and isinstance(vector, Separable):
+        vector = vector.on_row(0, 2)
+    elif dynamics.paired and isinstance(vector, Amplitudes):
+        vector = Amplitudes(vector.width + 1, tuple(2 * index for index in vector.indices), vector.values)
+    terms: list[tuple[complex, Affine]] = [(0.5, {None: 1})]
+    for weight, factors in _terms_of_x(dynamics, segments):
+        terms.append((-weight / 2, {Overlap(vector, factors, vector) if factors else None: 1}))
+    return Expression(combined(terms), 1.0, True)
 
 
 def _pfaffian(weight: complex, size: int, variables: np.ndarray, offset: np.ndarray, slopes: np.ndarray) -> WickProduct:

@@ -12,7 +12,7 @@ from shadow_cirq.core.factors import Factor, Function, Reflection, Signs
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import GivenShadow
 from shadow_cirq.core.subsets import Points, Subset, listed
-from shadow_cirq.core.vectors import Amplitudes
+from shadow_cirq.core.vectors import Amplitudes, Separable, Vector
 from shadow_cirq.models.equilibrium import Equilibrium, GroundState
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.matchgates import prepared_by
@@ -29,7 +29,7 @@ from shadow_cirq.support.interrupts import on_matrix
 class Gaussian:
     """The modes `occupied` are filled, reflected in each of `normals` (the last first), and evolved in `stages`.
 
-    An `equilibrium` state, or a `given` shadow, stands in place of the filled modes.
+    An `equilibrium` state, a `given` shadow, or one fermion in a `wave` stands in place of the filled modes.
     """
 
     layout: Layout
@@ -38,6 +38,7 @@ class Gaussian:
     stages: tuple[tuple[Segment, ...], ...] = ()
     equilibrium: Equilibrium | None = None
     given: GivenShadow | None = None
+    wave: Separable | None = None
 
     @property
     def history(self) -> list[Segment]:
@@ -45,7 +46,13 @@ class Gaussian:
 
     @property
     def is_product(self) -> bool:
-        return self.equilibrium is None and self.given is None
+        return self.equilibrium is None and self.given is None and self.wave is None
+
+    def as_product(self) -> "Gaussian":
+        """The same state with its wave listed, for what needs filled modes and a change of basis."""
+        return (
+            self if self.wave is None else dataclasses.replace(_in_orbital(self.wave, self.layout), stages=self.stages)
+        )
 
     @property
     def conserves_number(self) -> bool:
@@ -64,7 +71,10 @@ class Gaussian:
         """X before the change of basis, as a product; None if it is zero."""
         if self.equilibrium is None:
             holes = [Signs(Layout((2,)), Points((1,)), at=self.layout.n_qubits)] * paired
-            return (Signs(self.layout, self.occupied), *holes)
+            if self.wave is None:
+                return (Signs(self.layout, self.occupied), *holes)
+            waves = (self.wave.on_row(0, 2), self.wave.conjugate().on_row(1, 2)) if paired else (self.wave,)
+            return (*map(Reflection, waves), *holes)
         curve = self.equilibrium._timeline_.lead.planned_curve(self.equilibrium._curve_)
         bilinear = _laid(self.equilibrium, self.layout)
         return None if curve is None else bilinear.in_ladder_basis(Function(bilinear.generator(paired), curve), paired)
@@ -120,6 +130,7 @@ def _require_fermions(state: Equilibrium | EvolvedState, layout: Layout, may_be_
 
 def majorana_correlations(state: Gaussian) -> np.ndarray:
     """<c_p c_q> for p != q, as a dense matrix."""
+    state = state.as_product()
     n, equilibrium = state.layout.size, state.equilibrium
     x = np.diag(np.kron(1.0 - 2 * state.occupied.contains(np.arange(n)), [1, -1])).astype(complex)
 
@@ -160,15 +171,27 @@ def _shifted(model: Any, shift: float, layout: Layout) -> Bilinear:
 
 @gaussian_of.register(SlaterState)
 @cached
-def _householder(state: SlaterState, layout: Layout) -> Gaussian:
-    """One reflection for each orbital, which takes a single mode to it."""
+def _of_slater(state: SlaterState, layout: Layout) -> Gaussian:
+    if state._wave_ is not None:
+        wave = state._wave_._vector_(layout)
+        return Gaussian(layout, Points(()), wave=wave) if isinstance(wave, Separable) else _in_orbital(wave, layout)
     if state._n_rows_ != layout.size:
         raise InputError(
             f"SlaterState has orbitals with {state._n_rows_} rows, but the system has {layout.size} modes. "
             "Give a row for each mode and a column for each particle."
         )
-    columns = state._columns_.copy()
-    indices = layout.index(integers(state._used_rows_, layout.n_qubits))
+    return _householder(state._used_rows_, state._columns_, layout)
+
+
+def _in_orbital(orbital: Vector, layout: Layout) -> Gaussian:
+    indices, values = orbital.entries()
+    return _householder(layout.number(indices), values[:, None], layout)
+
+
+def _householder(modes: np.ndarray, columns: np.ndarray, layout: Layout) -> Gaussian:
+    """One reflection for each orbital, which takes a single mode to it."""
+    columns = columns.copy()
+    indices = layout.index(integers(modes, layout.n_qubits))
     pivots: list[int] = []
     normals = []
     for k in range(columns.shape[1]):
@@ -180,4 +203,4 @@ def _householder(state: SlaterState, layout: Layout) -> Gaussian:
             normal /= np.linalg.norm(normal)
             columns[:, k + 1 :] -= 2 * np.outer(normal, normal.conj() @ columns[:, k + 1 :])
             normals.append(Amplitudes(layout.n_qubits, indices[normal != 0].tolist(), normal[normal != 0]))
-    return Gaussian(layout, listed(sorted(state._used_rows_[pivots].tolist())), tuple(normals))
+    return Gaussian(layout, listed(sorted(modes[pivots].tolist())), tuple(normals))

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from shadow_cirq.core.formulas import Harmonics
+from shadow_cirq.core.inputs import Wave
 from shadow_cirq.core.plan import Strategy
 from shadow_cirq.core.subsets import Points, Subset
 from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
-from shadow_cirq.models.fermions.correlators import Contractions
+from shadow_cirq.models.fermions.correlators import Contractions, occupation
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian
 from shadow_cirq.models.fermions.polynomials import NormalOrdered
@@ -91,9 +92,12 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
             return self._probes.expression(item, self.segments(time))
         return self._probes.energy(self._dynamics.laid[self.in_force(time)], item, self.segments(time))
 
+    def occupation(self, wave: Wave, time: float) -> Expression:
+        return occupation(self._dynamics, wave, self.segments(time))
+
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         polynomial, scale = self.read(operator, what, 0)
-        return polynomial.on_ladders().terms, scale
+        return self._contractions.grouped(polynomial.on_ladders().terms), scale
 
     def contracted(self, terms: Iterable[tuple[complex, list[Letter]]]) -> Contracted:
         return self._contractions.of(terms)

@@ -128,8 +128,12 @@ class SamplingProber(HeisenbergProber):
     def __init__(self, dynamics: FermionDynamics) -> None:
         super().__init__(dynamics)
         occupied, self._is_first_edition = dynamics.state.occupied, policy().edition == FIRST_EDITION
-        if self.paired or dynamics.is_open or not occupied.size:
+        if self.paired or dynamics.is_open or not (occupied.size or dynamics.state.wave):
             raise LimitError("estimator='sampling' needs a fixed, non-zero particle number. Use 'heisenberg'.")
+        if dynamics.state.wave is not None:
+            self._sign, self._count = 1, 1
+            self._mixture: Vector = dynamics.state.wave
+            return
         holes = self.modes.size - occupied.size
         self._sign = -1 if 0 < holes < occupied.size and not self._is_first_edition else 1
         self._count = occupied.size if self._sign > 0 else holes

@@ -32,10 +32,11 @@ Start = tuple[float, tuple[Factor, ...], Vector]
 """A scale, and factors on a vector."""
 
 
-def _paired_dynamics(systems: Sequence[Timeline], state: Any) -> FermionDynamics:
+def _paired_dynamics(systems: Sequence[Timeline], state: Any, as_product: bool = False) -> FermionDynamics:
     members = members_of(systems)
     bilinear = members[0].model.bilinear
     gaussian = Gaussian(bilinear.layout, Points(())) if state is None else gaussian_of(state, bilinear.layout)
+    gaussian = gaussian.as_product() if as_product else gaussian
     return FermionDynamics(members, laid_on(bilinear, bilinear.layout), gaussian, force_pairs=True)
 
 
@@ -67,7 +68,7 @@ def fermion_shadow(system: Timeline, request: ShadowRequest) -> ShadowState:
     if request.basis not in (None, "majorana") or request.keep is not None:
         raise InputError("A fermionic shadow is always on the Majorana operators, so it takes no other basis or keep.")
     systems = register_timelines(system, request, 2)
-    dynamics = _paired_dynamics(systems, request.state)
+    dynamics = _paired_dynamics(systems, request.state, as_product=degree > 2 or bool(request.systems))
     n = dynamics.modes.size
     if degree % 2 or (degree > 2 * n and not request.systems):
         raise InputError(
