@@ -1,23 +1,25 @@
 """Overlaps with waves that are too wide to list.
 
 Against a listed vector, a wave is read only where that vector arrives. Between two waves, factors that are the same
-in every cell are a convolution, whose kernel is what they make of one cell.
+in every cell are a convolution, whose kernel is what they make of one cell. Signs on boxes may stand among them.
 """
 
-import cmath
+import contextlib
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
 from shadow_cirq.core import factors as kinds
+from shadow_cirq.core.boxes import boxes_of, intersection
 from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.factors import Factor, adjoint, simplified
-from shadow_cirq.core.layout import integers
+from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.stencil import Stencil
-from shadow_cirq.core.subsets import Box
+from shadow_cirq.core.subsets import Box, Points
 from shadow_cirq.core.vectors import Entries, Separable
 from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.caches import cached
@@ -105,16 +107,23 @@ class _Reader:
 
     def _between(self, left: Separable, factors: tuple[Factor, ...], right: Separable) -> complex:
         for k, factor in enumerate(factors):
-            if not isinstance(factor, kinds.OfSubset) or factor.subset.most > self.most_rows:
-                continue
-            if factor.n_qubits == self.width:
-                rows = factor.layout.index(integers(factor.subset.members(), self.width))
-                points = ((rows[j : j + 1], np.ones(1, complex)) for j in range(len(rows)))
+            if isinstance(factor, kinds.OfSubset) and not factor.at and factor.subset.most <= self.most_rows:
+                below = self.width - factor.n_qubits
+                rows = factor.layout.index(integers(factor.subset.members(), self.width)) << below
+                points = ((row + j, np.ones(1, complex)) for row in rows[:, None] for j in range(1 << below))
                 inside = sum(self.value(left, factors[:k], p) * self.value(p, factors[k + 1 :], right) for p in points)
                 if isinstance(factor, kinds.Projector):
                     return inside
                 return self.value(left, _without(factors, k), right) - 2 * inside
-        return _convolved(left, factors, right)
+        if left.layout != right.layout:
+            raise _NoShortcut
+        with contextlib.suppress(_NoShortcut):
+            return _on_box(_spread(left, ()), _spread(right, factors), Box.whole(right.layout))
+        run = [(k, factor) for k, factor in enumerate(factors) if isinstance(factor, kinds.OfSubset) and not factor.at]
+        if not run or run[-1][0] - run[0][0] >= len(run):
+            raise _NoShortcut
+        bra, ket = _spread(left, adjoint(factors[: run[0][0]])), _spread(right, factors[run[-1][0] + 1 :])
+        return sum(weight * _on_box(bra, ket, box) for weight, box in _boxes([f for _, f in run], right.layout))
 
 
 def _without(factors: Sequence[Factor], place: int) -> tuple[Factor, ...]:
@@ -123,32 +132,60 @@ def _without(factors: Sequence[Factor], place: int) -> tuple[Factor, ...]:
     return simplified(rest) if all(factor.is_unitary for factor in rest if factor.evolution) else rest
 
 
+class _Spread(NamedTuple):
+    """The sum of kernel[i, j, ...] times the product of axes[0][i], axes[1][j], ..."""
+
+    kernel: np.ndarray
+    axes: list[list[Envelope]]
+
+
 @cached
-def _convolved(left: Separable, factors: tuple[Factor, ...], right: Separable) -> complex:
-    if left.layout != right.layout:
-        raise _NoShortcut
-    layout = right.layout
-    long = [k for k, axis in enumerate(right.axes) if axis.count > _SHORT_AXIS]
-    if not factors:
-        turn = cmath.exp(1j * (right.phase - left.phase))
-        return complex(turn * np.prod([a.overlap(b) for a, b in zip(left.axes, right.axes)]))
-    open_axes = {axis for factor in factors for axis in _open_axes(factor, right, long)}
-    source = tuple(Envelope(a.side, a.side // 2, 1) if k in long else a for k, a in enumerate(right.axes))
-    entries = Separable(source, right.phase - left.phase).entries()
+def _spread(wave: Separable, factors: tuple[Factor, ...]) -> _Spread:
+    """The product on the wave. Its long axes are only moved, and its short ones are listed."""
+    layout = wave.layout
+    long = [k for k, axis in enumerate(wave.axes) if axis.count > _SHORT_AXIS or not factors]
+    open_axes = {axis for factor in factors for axis in _open_axes(factor, wave, long)}
+    source = tuple(Envelope(a.side, a.side // 2, 1) if k in long else a for k, a in enumerate(wave.axes))
+    entries = Separable(source, wave.phase).entries()
     for factor in factors[::-1]:
         entries = apply_all([factor], entries, layout.n_qubits)
         for k in open_axes:
-            axis, moves = right.axes[k], layout.fields_of(entries[0])[k] - source[k].start
+            axis, moves = wave.axes[k], layout.fields_of(entries[0])[k] - source[k].start
             if np.abs(moves).max(initial=0) >= min(axis.start, axis.side - axis.start - axis.count):
                 raise _NoShortcut
-    values = entries[1]
-    for k, (a, b, cells) in enumerate(zip(left.axes, right.axes, layout.fields_of(entries[0]))):
-        places, which = np.unique(cells, return_inverse=True)
-        moves = (places - source[k].start).tolist()
-        values = (
-            values * (np.array([a.overlap(b, move) for move in moves]) if k in long else a.at(places).conj())[which]
-        )
-    return complex(values.sum())
+    cells, places = zip(*(np.unique(field, return_inverse=True) for field in layout.fields_of(entries[0])))
+    kernel = np.zeros([len(own) for own in cells], complex)
+    kernel[places] = entries[1]
+    axes = [
+        [axis.moved(x - source[k].start) if k in long else Envelope(axis.side, x, 1) for x in cells[k].tolist()]
+        for k, axis in enumerate(wave.axes)
+    ]
+    return _Spread(kernel, axes)
+
+
+def _on_box(bra: _Spread, ket: _Spread, box: Box) -> complex:
+    total = ket.kernel
+    for mine, theirs, among in zip(bra.axes, ket.axes, box.axes):
+        table = np.array([[b.overlap(a, among) for b in mine] for a in theirs]).reshape(len(theirs), len(mine))
+        total = np.tensordot(total, table, (0, 0))
+    return complex(np.vdot(bra.kernel, total))
+
+
+def _boxes(run: Sequence[kinds.OfSubset], layout: Layout) -> list[tuple[int, Box]]:
+    """A product of signs and projectors, as a weighted sum of boxes."""
+    whole = Box.whole(layout)
+    terms = [(1, whole)]
+    for factor in run:
+        count = len(factor.layout.shape)
+        if factor.layout.shape != layout.shape[:count] or isinstance(factor.subset, Points):
+            raise _NoShortcut
+        try:
+            own = [Box(layout, (*box.axes, *whole.axes[count:])) for box in boxes_of(factor.subset, factor.layout)]
+        except LimitError:
+            raise _NoShortcut from None
+        inside = [(weight, both) for weight, box in terms for other in own if (both := intersection(box, other)).size]
+        terms = inside if isinstance(factor, kinds.Projector) else terms + [(-2 * w, box) for w, box in inside]
+    return terms
 
 
 def _open_axes(factor: Factor, wave: Separable, long: list[int]) -> list[int]:

@@ -3,6 +3,7 @@
 import cmath
 import dataclasses
 import functools
+import itertools
 import math
 from fractions import Fraction
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.special
 
 from shadow_cirq.core.layout import integers
+from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support.records import Record
 
 # Beyond this many widths a packet holds 4e-12 of its length.
@@ -111,25 +113,33 @@ class Envelope(Record):
         steps = integers(np.arange(self.count), self.side.bit_length() + 1)
         return np.sort((steps + self.start) % self.side)
 
-    def overlap(self, other: "Envelope", move: int = 0) -> complex:
-        """The inner product with the other, once that is moved around the ring."""
-        ahead = (other.start + move - self.start) % self.side
-        return sum(self._overlap_from(other, lead) for lead in (ahead, ahead - self.side))
+    def moved(self, cells: int) -> "Envelope":
+        return dataclasses.replace(self, start=(self.start + cells) % self.side)
 
-    def _overlap_from(self, other: "Envelope", lead: int) -> complex:
-        """Where step s of this one meets step s - lead of the other."""
-        low, high = max(0, lead), min(self.count, lead + other.count)
-        if low >= high:
-            return 0j
-        a, b = self.curvature, other.curvature
+    def overlap(self, other: "Envelope", among: Progression) -> complex:
+        """The inner product with the other, on the cells `among`."""
+        ahead, total = (other.start - self.start) % self.side, 0j
+        for lead, turns in itertools.product((ahead, ahead - self.side), (0, 1)):
+            # Steps count on past the end of the ring, where the cells start again.
+            first, low, high = among.start - self.start + turns * self.side, max(0, lead), lead + other.count
+            begin, end = (min(max(-((first - s) // among.step), 0), among.count) for s in (low, min(high, self.count)))
+            if begin < end:
+                total += self._sum_with(other, lead, Progression(first + begin * among.step, end - begin, among.step))
+        return total
+
+    def _sum_with(self, other: "Envelope", lead: int, steps: Progression) -> complex:
+        """Step s of this one meets step s - lead of the other."""
+        a, b, stride = self.curvature, other.curvature, steps.step
         mine, theirs = self.peak + Fraction(self.offset), lead + other.peak + Fraction(other.offset)
         middle = mine + (theirs - mine) * Fraction(b) / (Fraction(a) + Fraction(b)) if b else mine
-        origin = min(max(round(middle), low), high - 1)
+        before = min(max(round((middle - steps.start) / stride), 0), steps.count - 1)
         # The product is largest at the origin, and is measured against its value there.
+        origin = steps.start + before * stride
         here = [each._sizes(np.array(float(origin - first - each.peak))) for each, first in ((self, 0), (other, lead))]
         top = here[0] * here[1] * cmath.exp(1j * (other.phase_at(origin - lead) - self.phase_at(origin)))
-        beat = Fraction(other.momentum) - Fraction(self.momentum)
-        total = _gaussian_sum(a + b, float(middle - origin), beat, low - origin, high - origin)
+        beat = (Fraction(other.momentum) - Fraction(self.momentum)) * stride
+        centre = float((middle - origin) / stride)
+        total = _gaussian_sum((a + b) * stride**2, centre, beat, -before, steps.count - before)
         return complex(top * total / self._length / other._length)
 
 

@@ -10,6 +10,7 @@ import pytest
 import shadow_cirq as sc
 from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.subsets import Progression
 from shadow_cirq.gates.loading import Load, LoadWave
 from shadow_cirq.gates.tally import tally
 from tests.waves import packet_of
@@ -78,8 +79,8 @@ def test_phases_are_exact_at_two_to_the_sixty():
     assert max(abs(amplitudes.get((centre - 30 + k) % 2**60, 0) - near[k]) for k in range(60)) < 1e-10
 
 
-@pytest.mark.parametrize("move", [0, 3, -7])
-def test_long_overlaps_equal_their_listed_sums(move):
+@pytest.mark.parametrize("move, cells", [(0, range(60_001)), (3, range(1, 60_001, 2)), (-7, range(40, 59_500, 3))])
+def test_long_overlaps_equal_their_listed_sums(move, cells):
     side = 60_001
     waves = [Envelope(side, 0, side, momentum=k) for k in (0.3, 0.3001, 3.0)]
     for wraps, centre, width, k in [
@@ -90,8 +91,8 @@ def test_long_overlaps_equal_their_listed_sums(move):
     ]:
         waves.append(Envelope.around(side, wraps, Fraction(centre) + Fraction(1, 3), width, k))
     listed = [wave.at(np.arange(side)) for wave in waves]
-    found = [[first.overlap(second, move) for second in waves] for first in waves]
-    assert np.abs(np.array(found) - np.conj(listed) @ np.roll(listed, move, axis=1).T).max() < 1e-11
+    found = [[first.overlap(second.moved(move), Progression.of(cells)) for second in waves] for first in waves]
+    assert np.abs(np.array(found) - np.conj(listed)[:, cells] @ np.roll(listed, move, axis=1).T[cells]).max() < 1e-11
 
 
 @pytest.mark.parametrize(

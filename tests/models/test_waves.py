@@ -178,6 +178,24 @@ def test_the_reference_of_wide_waves_equals_that_of_listed_ones(pairing, periodi
     assert np.abs(experiment.reference().values - listed).max() < 1e-10 < np.abs(listed).min()
 
 
+@pytest.mark.parametrize("pairing", [None, {1: 0.3j * MIXING}])
+def test_the_reference_of_wide_waves_on_boxes_equals_that_of_listed_ones(pairing, monkeypatch):
+    lattice = sc.FermionLattice(301, {1: MIXING}, pairing=pairing)
+    seas = [sc.FockState(lattice.region(range(1, 290, 3), orbitals=0)), sc.FockState(range(41, 340))]
+    waves = [lattice.packet(295.5, 9, momentum=0.7), lattice.plane_wave(-0.4, orbital=1)]
+    chain = sc.BosonLattice(301, {1: 0.8}, mass=1.3, wall=0.2)
+    pulse = sc.CoherentState(amplitudes=chain.packet(150, 9, momentum=0.7))
+    monkeypatch.setattr(initial, "LISTED_WAVE", 0)
+    experiments = [sc.Experiment(lattice, sea, list(map(sc.Occupation, waves)), [0.8]) for sea in seas]
+    experiments += [sc.Experiment(chain, pulse, [sc.Energy(range(152), fluctuations=False)], [0.1])] * (not pairing)
+    listed = [experiment.reference().values for experiment in experiments]
+    monkeypatch.setattr(wide, "_LISTED", 0)
+    monkeypatch.setattr(sc.support.limits, "VECTOR_ENTRIES", 100)
+    monkeypatch.setattr(sc.support.limits, "WAVE_ROWS", 0)
+    for experiment, expected in zip(experiments, listed):
+        assert np.abs(experiment.reference().values - expected).max() < 1e-10
+
+
 def test_the_reference_at_any_size():
     n, k = 2**60, 0.7
     ring = sc.FermionLattice(n, {1: HOP})
