@@ -4,6 +4,7 @@ import dataclasses
 from functools import cached_property
 
 from shadow_cirq.core.inputs import Wave
+from shadow_cirq.models.bosons.physics import BosonPhysics
 from shadow_cirq.models.expressions import Expression, real_parts
 from shadow_cirq.models.fermions.physics import FermionPhysics
 from shadow_cirq.models.physics import Physics
@@ -17,7 +18,7 @@ from shadow_cirq.support.recipes import recorded
 class Occupation(PlannedObservable):
     """a†a, where a† creates a particle in `wave`. Over plane waves it is the momentum distribution.
 
-    For fermions it is one overlap at any size. For bosons the wave is listed, and takes a few.
+    For fermions it is one overlap at any size. For bosons it is a few, and a very wide wave needs a `wall`.
 
     Args:
         wave: A `packet` or a `plane_wave` of the lattice.
@@ -34,14 +35,12 @@ class Occupation(PlannedObservable):
     @recorded
     def __init__(self, wave: Wave) -> None:
         self._wave = require_wave(wave, "Occupation")
+        self._is_listed = wave._is_of_bosons_ and wave._support_ <= limits.OCCUPIED_BOSON_WAVE
 
     @cached_property
     def _of_bosons(self) -> Products:
         import openfermion as of
 
-        limits.require_within(
-            self._wave._support_, limits.OCCUPIED_BOSON_WAVE, "modes in an Occupation of bosons", "Use a narrow packet."
-        )
         amplitudes = self._wave._listed_()
         raising, lowering = of.BosonOperator(), of.BosonOperator()
         raising.terms = {((mode, 1),): value for mode, value in amplitudes.items()}
@@ -49,14 +48,16 @@ class Occupation(PlannedObservable):
         return Products([(1, [Insertion(raising), Insertion(lowering)])])
 
     def _needs_(self) -> list[Products]:
-        return [self._of_bosons] if self._wave._is_of_bosons_ else []
+        return [self._of_bosons] if self._is_listed else []
 
     def _expression_(self, physics: Physics, what: str, time: float) -> Expression:
         if isinstance(physics, FermionPhysics) and not self._wave._is_of_bosons_:
             return physics.occupation(self._wave, time)
-        size = physics.lead.layout.size if physics.lead.kind == "bosons" else None
-        if not self._wave._is_of_bosons_ or size != self._wave._n_modes_:
+        size = self._wave._n_modes_ if self._wave._is_of_bosons_ else None
+        if not isinstance(physics, BosonPhysics) or physics.lead.layout.size != size:
             raise InputError(f"{what} needs free fermions or bosons, and a wave of their own lattice.")
+        if not self._is_listed:
+            return physics.occupation(self._wave, time)
         product = physics.correlator(self._of_bosons, what, time)
         # The imaginary part is zero, so it needs no circuits.
         ((_, linear),) = real_parts(product.linear, (1,))

@@ -82,6 +82,7 @@ GRAPH_ENTRIES = 2**25
 PACKET_WIDTHS = (1e-6, 1e100)
 # The modes of an observable that the reference takes one by one, against a wave that is too wide to list.
 WAVE_ROWS = 2**12
+# Up to this many modes, the wave in an Occupation of bosons is listed.
 OCCUPIED_BOSON_WAVE = 2**16
 
 # Fermions.

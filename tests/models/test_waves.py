@@ -150,7 +150,34 @@ def test_bosons_in_a_packet(listed, momentum, monkeypatch):
     assert_both(sc.Experiment(chain, state, asked, [0.5]), [q[2], p[0], energy])
 
 
-def test_boson_occupations_and_sums():
+@pytest.mark.parametrize("kind", ["kick", "thermal", "bath", "quench"])
+def test_a_described_occupation_of_bosons_equals_the_listed_one(kind, monkeypatch):
+    chain, stiffer = (
+        sc.BosonLattice(3, {1: k}, mass=[1.2, sc.Disorder(0.3, 2, bits=1)], wall=k / 2) for k in (0.8, 1.1)
+    )
+    system = {"bath": sc.OpenSystem(chain, loss=0.3), "quench": stiffer}.get(kind, chain)
+    state = sc.ThermalState(chain, 0.7) if kind in ("thermal", "quench") else KICK
+    wave = chain.packet(0.6, 0.9, momentum=0.8)
+    listed = sc.Experiment(system, state, [sc.Occupation(wave)], [0, 0.5]).reference().values
+    monkeypatch.setattr(sc.support.limits, "OCCUPIED_BOSON_WAVE", 0)
+    found = sc.Experiment(system, state, [sc.Occupation(wave)], [0, 0.5]).reference().values
+    assert np.abs(found - listed).max() < 1e-9
+
+
+def test_the_momentum_distribution_of_many_bosons():
+    chain, k = sc.BosonLattice(2**60, {1: 0.8}, mass=1.3, wall=0.4), 0.7
+    frequency = ((0.4 + 1.6 * (1 - np.cos(k))) / 1.3) ** 0.5
+    expected = (1.3 * frequency + 1 / (1.3 * frequency)) / 4 / np.tanh(0.9 * frequency / 2) - 0.5
+    found = sc.Experiment(chain, sc.ThermalState(chain, 0.9), [sc.Occupation(chain.plane_wave(k))], [1]).reference()
+    assert abs(found.values.item() - expected) < 1e-9
+    free = sc.BosonLattice(2**30, {1: 0.8})
+    with pytest.raises(sc.InputError, match="same wall"):
+        sc.Experiment(free, sc.FockState(), [sc.Occupation(free.plane_wave(k))], [1])
+
+
+@pytest.mark.parametrize("listed", [2**16, 0])
+def test_boson_occupations_and_sums(listed, monkeypatch):
+    monkeypatch.setattr(sc.support.limits, "OCCUPIED_BOSON_WAVE", listed)
     chain = sc.BosonLattice(3, {1: 0.8}, mass=1.3, wall=0.4)
     stiffness = 0.4 * np.eye(3) + 0.8 * (3 * np.eye(3) - 1)
     packet, plane = (packet_of((3,), (True,), (c,), (w,), (k,)) for c, w, k in ((0.6, 0.9, 0.8), (0, None, -1.1)))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from shadow_cirq.core.formulas import Harmonics
+from shadow_cirq.core.inputs import Wave
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.core.plan import Strategy
 from shadow_cirq.models.bosons.choice import Choice, candidate_coords, named_coords
@@ -15,6 +16,7 @@ from shadow_cirq.models.bosons.dynamics import BosonDynamics
 from shadow_cirq.models.bosons.energies import classical_energy, fluctuation_energy
 from shadow_cirq.models.bosons.initial import Even, start_of
 from shadow_cirq.models.bosons.networks import NetworkCoordinates
+from shadow_cirq.models.bosons.occupation import wide_occupation
 from shadow_cirq.models.bosons.quadratic import Quadratic
 from shadow_cirq.models.bosons.weyl import Symbol, is_hermitian
 from shadow_cirq.models.combinations import Combinations, linear_terms
@@ -68,6 +70,9 @@ class BosonPhysics(WickPhysics[tuple[Symbol, float]]):
 
     def expectation(self, operator: Any, what: str, time: float) -> Expression:
         return self._polynomial(*self.read(operator, what, time), time)
+
+    def occupation(self, wave: Wave, time: float) -> Expression:
+        return wide_occupation(self._dynamics, wave, self.segments(time))
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         symbol, scale = self.read(operator, what, 0)
