@@ -52,8 +52,9 @@ class Wave(Value):
         True
     """
 
-    def __init__(self, vector: Separable, is_of_bosons: bool, call: str) -> None:
-        self._vector, self._is_of_bosons_, self._call = vector, is_of_bosons, call
+    def __init__(self, _vector: Separable, _is_of_bosons: bool, _call: str) -> None:
+        # Only a lattice makes one, so the arguments are private.
+        self._vector, self._is_of_bosons_, self._call = _vector, _is_of_bosons, _call
 
     @property
     def _n_modes_(self) -> int:
