@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shadow_cirq.classical.exact_sums import ExactMean
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.classical.patterns import alike_cells
 from shadow_cirq.core import dense
@@ -55,10 +56,13 @@ def variable_values(plan: Plan, samples: int | None = None, seed: np.random.Seed
                     "bars."
                 )
             cells = (alike or drawn(mean.box))[0]
-            values = np.ones(len(cells)) if mean.weight is None else mean.weight.submatrix(cells).diagonal().real
-            for part in mean.parts:
-                values = values * part_values(part, mean.cells, tuple(cells.tolist()), matrix)
-            found[mean] = float(values @ alike[1]) if alike else values[drawn(mean.box)[1]]
+            weights = np.ones(len(cells)) if mean.weight is None else mean.weight.submatrix(cells).diagonal().real
+            parts = [part_values(part, mean.cells, tuple(cells.tolist()), matrix) for part in mean.parts]
+            if alike:
+                is_pure = all(factor.is_unitary or isinstance(factor, kinds.Hermitian) for factor in mean.factors)
+                found[mean] = ExactMean.of(weights, parts, alike[1], is_pure)
+            else:
+                found[mean] = np.prod([weights, *parts], axis=0)[drawn(mean.box)[1]]
     return [[found[item] for item in instant.overlaps] for instant in plan]
 
 

@@ -18,6 +18,7 @@ from shadow_cirq.core.profiles import Levels, Profile
 from shadow_cirq.core.regions import Where, cuts_of
 from shadow_cirq.core.rule_profiles import Computed, Selected
 from shadow_cirq.core.rules import algebra
+from shadow_cirq.core.rules.changes import changes_of
 from shadow_cirq.core.rules.nodes import Node, ancestors, in_order
 from shadow_cirq.core.stencil import TWIST_BITS, Stencil
 from shadow_cirq.core.subsets import Box, Pieces, Points, Progression, Subset
@@ -148,7 +149,7 @@ class _Pattern:
         def operands(node: Node) -> tuple[Node, ...]:
             """Notes what a node says of the coordinates, and gives the operands that remain to be read."""
             inner = node.args[0] if node.args else node
-            if cuts := cuts_of(node):
+            if cuts := cuts_of(node) or changes_of(node):
                 self._note(cuts)
             elif node.op in ("variable", "narrowed") and inner.op == "variable":
                 self._note([(int(inner.data[0]), int(node.low))], int(node.high - node.low))
@@ -196,8 +197,8 @@ def _period_of(node: Node) -> int:
 
 
 @cached
-def alike_cells(mean: CellMean) -> tuple[np.ndarray, np.ndarray] | None:
-    """One cell of each set that gives one value, ascending, and each set's share of the box. None if they are many."""
+def alike_cells(mean: CellMean) -> tuple[np.ndarray, list[int]] | None:
+    """One cell of each set that gives one value, ascending, and each set's size. None if they are many."""
     patterns = []
     for part in mean.tested:
         patterns.append(pattern := _Pattern(mean.cells))
@@ -214,5 +215,4 @@ def alike_cells(mean: CellMean) -> tuple[np.ndarray, np.ndarray] | None:
     if math.prod(map(len, axes)) >= most:
         return None
     sets = sorted((Box(mean.cells, chosen) for chosen in itertools.product(*axes)), key=lambda box: box.span[0])
-    shares = np.array([box.size / mean.box.size for box in sets])
-    return integers([box.span[0] for box in sets], mean.cells.n_qubits + 1), shares
+    return integers([box.span[0] for box in sets], mean.cells.n_qubits + 1), [box.size for box in sets]

@@ -19,6 +19,7 @@ from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.classical.cell_means import effort, variable_values
+from shadow_cirq.classical.exact_sums import value_and_rounding
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
@@ -205,7 +206,7 @@ class Experiment:
             seed: Fixes those cells.
 
         Returns:
-            The values. Their standard errors are 0, unless cells were drawn.
+            The values. Their standard errors are 0, unless cells were drawn or the terms of a large `Total` cancel.
         """
         if samples is not None:
             samples = checks.whole_number(samples, "samples", minimum=2)
@@ -227,7 +228,7 @@ class Experiment:
                 estimates = list(map(sampled, row))
                 rows.append([value_and_error(formula, estimates) for formula in instant.formulas])
             else:
-                rows.append([(formula.value(row), 0j) for formula in instant.formulas])
+                rows.append([value_and_rounding(formula, row) for formula in instant.formulas])
         values, errors = np.moveaxis(np.array(rows), -1, 0)
         if all(formula.is_real for instant in self._plan for formula in instant.formulas):
             values, errors = values.real.copy(), errors.real.copy()

@@ -12,6 +12,7 @@ import shadow_cirq as sc
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.gates.reversible import run_classically
 from shadow_cirq.gates.translation import Translate
+from shadow_cirq.models.bosons import initial
 from shadow_cirq.models.sums import cell_sum
 from tests import truth
 from tests.boson_truth import p, q
@@ -153,6 +154,29 @@ def test_bosons(wall, never_written_out):
     assert_both(experiment, expected, gates=1e-3)
 
 
+@pytest.mark.parametrize("listed", [0, 1024])
+def test_bosons_in_a_wave(listed, never_written_out, monkeypatch, n=7):
+    monkeypatch.setattr(initial, "LISTED_WAVE", listed)
+    lattice = sc.BosonLattice(n, {1: 1.3}, mass=1.7, wall=0.6)
+    state, operator = sc.CoherentState(amplitudes=lattice.packet(2, n / 9, momentum=0.8)), 0.3 * p(0) + q(0) * p(1)
+    written = written_out(operator, (n,), weight=lambda x: x < 4)
+    expected = sc.Experiment(lattice, state, [written], [0.7]).reference().values
+    experiment = sc.Experiment(lattice, state, [sc.Total(operator, over=range(4))], [0.7], epsilon=1e-4)
+    assert_both(experiment, expected, gates=1e-3)
+
+
+def test_a_wave_in_a_sum_of_any_degree(never_written_out):
+    lattice, operator = ring(7), number(0) + F("0^ 2", 0.3j) + number(0) * number(1)
+    state = sc.SlaterState(lattice.packet(2, 1.1, momentum=0.8))
+    written = written_out(operator, (7,), weight=lambda x: x)
+    expected = sc.Experiment(lattice, state, [written], [0.7]).reference().values
+    assert_both(
+        sc.Experiment(lattice, state, [sc.Total(operator, weight=lambda x: x)], [0.7], epsilon=1e-5),
+        expected,
+        gates=1e-3,
+    )
+
+
 def test_the_shots_of_bosonic_means_do_not_grow():
     def experiment(n):
         chain, state = sc.BosonLattice(n, {1: 1}, wall=0.5), sc.CoherentState(momenta={range(n // 2): 1})
@@ -236,10 +260,20 @@ def test_a_light_cone_makes_the_reference_exact():
     h += np.diag([0.3 * (x - 48) if abs(x - 48) < 4 else x % 3 for x in range(96)])
     hops = truth.two_point(h, 0 * h, range(48), 1.5)[0]
     crossed = sum(hops[j, j] * hops[j + 2, j + 2] - abs(hops[j, j + 2]) ** 2 for j in range(48, 94))
-    for n in (96, 3 * 2**30):
+    for n in (96, 3 * 2**30, 3 * 2**60):
         np.testing.assert_allclose(
             experiment(n).reference().values[0], [crossed, np.diag(hops, 1)[18:78].mean()], atol=1e-9
         )
+
+
+def test_the_rounding_of_a_large_total_is_absent_or_reported():
+    def result(n, state, operator):
+        return sc.Experiment(ring(n), sc.FockState(state), [sc.Total(operator, over=range(n // 2, n))], [2]).reference()
+
+    near, far = (result(n, range(n // 2), 0.3 * number(0)) for n in (200, 2**60))
+    assert far.values.item() == pytest.approx(near.values.item(), abs=1e-10) and far.stderr.item() == 0
+    cancelling = result(2**60, range(0, 2**60, 2), number(0) - number(1))
+    assert abs(cancelling.values.item()) <= cancelling.stderr.item() and cancelling.stderr.item() > 1
 
 
 def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws():
@@ -262,6 +296,21 @@ def test_a_particle_past_a_barrier():
     h = truth.lattice_matrices((80,), {(1,): -1}, periodic=False)[0] + 1.5 * np.diag(np.arange(80) == 40)
     assert_both(experiment(N), [np.sum(abs(scipy.linalg.expm(-3j * h)[41:, 38]) ** 2)])
     assert experiment(N).resources().shots(0.01) <= 2500
+
+
+def test_a_packet_through_a_barrier():
+    def experiment(n, width):
+        chain = ring(n, periodic=False, potential={n // 2: 1.5})
+        packet = sc.SlaterState(chain.packet(n // 2 - 5 * width, width, momentum=1.2))
+        passed = sc.Total(number(0), over=range(n // 2 + 1, n))
+        return sc.Experiment(chain, packet, [passed], [6 * width], epsilon=1e-3)
+
+    x = np.arange(160) - 70
+    start = np.exp(-(x**2) / 16 + 1.2j * x)
+    h = truth.lattice_matrices((160,), {(1,): -1}, periodic=False)[0] + 1.5 * np.diag(x == 10)
+    passed = np.sum(abs(scipy.linalg.expm(-12j * h)[81:] @ start) ** 2) / np.sum(abs(start) ** 2)
+    assert_both(experiment(N, 2), [passed], gates=2e-3)
+    assert experiment(N, 2).resources().shots(0.01) == experiment(N, 10**4).resources().shots(0.01) <= 2500
 
 
 def test_the_hall_response_of_a_clean_insulator():

@@ -79,8 +79,8 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
         has_positions = any(
             letter & 1 for word in self.read_operator(cell_sum.operator, "the sum")[0] for letter in word
         )
-        is_even = not initial.photons and not any(any(means) for means in initial.displacements[1:])
-        if has_positions and not is_even and not all(None in member.model.bosons.springs for member in members):
+        is_loose = has_positions and not all(None in member.model.bosons.springs for member in members)
+        if is_loose and (initial.photons or any(any(means) for means in initial.displacements()[1:])):
             return "At any size, a sum of positions needs a wall, or a state with no displaced or excited masses."
         return ""
 

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from shadow_cirq.core.formulas import Harmonics
+from shadow_cirq.core.inputs import Wave
 from shadow_cirq.core.plan import Strategy
 from shadow_cirq.core.subsets import Points, Subset
 from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
-from shadow_cirq.models.fermions.correlators import Contractions
+from shadow_cirq.models.fermions.correlators import Contractions, occupation
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian
 from shadow_cirq.models.fermions.polynomials import NormalOrdered
@@ -97,8 +98,11 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
     @property
     def particles(self) -> float:  # type: ignore[override]
         dynamics = self._dynamics
-        is_fixed = dynamics.number_is_fixed and dynamics.state.is_product and not dynamics.is_open
-        return dynamics.state.occupied.most if is_fixed else math.inf
+        if dynamics.paired or dynamics.is_open:
+            return math.inf
+        if dynamics.state.wave is not None:
+            return 1
+        return dynamics.state.occupied.most if dynamics.number_is_fixed and dynamics.state.is_product else math.inf
 
     def total(self, cell_sum: Any, what: str, time: float) -> Expression:
         return self._sums.total(cell_sum, what, time)
@@ -106,9 +110,12 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
     def response(self, products: Products, what: str, time: float) -> Expression:
         return self._sums.response(products, what, time)
 
+    def occupation(self, wave: Wave, time: float) -> Expression:
+        return occupation(self._dynamics, wave, self.segments(time))
+
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         polynomial, scale = self.read(operator, what, 0)
-        return polynomial.on_ladders().terms, scale
+        return self._contractions.grouped(polynomial.on_ladders().terms), scale
 
     def contracted(self, terms: Iterable[tuple[complex, list[Letter]]]) -> Contracted:
         return self._contractions.of(terms)
