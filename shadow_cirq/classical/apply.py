@@ -19,7 +19,7 @@ from shadow_cirq.support.errors import unknown_kind
 REFERENCE_ACCURACY = 1e-10
 
 # Up to this many qubits a dense matrix is quicker than a series.
-_DENSE_QUBITS = 8
+DENSE_QUBITS = 8
 _ByMatrix = columns.ByColumn | kinds.Local
 
 
@@ -84,10 +84,10 @@ def _evolved(factor: kinds.Evolution, entries: Entries, n_qubits: int) -> Entrie
 
 @_apply.register
 def _transformed(factor: kinds.Function, entries: Entries, n_qubits: int) -> Entries:
-    return _on_register(factor, entries, n_qubits, factor.n_qubits > _DENSE_QUBITS and columns.is_too_steep(factor))
+    return _on_register(factor, entries, n_qubits, factor.n_qubits > DENSE_QUBITS and columns.is_too_steep(factor))
 
 
-@_apply.register(kinds.Propagator | kinds.Hermitian | kinds.Reflection | kinds.Local)
+@_apply.register(kinds.Propagator | kinds.Walk | kinds.Hermitian | kinds.Reflection | kinds.Local)
 def _on_register(factor: _ByMatrix, entries: Entries, n_qubits: int, prefer_dense: bool = False) -> Entries:
     """By its matrix if it is small, and otherwise once for each value of the other qubits."""
     factor.require_resolved(REFERENCE_ACCURACY, "use a shorter time")
@@ -95,7 +95,7 @@ def _on_register(factor: _ByMatrix, entries: Entries, n_qubits: int, prefer_dens
     below, size = n_qubits - factor.at - factor.n_qubits, 1 << factor.n_qubits
     own = (indices >> below) & (size - 1)
     rest, own = indices ^ (own << below), integers(own, factor.n_qubits)
-    if factor.n_qubits <= _DENSE_QUBITS or prefer_dense:
+    if factor.n_qubits <= DENSE_QUBITS or prefer_dense:
         others, which = np.unique(rest, return_inverse=True)
         block = np.zeros((len(others), size), complex)
         block[which, own] = values
@@ -121,6 +121,13 @@ _matrix.register(kinds.Evolution, lambda f: f.hamiltonian.layout.padded(dense.ev
 _matrix.register(kinds.Function, lambda f: f.hamiltonian.layout.padded(dense.function_matrix(f.hamiltonian, f.curve)))
 _matrix.register(kinds.Hermitian, lambda f: f.hamiltonian.layout.padded(f.hamiltonian.matrix().toarray()))
 _kept_matrix = cached(_matrix)
+
+
+@_matrix.register
+def _walk_matrix(factor: kinds.Walk) -> np.ndarray:
+    (levels, basis), (centre, radius) = dense.eigensystem(factor.hamiltonian), factor.interval
+    values = np.cos(factor.steps * np.arccos(np.clip((levels - centre) / radius, -1, 1)))
+    return factor.hamiltonian.layout.padded((basis * values) @ basis.conj().T)
 
 
 @_matrix.register

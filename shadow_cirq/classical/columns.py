@@ -1,17 +1,18 @@
 """Factors on a large register, applied to one sparse vector."""
 
 import contextlib
+from collections.abc import Sequence
 from functools import singledispatch
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from shadow_cirq.classical import light_cone
-from shadow_cirq.classical.chebyshev import propagate, series
-from shadow_cirq.core.curves import chebyshev_series
+from shadow_cirq.classical import chebyshev, light_cone, momenta
+from shadow_cirq.classical.planes import planes_for
+from shadow_cirq.core.curves import Interval, chebyshev_series
 from shadow_cirq.core.dense import require_bounded
-from shadow_cirq.core.factors import Evolution, Function, Hermitian, Propagator, Reflection, Stretch
+from shadow_cirq.core.factors import Evolution, Function, Hermitian, Propagator, Reflection, Stretch, Walk
 from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import integers
@@ -22,7 +23,7 @@ from shadow_cirq.core.vectors import Entries
 from shadow_cirq.support.caches import CACHE
 from shadow_cirq.support.errors import unknown_kind
 
-ByColumn = Evolution | Propagator | Function | Hermitian | Reflection
+ByColumn = Evolution | Propagator | Function | Walk | Hermitian | Reflection
 _CURVE_ACCURACY = 2e-12
 _LARGEST_DIAGONALISED_QUBITS = 12
 
@@ -47,9 +48,39 @@ def _evolved(factor: Evolution, entries: Entries) -> Entries:
 def _transformed(factor: Function, entries: Entries) -> Entries:
     radius = factor.hamiltonian.norm_bound or 1.0
     weights = chebyshev_series(factor.curve, radius, _CURVE_ACCURACY * factor.norm)
-    near = _Near(factor.hamiltonian, entries[0], hops=len(weights))
-    rows, even, odd = series(near.matrix, 0.0, radius, (near.rows, entries[1]), weights)
-    return near.indices_of(rows), even + odd
+    return _polynomial(factor.hamiltonian, Interval(0.0, radius), weights, entries)
+
+
+@apply.register
+def _walked(factor: Walk, entries: Entries) -> Entries:
+    return _polynomial(factor.hamiltonian, factor.interval, np.eye(1, factor.steps + 1, factor.steps)[0], entries)
+
+
+def _polynomial(hamiltonian: ShadowHamiltonian, interval: Interval, weights: np.ndarray, entries: Entries) -> Entries:
+    recursion = recursion_on(hamiltonian, interval, entries, len(weights))
+    even, odd = chebyshev.series(recursion, weights[None])
+    return recursion.indices(), recursion.values(even[0] + odd[0])
+
+
+def recursion_on(
+    hamiltonian: ShadowHamiltonian, interval: Interval, entries: Entries, steps: int, time: float = 0.0
+) -> chebyshev.Recursion:
+    """The quickest one that is exact for `steps`, or if a `time` is given, good enough for an evolution that long."""
+    hops = 0 if time else max(steps, 2)
+    if (planes := planes_for(hamiltonian, interval, entries, time, hops)) is not None:
+        return planes
+    near = _Near(hamiltonian, entries[0], time, hops)
+    return chebyshev.Ball(near.matrix, interval, (near.rows, entries[1]), steps, near.indices_of)
+
+
+def evolved(hamiltonian: ShadowHamiltonian, entries: Entries, times: Sequence[float], most: int = 0) -> list[Entries]:
+    """The vector at the first of `times`, which is the longest, and at as many more as fit in `most` amplitudes."""
+    if isinstance(hamiltonian, Stencil) and light_cone.is_too_dense_to_hold(hamiltonian, entries[0], times[0]):
+        by_momenta = momenta.evolved(hamiltonian, entries, times, most)
+        return by_momenta or [light_cone.evolved_by_blocks(hamiltonian, entries, times[0])]
+    interval = Interval.between(*hamiltonian.spectral_bounds)
+    recursion = recursion_on(hamiltonian, interval, entries, chebyshev.degree_at(interval, times[0]), times[0])
+    return chebyshev.propagate(recursion, times[: max(most // recursion.size, 1)])
 
 
 @apply.register
@@ -111,21 +142,15 @@ class _Near:
 def _stretched(stretch: Stretch, entries: Entries) -> Entries:
     """A stencil's damping stays within a cell, or else its rows join the question, so it widens no light cone."""
     hamiltonian, time, damping, growth = stretch
-    if (
-        stretch.is_unitary
-        and isinstance(hamiltonian, Stencil)
-        and light_cone.is_too_dense_to_hold(hamiltonian, entries[0], time)
-    ):
-        return light_cone.evolved_by_blocks(hamiltonian, entries, time)
-    is_local = damping is None or isinstance(damping, Stencil)
+    if damping is None:
+        ((indices, values),) = evolved(hamiltonian, entries, [time])
+        return indices, values * np.exp(min(growth * abs(time), 700)) if growth else values
+    is_local = isinstance(damping, Stencil)
     linked = (
         hamiltonian.layout.index(light_cone.linked_rows(damping)) if isinstance(damping, Stencil) else entries[0][:0]
     )
     held = hamiltonian if is_local else MatrixHamiltonian(hamiltonian.matrix(), hamiltonian.layout)
     near = _Near(held, np.concatenate([entries[0], linked]), time)
-    if damping is None:
-        rows, values = propagate(near.matrix, hamiltonian.spectral_bounds, (near.rows, entries[1]), time)
-        return near.indices_of(rows), values * np.exp(min(growth * abs(time), 700)) if growth else values
     vector = np.zeros(near.matrix.shape[0], complex)
     vector[near.rows[: len(entries[1])]] = entries[1]
     loss = near.restricted(damping) - growth * scipy.sparse.eye_array(len(vector))

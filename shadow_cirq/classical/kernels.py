@@ -1,7 +1,12 @@
-"""Compiled kernels for sparse matrices in CSR form."""
+"""The compiled inner loops of Chebyshev recursions."""
 
 import numba
 import numpy as np
+
+# A run of cells, with the runs that it reads, stays in the fastest cache.
+RUN = 512
+# Bands of constant weight are added this many at a time, so that their sum stays in a register.
+GROUP = 4
 
 
 @numba.njit(cache=True, nogil=True)
@@ -28,7 +33,7 @@ def ball(indptr: np.ndarray, columns: np.ndarray, start: np.ndarray, hops: int, 
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def chebyshev_step(
+def matrix_step(
     indptr: np.ndarray,
     columns: np.ndarray,
     data: np.ndarray,
@@ -36,16 +41,99 @@ def chebyshev_step(
     gain: float,
     current: np.ndarray,
     previous: np.ndarray,
-    weight: float,
-    total: np.ndarray,
     first: int,
     stop: int,
-) -> None:
-    """In one pass: previous = gain (H - centre) current - previous, and total += weight * previous."""
-    for row in range(np.uint64(first), np.uint64(stop)):
+) -> tuple[float, float]:
+    """In one pass: previous = gain (H - centre) current - previous, and its products with itself and `current`."""
+    square = cross = 0.0
+    for row in range(np.uint64(first + 1), np.uint64(stop + 1)):
         value = -centre * current[row]
         for entry in range(indptr[row], indptr[row + np.uint64(1)]):
             value += data[entry] * current[columns[entry]]
         value = gain * value - previous[row]
         previous[row] = value
-        total[row] += weight * value
+        square += (value * np.conj(value)).real
+        cross += (value * np.conj(current[row])).real
+    return square, cross
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def stencil_step(
+    bands: tuple,
+    fields: np.ndarray,
+    exists: np.ndarray,
+    lines: np.ndarray,
+    length: int,
+    gain: float,
+    current: np.ndarray,
+    previous: np.ndarray,
+    first: int,
+    stop: int,
+) -> tuple[float, float]:
+    """As `matrix_step`, on the `length` cells after each of `lines`. `planes.Bands` describes the bands.
+
+    Every inner loop runs over slices from 0, which is what lets the compiler vectorise it.
+    """
+    even_ends, even_moves, even_weights, varying_ends, varying_moves, varying_weights, varying_fields = bands
+    planes = len(even_ends) - 1
+    cells, runs = len(current) // planes, -(-length // RUN)
+    total, square, cross = np.empty(RUN), 0.0, 0.0
+    for run in range(first, stop):
+        done = run % runs * RUN
+        start, count = lines[run // runs] + done, min(RUN, length - done)
+        for plane in range(planes):
+            total[:count] = 0.0
+            for k in range(even_ends[plane], even_ends[plane + 1], GROUP):
+                a, b = current[start + even_moves[k] :], current[start + even_moves[k + 1] :]
+                c, d = current[start + even_moves[k + 2] :], current[start + even_moves[k + 3] :]
+                wa, wb, wc, wd = even_weights[k], even_weights[k + 1], even_weights[k + 2], even_weights[k + 3]
+                for i in range(count):
+                    total[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
+            for k in range(varying_ends[plane], varying_ends[plane + 1]):
+                a, b, wa = current[start + varying_moves[k] :], fields[start + varying_fields[k] :], varying_weights[k]
+                for i in range(count):
+                    total[i] += wa * a[i] * b[i]
+            here = plane * cells + start
+            if len(exists):
+                kept = exists[here % len(exists) :]
+                for i in range(count):
+                    total[i] *= kept[i]
+            old, new = current[here:], previous[here:]
+            for i in range(count):
+                value = gain * total[i] - new[i]
+                new[i] = value
+                square += value * value
+                cross += value * old[i]
+    return square, cross
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def add_multiple(total: np.ndarray, weight: float, vector: np.ndarray) -> None:
+    for i in range(len(vector)):
+        total[i] += weight * vector[i]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def block_series(blocks: np.ndarray, vectors: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """sums[s, k] = sum_m weights[s, m] T_m(blocks[k]) vectors[k], for Hermitian blocks."""
+    size, terms = vectors.shape[1], weights.shape[1]
+    real, imag = np.empty((size, size)), np.empty((size, size))
+    x, y = np.empty((terms, size)), np.empty((terms, size))
+    for k in range(len(blocks)):
+        for a in range(size):
+            x[0, a], y[0, a] = vectors[k, a].real, vectors[k, a].imag
+            for b in range(size):
+                real[a, b], imag[a, b] = blocks[k, a, b].real, blocks[k, a, b].imag
+        for m in range(1, terms):
+            for a in range(size):
+                u = v = 0.0
+                for b in range(size):
+                    u += real[a, b] * x[m - 1, b] - imag[a, b] * y[m - 1, b]
+                    v += real[a, b] * y[m - 1, b] + imag[a, b] * x[m - 1, b]
+                x[m, a], y[m, a] = (2 * u - x[m - 2, a], 2 * v - y[m - 2, a]) if m > 1 else (u, v)
+        for s in range(len(weights)):
+            for a in range(size):
+                value = 0j
+                for m in range(terms):
+                    value += weights[s, m] * complex(x[m, a], y[m, a])
+                sums[s, k, a] = value

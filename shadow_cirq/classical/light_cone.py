@@ -62,9 +62,35 @@ def window(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tup
     if hops == 1:
         # A listed jump may join far cells, so one hop follows the offsets themselves.
         return _restricted(stencil, _box(stencil, numbers, [0] * len(stencil.cells), [t.offset for t in stencil.terms]))
-    lengths = (max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells)))
-    radii = [hops * length for length in lengths] if hops else reach_in_time(stencil, time)
-    return _restricted(stencil, _box(stencil, numbers, radii))
+    return _restricted(stencil, box_reached(stencil, numbers, time, hops))
+
+
+def longest_moves(stencil: Stencil) -> list[int]:
+    return [max((abs(term.offset[axis]) for term in stencil.terms), default=0) for axis in range(len(stencil.cells))]
+
+
+def box_reached(stencil: Stencil, numbers: np.ndarray, time: float, hops: int) -> tuple[Intervals, ...]:
+    radii = [hops * length for length in longest_moves(stencil)] if hops else reach_in_time(stencil, time)
+    return _box(stencil, numbers, radii)
+
+
+def unbroken(stencil: Stencil, axes: tuple[Intervals, ...]) -> Intervals | None:
+    """The first cell and the number of cells along each axis of a box, if it is in one piece. It may wrap around."""
+    spans = []
+    for pieces, side, wraps in zip(axes, stencil.cells, stencil.periodic):
+        if len(pieces) > 1 + (wraps and pieces[0][0] == 0 and pieces[-1][1] == side):
+            return None
+        spans.append((pieces[-1][0], sum(stop - start for start, stop in pieces)))
+    return tuple(spans)
+
+
+def require_small(rows: int) -> None:
+    limits.require_within(
+        rows,
+        limits.LIGHT_CONE_ROWS,
+        "rows in the light cone",
+        "The classical reference needs a shorter time or a larger broadening; resources() and circuits() do not.",
+    )
 
 
 def vacant_window(lattice: WithVacancies, *question: Any) -> tuple[np.ndarray, scipy.sparse.csr_array]:
@@ -88,10 +114,15 @@ def linked_rows(damping: Stencil) -> np.ndarray:
     return integers([row * math.prod(damping.inner) for row in rows], damping.layout.n_qubits)
 
 
+def box_around(stencil: Stencil, numbers: np.ndarray, radii: list[int]) -> tuple[Intervals, ...]:
+    """With no rounding out."""
+    return _box(stencil, numbers, radii, grain=1)
+
+
 def _box(
-    stencil: Stencil, numbers: np.ndarray, radii: list[int], offsets: Sequence[Sequence[int]] = ()
+    stencil: Stencil, numbers: np.ndarray, radii: list[int], offsets: Sequence[Sequence[int]] = (), grain: int = 0
 ) -> tuple[Intervals, ...]:
-    coordinates, grain = stencil.layout.coordinates(numbers), round(_SHARED_CELLS ** (1 / len(stencil.cells)))
+    coordinates, grain = stencil.layout.coordinates(numbers), grain or round(_SHARED_CELLS ** (1 / len(stencil.cells)))
     axes = []
     for axis, (radius, side, wraps) in enumerate(zip(radii, stencil.cells, stencil.periodic)):
         steps = {0, *(sign * offset[axis] for offset in offsets for sign in (1, -1))}
@@ -116,12 +147,7 @@ def _size(axes: tuple[Intervals, ...]) -> int:
 
 def _grids(stencil: Stencil, axes: tuple[Intervals, ...]) -> list[np.ndarray]:
     """The coordinates that a box has along each axis."""
-    limits.require_within(
-        _size(axes),
-        limits.LIGHT_CONE_ROWS,
-        "rows in the light cone",
-        "The classical reference needs a shorter time; resources() and circuits() do not.",
-    )
+    require_small(_size(axes))
     bits = stencil.layout.n_qubits + 1
     return [np.concatenate([integers(np.arange(stop - start), bits) + start for start, stop in axis]) for axis in axes]
 

@@ -1,19 +1,19 @@
 """The overlaps of a plan, computed classically."""
 
-import functools
 from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 
 from shadow_cirq.classical.apply import apply_all, grouped
-from shadow_cirq.core.factors import Factor, Signs, adjoint, signs_at
+from shadow_cirq.classical.evolutions import Column, Evolutions, origin_of
+from shadow_cirq.core.factors import Signs, adjoint, signs_at
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Branch, Overlap, Plan
 from shadow_cirq.core.vectors import Amplitudes, Entries, Patches, Vector
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.progress import progress_bar
 
-Column = tuple[tuple[int, ...], tuple[complex, ...]]
 _NO_TERMS: Entries = np.zeros(0, np.int64), np.zeros(0)
 _SUMMED_AT_ONCE = 2**20
 
@@ -29,27 +29,41 @@ def overlap_values(plan: Plan) -> list[np.ndarray]:
             continue
         left, signs, right = overlap.halves()
         sharing[left, right, _width(overlap)].append((overlap, signs))
-    # Neighbouring overlaps often evolve the same vector, but a light cone is too large to keep many.
-    evolved = functools.lru_cache(maxsize=8)(_evolved)
+    families: dict[Hashable, list[tuple[Branch, Branch, int]]] = defaultdict(list)
+    for pair in sharing:
+        families[_family(*pair)].append(pair)
+    evolutions = Evolutions()
     with progress_bar(
         sum(len(_columns(right.vector, width)) for _, right, width in sharing), "reference", "vector"
     ) as bar:
-        for (left, right, width), members in sharing.items():
-            bras = _columns(left.vector, width)
-            terms, waiting = _NO_TERMS, []
-            for label, column in _columns(right.vector, width).items():
-                if label in bras:
-                    bra, ket = evolved(bras[label], left.factors, width), evolved(column, right.factors, width)
-                    waiting.append(_products(bra, ket))
-                    if len(waiting[-1][0]) * len(waiting) > len(terms[0]) + _SUMMED_AT_ONCE:
-                        terms, waiting = _summed([terms, *waiting]), []
-                bar.update()
-            # The columns are added up first, so that the work is not their number times that of the overlaps.
-            terms = _summed([terms, *waiting])
-            total = terms[1].sum()
-            for overlap, signs in members:
-                values[overlap] = total - 2 * _negated(terms, signs, width)
+        for family in families.values():
+            for left, right, width in evolutions.in_order(family):
+                bras, kets = _columns(left.vector, width), _columns(right.vector, width)
+                terms, waiting = _NO_TERMS, []
+                for label, column in kets.items():
+                    if label in bras:
+                        bra = evolutions.of(bras[label], left, width, len(kets))
+                        waiting.append(_products(bra, evolutions.of(column, right, width, len(kets))))
+                        if len(waiting[-1][0]) * len(waiting) > len(terms[0]) + _SUMMED_AT_ONCE:
+                            terms, waiting = _summed([terms, *waiting]), []
+                    bar.update()
+                # The columns are added up first, so that the work is not their number times that of the overlaps.
+                terms = _summed([terms, *waiting])
+                total = terms[1].sum()
+                for overlap, signs in sharing[left, right, width]:
+                    values[overlap] = total - 2 * _negated(terms, signs, width)
     return [np.array([values[overlap] for overlap in instant.overlaps]) for instant in plan]
+
+
+def shared_work(overlap: Overlap) -> Hashable:
+    """Equal for overlaps that are computed together. How the others are grouped changes no digit."""
+    left, _, right = overlap.halves()
+    return _family(left, right, _width(overlap))
+
+
+def _family(left: Branch, right: Branch, width: int) -> Hashable:
+    origins = origin_of(left, width), origin_of(right, width)
+    return (origins, width) if any(origins) else (left, right, width)
 
 
 def evolutions_needed(plan: Plan) -> int:
@@ -72,14 +86,13 @@ def _columns(vector: Vector, width: int) -> dict[int, Column]:
     }
 
 
-def _evolved(column: Column, factors: tuple[Factor, ...], width: int) -> Entries:
-    return apply_all(factors, (integers(column[0], width), np.array(column[1], complex)), width)
-
-
 def _products(bra: Entries, ket: Entries) -> Entries:
     """The real terms of an inner product, by ascending index."""
     if np.array_equal(bra[0], ket[0]):
         in_bra = in_ket = np.argsort(ket[0], kind="stable")
+    elif len(bra[0]) == 1:
+        in_ket = np.flatnonzero(ket[0] == bra[0][0])
+        in_bra = 0 * in_ket
     else:
         _, in_bra, in_ket = np.intersect1d(bra[0], ket[0], assume_unique=True, return_indices=True)
     return ket[0][in_ket], (bra[1][in_bra].conj() * ket[1][in_ket]).real

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -11,6 +11,17 @@ import scipy.special
 from shadow_cirq.support import limits
 from shadow_cirq.support.caches import cached
 from shadow_cirq.support.records import Record
+
+
+class Interval(NamedTuple):
+    """Energies that hold the spectrum. Chebyshev polynomials take (E - centre)/radius."""
+
+    centre: float
+    radius: float
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Interval":
+        return cls((low + high) / 2, (high - low) / 2)
 
 
 class Curve(Record, abc.ABC):

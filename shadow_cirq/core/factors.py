@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import cirq
 import numpy as np
 
-from shadow_cirq.core.curves import Curve
+from shadow_cirq.core.curves import Curve, Interval
 from shadow_cirq.core.dense import Stretch, product_matrix, require_bounded
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
@@ -200,6 +200,18 @@ class Function(OfHamiltonian):
     @property
     def norm(self) -> float:
         return self.curve.bound(self.hamiltonian.norm_bound)
+
+
+class Walk(OfHamiltonian):
+    """T_steps of H_S on `interval`, which is the block of that many steps of the qubitization walk.
+
+    For a circuit, the interval is the shift and the alpha of the block encoding that errs by `rounding`.
+    """
+
+    steps: int
+    interval: Interval
+    rounding: float = 0.0
+    keeps_length = False
 
 
 class CircuitFactor(Factor):

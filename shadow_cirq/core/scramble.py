@@ -7,6 +7,7 @@ Every constant here is a promise: one seed gives one sample in every release.
 import functools
 import hashlib
 import itertools
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -65,18 +66,24 @@ def spreading(seed: int, input_bits: int) -> tuple[int, list[int]]:
 def scramble(numbers: np.ndarray, seed: int, bits: int) -> np.ndarray:
     """The hash of each number: an integer below 2^bits."""
     start, columns = spreading(seed, int(numbers.max(initial=0)).bit_length())
-    state = np.full(numbers.shape, start, np.uint32)
-    for position, column in enumerate(columns):
-        state ^= ((numbers >> position) & 1).astype(np.uint32) * np.uint32(column)
-
-    def parity(mask: int) -> np.ndarray:
-        return (np.bitwise_count(state & np.uint32(mask)) & 1).astype(np.uint32)
-
+    # Each bit of the state is one long integer with a bit for each number, so a gate acts on all of them at once.
+    count, flat = numbers.size, numbers.ravel()
+    state = [((1 << count) - 1) * (start >> bit & 1) for bit in range(STATE_BITS)]
+    for low in range(0, len(columns), 8):
+        byte = ((flat >> low) & 255).astype(np.uint8) if flat.dtype == object else (flat >> low).astype(np.uint8)
+        for position, column in enumerate(columns[low : low + 8]):
+            given = int.from_bytes(np.packbits(byte & (1 << position), bitorder="little").tobytes(), "little")
+            state = [word ^ given if column >> bit & 1 else word for bit, word in enumerate(state)]
     for step in rounds():
         for head, *others in (step.first, step.second):
-            state ^= parity(sum(1 << tap for tap in others)) << head
-        state ^= ((state >> step.first[0]) & (state >> step.second[0]) & 1) * sum(1 << k for k in step.flips)
-    level = np.zeros(numbers.shape, np.int64)
+            for tap in others:
+                state[head] ^= state[tap]
+        both = state[step.first[0]] & state[step.second[0]]
+        for bit in step.flips:
+            state[bit] ^= both
+    level = np.zeros(count, np.uint16 if bits <= 16 else np.int64)
     for mask in output_masks(bits):
-        level = 2 * level + parity(mask)
-    return level
+        parity = functools.reduce(operator.xor, (word for bit, word in enumerate(state) if mask >> bit & 1))
+        packed = np.frombuffer(parity.to_bytes(-(-count // 8), "little"), np.uint8)
+        level = 2 * level + np.unpackbits(packed, count=count, bitorder="little")
+    return level.astype(np.int64).reshape(numbers.shape)

@@ -32,8 +32,10 @@ class WithVacancies(Record, ShadowHamiltonian):
     def submatrix(self, numbers: np.ndarray) -> scipy.sparse.csr_array:
         return self.without_vacancies(numbers, self.stencil.submatrix(numbers))
 
+    def has_rows(self, numbers: np.ndarray) -> np.ndarray:
+        return self.sites.contains(numbers // (self.layout.size // self.sites.layout.size))
+
     def without_vacancies(self, numbers: np.ndarray, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
         """Of the stencil's matrix on these rows."""
-        exists = self.sites.contains(numbers // (self.layout.size // self.sites.layout.size))
-        kept = scipy.sparse.diags_array(exists.astype(float), format="csr")
+        kept = scipy.sparse.diags_array(self.has_rows(numbers).astype(float), format="csr")
         return scipy.sparse.csr_array(kept @ matrix @ kept)

@@ -9,7 +9,7 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, circuit_seeds, run_circuit
 from shadow_cirq.circuits.readout import MeasuredCircuit
-from shadow_cirq.classical.overlaps import overlap_values
+from shadow_cirq.classical.overlaps import overlap_values, shared_work
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Instant, Overlap
 from shadow_cirq.experiment.experiment import Experiment
@@ -45,11 +45,11 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
 
 
 def reference_work(experiment: Experiment) -> Work:
-    """`experiment.reference`, with a piece for each set of overlaps that evolve the same two vectors."""
+    """`experiment.reference`, with a piece for each set of overlaps that evolve the same vectors, at any times."""
     plan = experiment._reference_plan()
     sharing: dict[Any, list[Overlap]] = defaultdict(list)
     for overlap in dict.fromkeys(overlap for instant in plan for overlap in instant.overlaps):
-        sharing[overlap.halves()[::2]].append(overlap)
+        sharing[shared_work(overlap)].append(overlap)
     groups = [tuple(group) for group in sharing.values()]
 
     def join(rows: list[Any]) -> Result:
