@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from shadow_cirq.core.rules.randomness import noise as noise
     from shadow_cirq.core.rules.randomness import shuffle as shuffle
     from shadow_cirq.experiment.cost_table import CostTable as CostTable
+    from shadow_cirq.experiment.density import DensityOfStates as DensityOfStates
     from shadow_cirq.experiment.evolved_operator import EvolvedOperator as EvolvedOperator
     from shadow_cirq.experiment.experiment import Backend as Backend
     from shadow_cirq.experiment.experiment import Experiment as Experiment

@@ -16,6 +16,7 @@ BENCHMARKS = {
     "givens": ("experiments.benchmarks.givens", ["openfermion"]),
     "simulation": ("experiments.benchmarks.simulation", ["qdk"]),
     "reference": ("experiments.benchmarks.reference", []),
+    "spectra": ("experiments.benchmarks.spectra", ["pybinding-dev"]),
     "conversion": ("experiments.benchmarks.conversion", ["openfermion"]),
     "planning": ("experiments.benchmarks.planning", []),
     "large_questions": ("experiments.benchmarks.large_questions", []),
@@ -55,7 +56,9 @@ def rewrite(name, text):
 def main():
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; the default is all")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument("--silicon", type=Path, help="TBmodels' tests/samples/silicon_hr.dat, for one row of spectra")
+    arguments = parser.parse_args()
+    names, options = arguments.names or list(BENCHMARKS), {"spectra": {"silicon": arguments.silicon}}
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"no benchmark is called {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     try:
@@ -64,7 +67,7 @@ def main():
         parser.error(f"{missing.name} is not installed; run pip install -e '.[bench]'")
     for name in names:
         start = time.perf_counter()
-        text = f"{importlib.import_module(BENCHMARKS[name][0]).measure()}\n\n{footers[name]}"
+        text = f"{importlib.import_module(BENCHMARKS[name][0]).measure(**options.get(name, {}))}\n\n{footers[name]}"
         print(f"## {name}\n\n{text}\n", flush=True)
         rewrite(name, text)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)

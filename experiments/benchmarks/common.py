@@ -31,15 +31,15 @@ def _empty_caches():
     gc.collect()
 
 
-def best_time(work, repeats=3, setup=tuple):
+def best_time(work, repeats=3, setup=tuple, clock=time.perf_counter):
     """The least seconds that `work(*setup())` takes, and its result. `setup` is not timed."""
     seconds = []
     for _ in range(repeats):
         arguments, result = setup(), None
         _empty_caches()
-        start = time.perf_counter()
+        start = clock()
         result = work(*arguments)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return min(seconds), result
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from functools import singledispatch
 
-from shadow_cirq.circuits.functions import realise_function
+from shadow_cirq.circuits.functions import realise_function, realise_walk
 from shadow_cirq.circuits.methods import realise
 from shadow_cirq.circuits.propagators import realise_propagator
 from shadow_cirq.circuits.realisation import Choice, Realisation, Tolerance
@@ -33,7 +33,7 @@ Control = tuple[int, int] | None
 # A wave's gates grow only as the logarithm of its error, so that is made negligible beside an evolution's.
 _WAVE_SHARE = 2.0**-10
 
-Approximate = kinds.Evolution | kinds.Propagator | kinds.Function
+Approximate = kinds.Evolution | kinds.Propagator | kinds.Function | kinds.Walk
 Exact = kinds.CircuitFactor | kinds.Weyl | kinds.Local | kinds.Reflection | kinds.Signs
 
 
@@ -45,6 +45,7 @@ def _realisation(factor: Approximate, choice: Choice, tolerance: Tolerance) -> R
 _realisation.register(kinds.Evolution, realise)
 _realisation.register(kinds.Propagator, realise_propagator)
 _realisation.register(kinds.Function, realise_function)
+_realisation.register(kinds.Walk, realise_walk)
 
 
 @dataclasses.dataclass

@@ -7,9 +7,13 @@ from shadow_cirq.circuits import direct
 from shadow_cirq.circuits.realisation import TABLE_SHARE, Choice, PolynomialCost, Realisation, Tolerance
 from shadow_cirq.core.curves import chebyshev_series, largest_value
 from shadow_cirq.core.dense import function_matrix
-from shadow_cirq.core.factors import Function
+from shadow_cirq.core.factors import Function, Walk
+from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.gates.base import Repeat
+from shadow_cirq.gates.encodings.base import BlockEncoding, QubitizationWalk
 from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.qsvt import PolynomialTransform
+from shadow_cirq.support.caches import cached
 
 # Staying this far below 1 costs a fifth of a percent in shots, and keeps the search for angles well conditioned.
 _MARGIN = 1.001
@@ -20,6 +24,19 @@ def realise_function(function: Function, choice: Choice, tolerance: Tolerance) -
     error = min(tolerance.unitary, 0.1) * function.norm
     transformed, dilated = partial(_transformed, function, error), partial(_dilated, function, error, choice)
     return direct.against(transformed, dilated, function.n_qubits, choice)
+
+
+@cached
+def walk_encoding(hamiltonian: ShadowHamiltonian, rounding: float) -> BlockEncoding:
+    return encode(hamiltonian, rounding, centred=True)
+
+
+def realise_walk(walk: Walk, choice: Choice, tolerance: Tolerance) -> Realisation:
+    """It is exact, so there is nothing to choose."""
+    encoding = walk_encoding(walk.hamiltonian, walk.rounding)
+    assert walk.interval == (encoding.shift, encoding.alpha), "a walk is planned from its encoding"
+    steps = Realisation.of("qsp", [Repeat(QubitizationWalk(encoding), walk.steps)], encoding.alpha)
+    return dataclasses.replace(steps, flags=encoding.n_ancilla)
 
 
 def _transformed(function: Function, error: float) -> Realisation:

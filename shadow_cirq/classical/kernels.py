@@ -7,6 +7,7 @@ import numpy as np
 RUN = 512
 # Bands of constant weight are added this many at a time, so that their sum stays in a register.
 GROUP = 4
+_LANES = 128
 
 
 @numba.njit(cache=True, nogil=True)
@@ -114,26 +115,61 @@ def add_multiple(total: np.ndarray, weight: float, vector: np.ndarray) -> None:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def block_series(blocks: np.ndarray, vectors: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    """sums[s, k] = sum_m weights[s, m] T_m(blocks[k]) vectors[k], for Hermitian blocks."""
-    size, terms = vectors.shape[1], weights.shape[1]
-    real, imag = np.empty((size, size)), np.empty((size, size))
-    x, y = np.empty((terms, size)), np.empty((terms, size))
-    for k in range(len(blocks)):
-        for a in range(size):
-            x[0, a], y[0, a] = vectors[k, a].real, vectors[k, a].imag
-            for b in range(size):
-                real[a, b], imag[a, b] = blocks[k, a, b].real, blocks[k, a, b].imag
-        for m in range(1, terms):
+def block_series(blocks: np.ndarray, gain: float, vectors: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """sums[s, k] = sum_m weights[s, m] T_m(gain blocks[k]) vectors[k]. `sums[0]` may be `vectors` itself.
+
+    The inner loops run across the blocks, since a block is too short to vectorise.
+    """
+    size, lanes = vectors.shape[1], _LANES
+    matrix, totals = np.zeros((size, size, 2, lanes)), np.zeros((len(weights), size, 2, lanes))
+    current, previous = np.zeros((size, 2, lanes)), np.zeros((size, 2, lanes))
+    for start in range(0, len(blocks), lanes):
+        count = min(lanes, len(blocks) - start)
+        previous[:], totals[:] = 0.0, 0.0
+        for k in range(count):
             for a in range(size):
-                u = v = 0.0
+                current[a, 0, k], current[a, 1, k] = vectors[start + k, a].real, vectors[start + k, a].imag
                 for b in range(size):
-                    u += real[a, b] * x[m - 1, b] - imag[a, b] * y[m - 1, b]
-                    v += real[a, b] * y[m - 1, b] + imag[a, b] * x[m - 1, b]
-                x[m, a], y[m, a] = (2 * u - x[m - 2, a], 2 * v - y[m - 2, a]) if m > 1 else (u, v)
-        for s in range(len(weights)):
+                    entry = 2 * gain * blocks[start + k, a, b]
+                    matrix[a, b, 0, k], matrix[a, b, 1, k] = entry.real, entry.imag
+        for m in range(weights.shape[1]):
             for a in range(size):
-                value = 0j
-                for m in range(terms):
-                    value += weights[s, m] * complex(x[m, a], y[m, a])
-                sums[s, k, a] = value
+                for s in range(len(weights)):
+                    p, q = weights[s, m].real, weights[s, m].imag
+                    x, y, u, v = current[a, 0], current[a, 1], totals[s, a, 0], totals[s, a, 1]
+                    for k in range(count):
+                        u[k] += p * x[k] - q * y[k]
+                        v[k] += p * y[k] + q * x[k]
+                u, v = previous[a, 0], previous[a, 1]
+                for k in range(count):
+                    u[k], v[k] = -u[k], -v[k]
+                for b in range(size):
+                    x, y, real, imag = current[b, 0], current[b, 1], matrix[a, b, 0], matrix[a, b, 1]
+                    for k in range(count):
+                        u[k] += real[k] * x[k] - imag[k] * y[k]
+                        v[k] += real[k] * y[k] + imag[k] * x[k]
+            if not m:
+                previous *= 0.5
+            current, previous = previous, current
+        for s in range(len(weights)):
+            for k in range(count):
+                for a in range(size):
+                    sums[s, start + k, a] = complex(totals[s, a, 0, k], totals[s, a, 1, k])
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def level_moments(levels: np.ndarray, weights: np.ndarray, terms: int) -> np.ndarray:
+    """The sums of the weights times T_m of the levels, for m below `terms`."""
+    sums = np.zeros(terms)
+    for start in range(0, len(levels), RUN):
+        x = levels[start : start + RUN]
+        current = weights[start : start + RUN].copy()
+        previous = current * x
+        for m in range(terms):
+            total = 0.0
+            for i in range(len(x)):
+                total += current[i]
+                previous[i] = 2 * x[i] * current[i] - previous[i]
+            sums[m] += total
+            current, previous = previous, current
+    return sums

@@ -1,5 +1,7 @@
 """Lattices that are the same in every cell, computed one momentum at a time."""
 
+import dataclasses
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -8,14 +10,17 @@ import scipy.fft
 
 from shadow_cirq.classical import chebyshev, kernels, light_cone
 from shadow_cirq.core.curves import Interval
+from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil
-from shadow_cirq.core.vectors import Entries
+from shadow_cirq.core.vectors import Entries, Separable
+from shadow_cirq.support import limits
 from shadow_cirq.support.caches import cached
 
 _NUMBERS_AT_ONCE = 2**17
 # A grid with this many momenta for each cell of the longest bond bounds a norm to within 8% on each axis.
 _FINE, _COARSE, _MOST_WORK = 8, 2, 2**26
+_DROPPED_WEIGHT = 2e-12
 _DECAYS = np.geomspace(0.1, 12, 14)
 
 
@@ -24,9 +29,12 @@ def is_uniform(stencil: Stencil) -> bool:
 
 
 def blocks_at(
-    stencil: Stencil, axes: Sequence[np.ndarray], weights: np.ndarray | None = None
+    stencil: Stencil, axes: Sequence[np.ndarray], weights: np.ndarray | None = None, chosen: np.ndarray | None = None
 ) -> Iterator[tuple[slice, np.ndarray]]:
-    """H(k) on a grid of momenta in C order, a slice at a time. `weights` multiply the terms, and leave out `onsite`."""
+    """H(k) on a grid of momenta in C order, a slice at a time, or at the points of it in the rows of `chosen`.
+
+    `weights` multiply the terms, and leave out `onsite`.
+    """
     size, shape = len(stencil.onsite), [len(axis) for axis in axes]
     offsets = np.array([term.offset for term in stencil.terms], float).reshape(-1, len(axes))
     matrices = np.array([term.matrix for term in stencil.terms], complex).reshape(-1, size, size)
@@ -35,9 +43,11 @@ def blocks_at(
     # The rows for cos(k·d) and sin(k·d) alternate, as the two parts of a complex phase do in memory.
     table = np.stack([matrices + adjoints, 1j * (matrices - adjoints)], axis=1).reshape(-1, size**2).view(float)
     phases = [np.exp(1j * np.outer(axis, moves)) for axis, moves in zip(axes, offsets.T)]
-    total, step = math.prod(shape), max(_NUMBERS_AT_ONCE // max(size**2, len(offsets)), 1)
+    total = math.prod(shape) if chosen is None else len(chosen)
+    step = max(_NUMBERS_AT_ONCE // max(size**2, len(offsets)), 1)
     for start in range(0, total, step):
-        places = np.unravel_index(np.arange(start, min(start + step, total)), shape)
+        numbers = np.arange(start, min(start + step, total))
+        places = np.unravel_index(numbers, shape) if chosen is None else chosen[numbers].T
         product = np.ascontiguousarray(math.prod(phase[at] for phase, at in zip(phases, places)), complex)
         blocks = (product.view(float) @ table).view(complex).reshape(-1, size, size)
         yield slice(start, start + step), blocks + stencil.onsite if weights is None else blocks
@@ -91,13 +101,64 @@ def evolved(stencil: Stencil, entries: Entries, times: Sequence[float], most: in
     times, interval = times[: max(most // start.size, 1)], Interval.between(*stencil.spectral_bounds)
     weights = chebyshev.evolution_weights(interval, times) * np.exp(-1j * interval.centre * np.array(times))[:, None]
     weights[:, 1::2] *= -1j
-    sums = np.empty((len(times), *start.shape), complex)
-    for part, blocks in blocks_at(stencil, [2 * np.pi * np.arange(count) / count for count in shape]):
-        scaled = (blocks - interval.centre * np.eye(block)) / (interval.radius or 1)
-        kernels.block_series(scaled, start[part], weights, sums[:, part])
-    del start
-    bits = layout.n_qubits + 1
-    grids = [(integers(np.arange(n), bits) + first) % side for (first, n), side in zip(spans, stencil.cells)]
-    rows = (Layout(stencil.cells).number_at(np.ix_(*grids)).reshape(-1, 1) * block + np.arange(block)).ravel()
-    indices = layout.index(integers(rows, layout.n_qubits))
-    return [(indices, scipy.fft.ifftn(s.reshape(*shape, block), axes=axes, overwrite_x=True).ravel()) for s in sums]
+    sums = start[None] if len(times) == 1 else np.empty((len(times), *start.shape), complex)
+    centred = dataclasses.replace(stencil, onsite=stencil.onsite - interval.centre * np.eye(block))
+    for part, blocks in blocks_at(centred, [2 * np.pi * np.arange(count) / count for count in shape]):
+        kernels.block_series(blocks, 1 / (interval.radius or 1), start[part], weights, sums[:, part])
+    results = []
+    for each in sums:
+        vector = scipy.fft.ifftn(each.reshape(*shape, block), axes=axes, overwrite_x=True).ravel()
+        # Most of the torus is the margin that the bound asks for, and holds less than the accuracy in all.
+        kept = np.flatnonzero(np.abs(vector) > chebyshev.ACCURACY * np.linalg.norm(entries[1]) / len(vector) ** 0.5)
+        *places, rows = Layout((*shape, block)).coordinates(kept)
+        bits, ends = layout.n_qubits + 1, zip(spans, stencil.cells)
+        cells = [(integers(x, bits) + first) % side for x, ((first, _), side) in zip(places, ends)]
+        numbers = Layout(stencil.cells).number_at(cells) * block + rows
+        results.append((layout.index(integers(numbers, layout.n_qubits)), vector[kept]))
+    return results
+
+
+def levels_under(stencil: Stencil, wave: Separable, degree: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Levels and weights that give the wave's mean of any polynomial of H up to `degree`.
+
+    None if a profile or an edge is in the way.
+    """
+    if not is_uniform(stencil):
+        return None
+    grids, chosen, weights = [], np.zeros((1, 0), np.int32), np.ones(1)
+    for envelope, move, wraps in zip(wave.axes, light_cone.longest_moves(stencil), stencil.periodic):
+        hops = degree * move
+        if not wraps and not hops <= envelope.start <= envelope.side - envelope.count - hops:
+            return None
+        grid, own = _momenta_of(envelope, hops)
+        remedy = "Give each momentum as 2 pi times a whole number over the side, or use a larger broadening."
+        limits.require_within(len(weights) * len(own), limits.WAVE_MOMENTA, "momenta in this wave", remedy)
+        products = np.outer(weights, own).ravel()
+        sizes = np.sort(np.abs(products))
+        kept = np.flatnonzero(np.abs(products) >= sizes[np.searchsorted(np.cumsum(sizes), _DROPPED_WEIGHT)])
+        chosen, weights = np.c_[chosen[kept // len(own)], (kept % len(own)).astype(np.int32)], products[kept]
+        grids.append(grid)
+    inner = functools.reduce(np.kron, (e.at(np.arange(e.side)) for e in wave.axes[len(grids) :]), np.ones(1))
+    levels, shares = np.empty((2, len(weights), len(inner)))
+    for part, blocks in blocks_at(stencil, grids, chosen=chosen):
+        levels[part], vectors = np.linalg.eigh(blocks) if len(inner) > 1 else (blocks[:, 0].real, np.ones((1, 1, 1)))
+        shares[part] = np.abs(inner.conj() @ vectors) ** 2 * weights[part, None]
+    return levels.ravel(), shares.ravel()
+
+
+def _momenta_of(envelope: Envelope, hops: int) -> tuple[np.ndarray, np.ndarray]:
+    """Momenta and weights that have the wave's overlap with itself, moved by up to `hops`. Some may be negative."""
+    side, momentum = envelope.side, envelope.phase(1)
+    # A plane wave differs from one momentum only by the jump in its phase where the ring closes.
+    if not hops or (
+        envelope.width is None and envelope.count == side and abs(envelope.phase(side)) * hops < 1e-12 * side
+    ):
+        return np.array([momentum]), np.ones(1)
+    if side <= 2 * hops + 1:
+        return 2 * np.pi * np.arange(side) / side, np.abs(np.fft.fft(envelope.at(np.arange(side)))) ** 2 / side
+    moves, points = np.arange(hops + 1), 2 * hops + 1
+    if envelope.width is None and envelope.count == side:
+        overlaps = 1 + moves / float(side) * (np.exp(1j * envelope.phase(side)) - 1)
+    else:
+        overlaps = np.array([envelope.overlap(envelope, d) for d in moves.tolist()]) * np.exp(1j * momentum * moves)
+    return momentum + 2 * np.pi * np.arange(points) / points, np.fft.irfft(overlaps, points)

@@ -18,6 +18,7 @@ from shadow_cirq.io.problem import load_problem
 from shadow_cirq.io.spelling import in_toml
 from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError
 from shadow_cirq.sweeps.cluster import dask_executor
 from shadow_cirq.sweeps.grid import describe
@@ -59,7 +60,8 @@ def run(path: Path, out: Path | None, plot: Path | None, as_json: bool, spectrum
     if out:
         result.save(out)
     if spectrum:
-        result = (result if isinstance(result, Result) else result.results[0]).spectrum()
+        result = result.results[0] if isinstance(result, SweepResult) else result
+        result = result.spectrum() if isinstance(result, Result) else result
     if plot:
         _plot(result, plot)
     if as_json:
@@ -70,16 +72,24 @@ def run(path: Path, out: Path | None, plot: Path | None, as_json: bool, spectrum
 def _plot(result: Any, path: Path) -> None:
     """Many observables are drawn as a map, with a panel for each point of a sweep."""
     results, points = (result.results, result.points) if isinstance(result, SweepResult) else ([result], [{}])
-    is_map = all(isinstance(r, Result) and len(r.names) > _MOST_CURVES and len(r.times) > 1 for r in results)
-    if not is_map or len(results) > _MOST_PANELS:
+    if not all(map(_picture, results)) or len(results) > _MOST_PANELS:
         result.plot(path=path)
         return
     columns = min(len(results), 3)
     rows = -(-len(results) // columns)
     figure = plt.figure(figsize=(6 * columns, 4.5 * rows), layout="constrained")
     for place, (each, point) in enumerate(zip(results, points), start=1):
-        each.plot_map(ax=figure.add_subplot(rows, columns, place)).set_title(describe(point), parse_math=False)
+        _picture(each)(ax=figure.add_subplot(rows, columns, place)).set_title(describe(point), parse_math=False)
     figure.savefig(path, dpi=150)
+
+
+def _picture(result: Result | Spectrum) -> Any:
+    """The method that draws it in colours, or None if curves are better."""
+    if isinstance(result, Result):
+        return result.plot_map if len(result.names) > _MOST_CURVES and len(result.times) > 1 else None
+    if len(result.energies) > 1:
+        return result.plot_bands if len(result.names) > _MOST_CURVES else None
+    return result.plot_lattice if sum(len(set(line)) > 1 for line in zip(*result._fact("cells") or ())) == 2 else None
 
 
 def resources(path: Path, error: float, plot: Path | None, as_json: bool) -> str:

@@ -11,6 +11,7 @@ from shadow_cirq.core.factors import Factor, Hermitian, OfSubset, Signs
 from shadow_cirq.core.formulas import Formula, Leak
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.single_particle import SingleParticle
 from shadow_cirq.core.vectors import Entries, Vector
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.records import Record
@@ -164,6 +165,9 @@ class System(abc.ABC):
 
     @abc.abstractmethod
     def _operator_(self, operator: Any) -> "HeisenbergOperator": ...
+
+    @abc.abstractmethod
+    def _particle_(self) -> SingleParticle: ...
 
 
 Evolver = Callable[[ShadowState, float], Entries]

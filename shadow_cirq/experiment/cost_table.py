@@ -6,6 +6,7 @@ from typing import Any
 import pandas
 from matplotlib.axes import Axes
 
+from shadow_cirq.experiment.density import DensityOfStates
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.results.plots import plot_costs
@@ -24,7 +25,7 @@ class CostTable(Tabular):
     """The resources of several experiments, side by side.
 
     Args:
-        experiments: A dict from a size, or any other number, to an `Experiment`.
+        experiments: A dict from a size, or any other number, to an `Experiment` or a `DensityOfStates`.
         backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
         error: The standard error that the column `shots` is for. It counts the shots of each circuit.
 
@@ -42,8 +43,12 @@ class CostTable(Tabular):
         True
     """
 
-    def __init__(self, experiments: Mapping[Any, Experiment], backend: Backend = None, *, error: float = 0.01) -> None:
-        if not isinstance(experiments, Mapping) or not all(isinstance(e, Experiment) for e in experiments.values()):
+    def __init__(
+        self, experiments: Mapping[Any, Experiment | DensityOfStates], backend: Backend = None, *, error: float = 0.01
+    ) -> None:
+        if not isinstance(experiments, Mapping) or not all(
+            isinstance(e, Experiment | DensityOfStates) for e in experiments.values()
+        ):
             raise InputError(f"experiments must be a dict {{size: Experiment}}, not {checks.brief(experiments)}.")
         if not experiments:
             raise InputError("experiments must hold at least one Experiment.")

@@ -10,9 +10,10 @@ import pandas
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.experiment.estimators import Estimation
-from shadow_cirq.gates.base import Adjoint, Composite, outline_of
+from shadow_cirq.gates.base import Adjoint, Composite, Repeat, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
+from shadow_cirq.gates.encodings.base import QubitizationWalk
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
@@ -172,8 +173,9 @@ class Resources:
 
 
 def _walks(circuit: MeasuredCircuit) -> int:
-    gates = (gate for realisation in circuit.realisations for gate in realisation.gates)
+    gates = [gate for realisation in circuit.realisations for gate in realisation.gates]
     calls = sum(gate.walk_calls for gate in gates if isinstance(gate, QSPEvolution | PolynomialTransform))
+    calls += sum(gate.times for gate in gates if isinstance(gate, Repeat) and isinstance(gate.gate, QubitizationWalk))
     return circuit.repeats * calls
 
 

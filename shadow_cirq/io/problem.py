@@ -13,13 +13,16 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+from shadow_cirq.experiment.density import checked_samples
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.io.backends import backend_of, checked_backend
+from shadow_cirq.io.densities import check_density, density_of
 from shadow_cirq.io.spelling import in_toml, with_plain_spaces
 from shadow_cirq.io.validation import MOVE_UP, PLAIN_KEYS, SETTINGS, listable, located, require_known, table_of
 from shadow_cirq.io.values import Reader
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError, checks, files, limits
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import PROBLEM_VERSION
@@ -27,11 +30,12 @@ from shadow_cirq.sweeps.result import SweepResult
 from shadow_cirq.sweeps.sweep import Sweep
 
 _REQUIRED = ("version", "system", "state", "observables", "times")
-_TABLES = ("system", "state", "observables", "systems", "parameters", "backend")
+_DENSITY = "density_of_states"
+_TABLES = ("system", "state", "observables", _DENSITY, "systems", "parameters", "backend")
 
 
 class Problem:
-    """An experiment or a sweep, as `load_problem` reads it from a file.
+    """An experiment, a density of states or a sweep of either, as `load_problem` reads it from a file.
 
     Args:
         data: The tables of the file.
@@ -68,7 +72,9 @@ class Problem:
     def __init__(self, data: dict[str, Any], folder: pathlib.Path, edition: int = EDITION) -> None:
         self._data, self._folder, self._edition = table_of(data, "A problem"), folder, edition
         require_known(data, (*PLAIN_KEYS, *_TABLES), "the problem")
-        if missing := [key for key in _REQUIRED if key not in data]:
+        if _DENSITY in data:
+            check_density(data)
+        if missing := [key for key in _REQUIRED[: 2 if _DENSITY in data else None] if key not in data]:
             hint = f" {MOVE_UP}" * (missing[0] in PLAIN_KEYS)
             raise InputError(f"The problem needs the key {missing[0]!r}{' = 1' * (missing[0] == 'version')}.{hint}")
         if checks.whole_number(Reader({}, {}, folder).value(data["version"], "version"), "version") != PROBLEM_VERSION:
@@ -76,7 +82,7 @@ class Problem:
                 f"The problem has version {checks.brief(data['version'])}, and this release reads {PROBLEM_VERSION}."
             )
         self._systems = table_of(data.get("systems", {}), "systems") | {"system": table_of(data["system"], "system")}
-        for name, table in (self._systems | {"state": data["state"]}).items():
+        for name, table in (self._systems | {"state": data.get("state")}).items():
             if isinstance(table, dict) and "type" not in table:
                 example = "FockState" if name == "state" else "FermionLattice"
                 raise InputError(f'The table {name} needs the key type, such as type = "{example}".')
@@ -86,6 +92,8 @@ class Problem:
             self._read_parameter(name, given)
         self.samples, self.shots, self.seed = self._count("samples", 1), self._count("shots", 1), self._count("seed", 0)
         self.reference = checks.flag(data.get("reference", False), "reference")
+        draws = data.get(_DENSITY, {}).get("samples")
+        self._draws = checked_samples(self._reader({}).value(draws, f"{_DENSITY}.samples"))
         checked_backend(data.get("backend", {}))
         self._require_used()
 
@@ -133,14 +141,14 @@ class Problem:
         return [dict(zip(self.parameters, values)) for values in itertools.product(*self.parameters.values())]
 
     @in_toml()
-    def experiment(self, **point: complex) -> Experiment:
+    def experiment(self, **point: complex) -> Any:
         """Builds the experiment at one point.
 
         Args:
             **point: A value for each swept parameter, and for `sample` if there are samples.
 
         Returns:
-            The experiment.
+            The `Experiment`, or the `DensityOfStates` if the problem has that table.
         """
         needed = [*self.parameters, *["sample"] * bool(self.samples)]
         if set(point) != set(needed):
@@ -149,6 +157,8 @@ class Problem:
             )
         data, reader = self._data, self._reader(point)
         system = reader.system()
+        if _DENSITY in data:
+            return density_of(data, reader, system)
         state = listable(reader.value(data["state"], "state"), "state")
         times = reader.value(data["times"], "times")
         settings = {
@@ -171,7 +181,9 @@ class Problem:
         return backend_of(self._data.get("backend", {}), self.seed if seed is None else seed, self._folder)
 
     @in_toml()
-    def run(self, *, executor: Executor | None = None, store: files.Path | None = None) -> Result | SweepResult:
+    def run(
+        self, *, executor: Executor | None = None, store: files.Path | None = None
+    ) -> Result | Spectrum | SweepResult:
         """Runs the problem, or computes it classically if `reference` is set.
 
         Args:
@@ -179,18 +191,19 @@ class Problem:
             store: A folder that keeps finished work, so that repeating the call resumes.
 
         Returns:
-            A `Result`, or a `SweepResult` if the problem has swept parameters or samples.
+            A `Result` or a `Spectrum`, or a `SweepResult` if the problem has swept parameters or samples.
         """
         is_sweep, seed = bool(self.parameters or self.samples), self._seed_for(store)
+        draws: dict[str, Any] = {"samples": self._draws, "seed": seed} if self._draws else {}
         if not is_sweep and store is None:
             if self.reference:
-                return self.experiment().reference()
+                return self.experiment().reference(**draws)
             result = self.experiment().run(self.backend(seed), shots=self.shots, seed=seed, executor=executor)
             provenance = Provenance(result.provenance | {"backend": self._backend_table})
             return dataclasses.replace(result, _provenance=provenance)
         sweep = Sweep(self.experiment, self.parameters, samples=self.samples)
         if self.reference:
-            swept = sweep.reference(executor=executor, store=store)
+            swept = sweep.reference(executor=executor, store=store, **draws)
         else:
             swept = sweep.run(self.backend(seed), shots=self.shots, seed=seed, executor=executor, store=store)
         if not is_sweep:
@@ -290,6 +303,8 @@ def _problem_in(saved: Any, source: pathlib.Path) -> Any:
     if "provenance" not in saved:
         return facts["problem"]
     run = {key: facts[key] for key in ("shots", "seed", "backend") if facts.get(key) is not None}
+    if facts.get("draws") and isinstance(table := facts["problem"].get(_DENSITY), dict):
+        run[_DENSITY] = table | {"samples": facts["draws"]}
     return facts["problem"] | run | {"reference": facts.get("source") == "reference"}
 
 

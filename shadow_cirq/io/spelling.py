@@ -23,6 +23,7 @@ _CALLS = {
     "Energy(..., fluctuations=False)": "an Energy with fluctuations = false",
     "GroundState(system)": "a GroundState",
     "backend=sc.SparseSimulator(max_bytes=...)": "backend = { max_bytes = ... }",
+    "reference(samples=16)": "samples = 16 under [density_of_states]",
     "math.inf": '"inf"',
     "True or False": "true or false",
     "resources()": "shadow-cirq resources",

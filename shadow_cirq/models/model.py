@@ -9,6 +9,7 @@ from shadow_cirq.core.curves import Curve
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import HeisenbergOperator, ShadowRequest, ShadowState
+from shadow_cirq.core.single_particle import SingleParticle
 from shadow_cirq.models.physics import Physics, Read
 from shadow_cirq.models.question import EnergyTerms, Question
 from shadow_cirq.models.timeline import Bath, Member, Timeline
@@ -54,6 +55,10 @@ class Model(abc.ABC, Generic[Read, Start]):
     @abc.abstractmethod
     def generator(self) -> ShadowHamiltonian:
         """H_S in the basis that its circuits use."""
+
+    def particle(self) -> SingleParticle:
+        """The levels that a density of states counts."""
+        raise InputError(f"A density of states needs free fermions or bosons, not {self.kind}.")
 
     @abc.abstractmethod
     def rates(self) -> Rates:

@@ -5,6 +5,7 @@ from typing import Any, Generic, cast
 
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.plan import HeisenbergOperator, Plan, ShadowRequest, ShadowState, Strategy, System, require_system
+from shadow_cirq.core.single_particle import SingleParticle
 from shadow_cirq.models.model import Model, require_alike, written_for
 from shadow_cirq.models.planner import plans
 from shadow_cirq.models.timeline import M, Member, Timeline
@@ -33,6 +34,11 @@ class ModelSystem(System, Frozen, Generic[M]):
         if not self._timeline.is_constant:
             raise InputError(f"A {type(self).__name__} has no single H_S. Take that of one of its systems.")
         return self._timeline.lead.generator()
+
+    def _particle_(self) -> SingleParticle:
+        if not self._timeline.is_constant or any(member.is_open for member in self._timeline.members):
+            raise InputError("A density of states needs one closed system. Take that of the system inside this one.")
+        return self._timeline.lead.particle()
 
     def _plans_(
         self, state: Any, observables: Mapping[str, Any], times: Sequence[float], strategy: Strategy

@@ -1,5 +1,6 @@
 """Plots of results."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from shadow_cirq.results.time_series import TimeSeries
-from shadow_cirq.support import InputError, checks
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import Path
 
 _LONGEST_LEGEND = 12
@@ -54,6 +55,80 @@ def plot_map(
     ax.set_xticks(ticks, [labels[k] for k in ticks], parse_math=False, **slant)
     ax.set(xlabel="site", ylabel="time")
     return finished(ax, path)
+
+
+def plot_bands(
+    energies: np.ndarray,
+    names: Sequence[str],
+    momenta: Sequence[Sequence[float]] | None,
+    values: np.ndarray,
+    meaning: str,
+    ax: Axes | None,
+    path: Path | None,
+) -> Axes:
+    """Momenta that rise or fall along one axis are drawn to scale. Any other path gets even steps, marked at its turns."""
+    ax, (distinct, order) = axes_for(ax), np.unique(energies, return_index=True)
+    points = np.array(momenta or np.zeros((len(names), 0)), float)
+    steps, across = np.diff(points, axis=0), np.arange(len(names), dtype=float)
+    (moving,) = np.nonzero(steps.any(axis=0))
+    is_to_scale = len(moving) == 1 and abs(np.sign(steps[:, moving[0]]).sum()) == len(steps)
+    across = points[:, moving[0]] if is_to_scale else across
+    ax.figure.colorbar(ax.pcolormesh(across, distinct, values[order], shading="nearest"), label=meaning)
+    if not is_to_scale:
+        ticks = list(range(0, len(names), -(-len(names) // _LONGEST_LEGEND)))
+        directions = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
+        turns = 1 + np.flatnonzero(np.abs(np.diff(directions, axis=0)).max(axis=1, initial=0) > 0.05)
+        ticks = [0, *turns.tolist(), len(names) - 1] if len(moving) and len(turns) < _LONGEST_LEGEND else ticks
+        labels = [f"({', '.join(f'{k:.3g}' for k in points[t])})" if len(moving) else names[t] for t in ticks]
+        ax.set_xticks(ticks, labels, parse_math=False, rotation=45, ha="right")
+    ax.set(xlabel="momentum" if len(moving) else "place", ylabel="energy")
+    return finished(ax, path)
+
+
+def plot_cells(
+    cells: Sequence[Sequence[int]], values: np.ndarray, meaning: str, ax: Axes | None, path: Path | None
+) -> Axes:
+    """Values in the same cell add up, and cells with none are left blank."""
+    lines = [sorted(set(line)) for line in zip(*cells)]
+    varying = [axis for axis, line in enumerate(lines) if len(line) > 1]
+    if len(lines) < 2 or len(varying) > 2:
+        raise InputError("A map needs cells in one plane of a lattice with at least two axes.")
+    shown = sorted([*varying, *(axis for axis in range(len(lines)) if axis not in varying)][:2])
+    limits.require_within(math.prod(map(len, lines)), limits.MAP_CELLS, "cells in a map", "Choose cells on a grid.")
+    ranks = [{x: k for k, x in enumerate(lines[axis])} for axis in shown]
+    places = tuple(np.array([rank[cell[axis]] for cell in cells]) for axis, rank in zip(shown, ranks))
+    grid = np.full([len(rank) for rank in ranks], np.nan)
+    grid[places] = 0
+    np.add.at(grid, places, values)
+    # A float cannot tell neighbours apart far out on a huge lattice, so those are counted from the first.
+    origins = [lines[axis][0] * (lines[axis][0] > 10**5) for axis in shown]
+    x, y = ([float(c - origin) for c in lines[axis]] for axis, origin in zip(shown, origins))
+    ax = axes_for(ax)
+    ax.figure.colorbar(ax.pcolormesh(x, y, grid.T, shading="nearest"), label=meaning)
+    labels = [f"cell along axis {axis}" + f", from {origin:,}" * bool(origin) for axis, origin in zip(shown, origins)]
+    ax.set(xlabel=labels[0], ylabel=labels[1], aspect="equal")
+    return finished(ax, path)
+
+
+def plot_lattice(result: TimeSeries, shape: Any, time: float | None, ax: Axes | None, path: Path | None) -> Axes:
+    if not isinstance(shape, Sequence) or len(shape) != 2:
+        raise InputError(f"shape must be the two sides of the map, such as (8, 8), not {checks.brief(shape)}.")
+    width, height = (checks.whole_number(side, "Each side of shape", minimum=1) for side in shape)
+    each, left = divmod(len(result.names), width * height)
+    if left:
+        raise InputError(f"{len(result.names)} observables do not fill {width} × {height} cells evenly.")
+    row = nearest(result.times, time, "time")
+    values, meaning = result.values[row], f"at time {result.times[row]:.4g}"
+    cells = [divmod(k // each, height) for k in range(len(values))]
+    if values.imag.any():
+        return plot_cells(cells, np.abs(values), f"size of the value {meaning}", ax, path)
+    return plot_cells(cells, values.real, f"expectation value {meaning}", ax, path)
+
+
+def nearest(grid: np.ndarray, wanted: float | None, what: str) -> int:
+    if wanted is None and len(grid) > 1:
+        raise InputError(f"A map shows one {what}. Give it, such as {what}={grid[len(grid) // 2]:g}.")
+    return 0 if wanted is None else int(np.abs(grid - checks.real_number(wanted, what)).argmin())
 
 
 def plot_costs(rows: Sequence[Mapping[str, Any]], size: str, ax: Axes | None, path: Path | None) -> Axes:

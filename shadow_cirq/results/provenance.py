@@ -43,6 +43,10 @@ class Provenance:
             self._describe = None
         return self._facts
 
+    def fact(self, name: str) -> Any:
+        """Any but the problem, without describing that."""
+        return self._facts.get(name)
+
     @property
     def is_mean(self) -> bool:
         return bool(self._facts.get("samples"))

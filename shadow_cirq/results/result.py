@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from shadow_cirq.results import result_file
-from shadow_cirq.results.plots import plot_curves, plot_map
+from shadow_cirq.results.plots import plot_curves, plot_lattice, plot_map
 from shadow_cirq.results.spectrum import Spectrum, spectrum_of
 from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support.files import Path
@@ -96,6 +96,22 @@ class Result(TimeSeries):
         if self.values.imag.any():
             return plot_map(self.times, self.names, np.abs(self.values), "size of the value", ax, path)
         return plot_map(self.times, self.names, self.values.real, "expectation value", ax, path)
+
+    def plot_lattice(
+        self, shape: tuple[int, int], time: float | None = None, *, ax: Axes | None = None, path: Path | None = None
+    ) -> Axes:
+        """Draws observables that cover a rectangle of cells in C order as a map. Those of one cell add up.
+
+        Args:
+            shape: The two sides of the rectangle.
+            time: The nearest of `times` is drawn. It may be left out if there is only one.
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
+        return plot_lattice(self, shape, time, ax, path)
 
     def spectrum(self, energies: ArrayLike | None = None, *, broadening: float | None = None) -> Spectrum:
         """The spectral functions -Im G/pi, if the values are Green's functions at evenly spaced times from 0.

@@ -1,4 +1,4 @@
-"""Spectral functions from Green's functions."""
+"""Curves in energy, and how Green's functions give them."""
 
 import dataclasses
 import math
@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 
 from shadow_cirq.core.bands import band_of
 from shadow_cirq.core.plan import Plan
-from shadow_cirq.results.plots import axes_for, finished
+from shadow_cirq.results import spectrum_file
+from shadow_cirq.results.plots import axes_for, finished, nearest, plot_bands, plot_cells
+from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.results.time_series import TimeSeries
 from shadow_cirq.support import InputError, checks, limits
@@ -24,12 +26,12 @@ _WIDTHS = 4
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(Tabular):
-    """Spectral functions, as `Result.spectrum` returns them.
+    """Curves in energy: densities of states, or spectral functions as `Result.spectrum` returns them.
 
     Args:
         energies: Where they are evaluated.
-        names: The name of each Green's function.
-        values: `values[i, k]` is -Im G/pi for `names[k]` at `energies[i]`.
+        names: The name of each place or Green's function.
+        values: `values[i, k]` is the density, or -Im G/pi, for `names[k]` at `energies[i]`.
         stderr: The standard error of each value.
         broadening: The width of the Gaussian that blurs them.
 
@@ -50,10 +52,49 @@ class Spectrum(Tabular):
     values: np.ndarray
     stderr: np.ndarray
     broadening: float
-    _steps: list[str] | None = None
+    _provenance: Provenance | None = None
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """As for a `Result`: the problem, shots, seed, backend, `methods` and `classical_steps`."""
+        return {} if self._provenance is None else self._provenance.facts()
 
     def _classical_steps(self) -> list[str] | None:
-        return self._steps
+        return None if self._provenance is None else self._provenance.classical_steps
+
+    def _fact(self, name: str) -> Any:
+        return None if self._provenance is None else self._provenance.fact(name)
+
+    @property
+    def _meaning(self) -> str:
+        return str(self._fact("quantity") or "spectral function")
+
+    def save(self, path: Path) -> None:
+        """Writes the spectrum to a file, atomically.
+
+        Args:
+            path: A .json file, which holds all that is needed to repeat a density of states, or a .csv table.
+        """
+        spectrum_file.save(self, path)
+
+    @staticmethod
+    def load(path: Path) -> "Spectrum":
+        """Reads a file that `save` wrote.
+
+        Args:
+            path: A .json file.
+
+        Returns:
+            The spectrum.
+        """
+        return Spectrum(*spectrum_file.fields_from(spectrum_file.read(path), f"the spectrum {path}"))
+
+    def _to_json(self) -> dict[str, Any]:
+        return spectrum_file.to_json(self)
+
+    @staticmethod
+    def _from_json(data: Any) -> "Spectrum":
+        return Spectrum(*spectrum_file.fields_from(data, "the spectrum"))
 
     def to_dataframe(self) -> pandas.DataFrame:
         """The curves as a table.
@@ -79,8 +120,36 @@ class Spectrum(Tabular):
         for values, errors in zip(self.values[order].T, self.stderr[order].T):
             handles += ax.plot(energies, values)
             ax.fill_between(energies, values - errors, values + errors, color=handles[-1].get_color(), alpha=0.3)
-        ax.set(xlabel="energy", ylabel="spectral function")
+        ax.set(xlabel="energy", ylabel=self._meaning)
         return finished(ax, path, handles, self.names)
+
+    def plot_bands(self, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
+        """Draws the curves as colours, side by side with the energy upwards. For waves that is the picture A(k, E).
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
+        return plot_bands(self.energies, self.names, self._fact("momenta"), self.values, self._meaning, ax, path)
+
+    def plot_lattice(self, energy: float | None = None, *, ax: Axes | None = None, path: Path | None = None) -> Axes:
+        """Draws local densities of states as a map of the lattice. The places in one cell add up.
+
+        Args:
+            energy: The nearest of `energies` is drawn. It may be left out if there is only one.
+            ax: The axes to draw on; by default those of a new figure.
+            path: Where to save the figure, if anywhere.
+
+        Returns:
+            The axes that were drawn on.
+        """
+        if not (cells := self._fact("cells")):
+            raise InputError("A map needs a DensityOfStates of a lattice, whose at lists modes or single cells.")
+        row = nearest(self.energies, energy, "energy")
+        return plot_cells(cells, self.values[row], f"{self._meaning} at energy {self.energies[row]:.4g}", ax, path)
 
 
 def spectrum_of(result: TimeSeries, energies: Any, broadening: Any) -> Spectrum:
@@ -120,7 +189,9 @@ def spectrum_of(result: TimeSeries, energies: Any, broadening: Any) -> Spectrum:
     kernel, errors = np.exp(1j * np.outer(grid, times)) * weights, result.stderr[order]
     variances = kernel.imag**2 @ errors.real**2 + kernel.real**2 @ errors.imag**2
     values = (kernel @ result.values[order]).imag * [facts.get("sign", 1) for facts in known]
-    return Spectrum(grid, list(result.names), values, np.sqrt(variances), width, result._classical_steps())
+    steps = result._classical_steps()
+    provenance = None if steps is None else Provenance({"classical_steps": steps})
+    return Spectrum(grid, list(result.names), values, np.sqrt(variances), width, provenance)
 
 
 def green_facts(observables: Mapping[str, Any], plan: Plan, times: Sequence[float]) -> dict[str, Any]:

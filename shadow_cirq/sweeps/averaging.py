@@ -21,8 +21,12 @@ class SampleMean(Result):
         # A sample shifts the values at all times together, so their errors cannot be added as independent.
         first = self.samples[0].spectrum(energies, broadening=broadening)
         spectra = [first, *(sample.spectrum(first.energies, broadening=broadening) for sample in self.samples[1:])]
-        values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
-        return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
+        return spectrum_mean(spectra)
+
+
+def spectrum_mean(spectra: Sequence[Spectrum]) -> Spectrum:
+    values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
+    return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
 
 
 def sample_mean(samples: Sequence[Result]) -> SampleMean:

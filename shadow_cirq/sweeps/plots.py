@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from shadow_cirq.results.plots import axes_for, finished, labelled_curves
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support.files import Path
 from shadow_cirq.sweeps.grid import Point, describe
 
@@ -36,6 +37,27 @@ def plot_sweep(
     if along:
         ax.set_xlabel(f"{along}, at time {results[0].times[0]:g}", parse_math=False)
     return finished(ax, path, ax.containers[first:], labels)
+
+
+def plot_spectra(
+    points: Sequence[Point],
+    spectra: Sequence[Spectrum],
+    references: Sequence[Spectrum] | None,
+    ax: Axes | None,
+    path: Path | None,
+) -> Axes:
+    ax, handles, labels = axes_for(ax), [], []
+    for k, (point, spectrum) in enumerate(zip(points, spectra)):
+        lines = spectrum.plot(ax=ax).lines[-len(spectrum.names) :]
+        handles += lines
+        labels += [f"{name}, {describe(point)}" if point else name for name in spectrum.names]
+        if references is not None:
+            order = np.argsort(references[k].energies)
+            for line, values in zip(lines, references[k].values[order].T):
+                ax.plot(references[k].energies[order], values, "--", color=line.get_color(), lw=1)
+    if legend := ax.get_legend():
+        legend.remove()
+    return finished(ax, path, handles, labels)
 
 
 def _parameter_axis(points: Sequence[Point], results: Sequence[Result]) -> str | None:

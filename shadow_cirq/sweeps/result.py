@@ -5,7 +5,7 @@ import functools
 import json
 import os
 import pathlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas
@@ -13,12 +13,14 @@ from matplotlib.axes import Axes
 
 from shadow_cirq.results.provenance import Provenance
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
+from shadow_cirq.results.spectrum_file import is_spectrum
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import Path, csv_text, read_json, write_atomically
-from shadow_cirq.sweeps.averaging import sample_mean
+from shadow_cirq.sweeps.averaging import sample_mean, spectrum_mean
 from shadow_cirq.sweeps.grid import Point, check_names, point_to_json, sample_seeds, value_from_json
-from shadow_cirq.sweeps.plots import plot_sweep
+from shadow_cirq.sweeps.plots import plot_spectra, plot_sweep
 
 FORMAT = "shadow_cirq.sweep_result"
 VERSION = 1
@@ -27,6 +29,8 @@ VERSION = 1
 @dataclasses.dataclass(eq=False, repr=False)
 class SweepResult(Tabular):
     """`results[p]` is the `Result` at `points[p]`, averaged over the samples if there are any.
+
+    In a sweep of densities of states, a `Spectrum` stands wherever a `Result` does.
 
     Args:
         points: The parameters of each point.
@@ -49,22 +53,23 @@ class SweepResult(Tabular):
     """
 
     points: list[Point]
-    sample_results: list[list[Result]]
+    sample_results: list[list[Any]]
     samples: list[int] | None = None
     seed: int | None = None
     problem: object = None
 
     @functools.cached_property
-    def results(self) -> list[Result]:
+    def results(self) -> list[Any]:
         """The `Result` at each point, averaged over the samples."""
         return [self._mean(row) if self.samples else row[0] for row in self.sample_results]
 
-    def _mean(self, row: list[Result]) -> Result:
+    def _mean(self, row: list[Any]) -> Result | Spectrum:
         facts = _without_problem(row[0].provenance, "It is a mean, and each sample has its own.")
         facts |= {"seed": self.seed, "samples": self.samples}
         for key in ("methods", "classical_steps"):
             facts[key] = _joined([result.provenance.get(key) for result in row])
-        return dataclasses.replace(sample_mean(row), _provenance=Provenance(facts))
+        mean: Any = spectrum_mean(row) if isinstance(row[0], Spectrum) else sample_mean(row)
+        return dataclasses.replace(mean, _provenance=Provenance(facts))
 
     def to_dataframe(self, *, per_sample: bool = False) -> pandas.DataFrame:
         """The values as a table.
@@ -105,6 +110,8 @@ class SweepResult(Tabular):
         """
         if reference is not None and not (isinstance(reference, SweepResult) and reference.points == self.points):
             raise InputError("reference must be a sweep's result at the same points, such as sweep.reference().")
+        if isinstance(self.results[0], Spectrum):
+            return plot_spectra(self.points, self.results, None if reference is None else reference.results, ax, path)
         return plot_sweep(self.points, self.results, None if reference is None else reference.results, ax, path)
 
     def save(self, path: Path) -> None:
@@ -173,14 +180,16 @@ class SweepResult(Tabular):
         """The saved means are for other readers. Ours follow from the samples."""
         entries, samples, seed = document["points"], document["samples"], document["seed"]
         points = [{name: value_from_json(value) for name, value in entry["parameters"].items()} for entry in entries]
-        rows = [[Result._from_json(saved) for saved in entry["samples"]] for entry in entries]
+        rows = [[result_from_json(saved) for saved in entry["samples"]] for entry in entries]
         samples = sample_seeds(samples)
         if not points or any(point.keys() != points[0].keys() for point in points):
             raise InputError("it needs one or more points, all with the same parameters")
         check_names(points[0], has_samples=samples is not None)
         for row in rows:
-            if len(row) != len(samples or [None]) or len({(tuple(r.times), tuple(r.names)) for r in row}) > 1:
+            if len(row) != len(samples or [None]) or len({(tuple(_grid(r)), tuple(r.names)) for r in row}) > 1:
                 raise InputError("each point needs a result for each sample, with the same times and observables")
+        if len({type(result) for row in rows for result in row}) > 1:
+            raise InputError("it mixes spectra with results in time")
         seed = None if seed is None else checks.whole_number(seed, "seed")
         return cls(points, rows, samples, seed, document["problem"])
 
@@ -203,6 +212,14 @@ class SweepResult(Tabular):
 
     def _caption(self) -> str:
         return f"Means of {len(self.samples)} samples\n" if self.samples else ""
+
+
+def result_from_json(data: Any) -> Result | Spectrum:
+    return Spectrum._from_json(data) if is_spectrum(data) else Result._from_json(data)
+
+
+def _grid(result: Result | Spectrum) -> Iterable[float]:
+    return result.energies if isinstance(result, Spectrum) else result.times
 
 
 def _joined(lists: list[list[str] | None]) -> list[str] | None:

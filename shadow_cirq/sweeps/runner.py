@@ -12,21 +12,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadow_cirq.experiment.density import DensityOfStates
 from shadow_cirq.experiment.dispatch import Task, complete
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.policy import EDITION
 from shadow_cirq.support.progress import progress_bar
 from shadow_cirq.support.version import EARLIER_RELEASES, __version__
 from shadow_cirq.sweeps.grid import Point, describe
+from shadow_cirq.sweeps.result import result_from_json
 from shadow_cirq.sweeps.store import SweepStore
 from shadow_cirq.sweeps.work import Work
 
 # Experiments are split until the sweep has about this many tasks. Entries in a store do not depend on the workers.
 _TASKS_WANTED = 1024
+
+Swept = Experiment | DensityOfStates
 
 
 class Case(NamedTuple):
@@ -40,23 +45,23 @@ class Calculation(NamedTuple):
     """What is done with an experiment and its seed, at once or in pieces. `settings` tell it from any other."""
 
     settings: dict[str, Any]
-    whole: Callable[[Experiment, int | None], Result]
-    in_pieces: Callable[[Experiment, int | None], Work]
+    whole: Callable[[Any, int | None], Result | Spectrum]
+    in_pieces: Callable[[Any, int | None], Work]
 
 
 @dataclasses.dataclass
 class SweepRunner:
     """Runs `cases`, in which each point has `samples` in a row."""
 
-    build: Callable[..., Experiment]
+    build: Callable[..., Swept]
     cases: Sequence[Case]
     samples: int
     calculation: Calculation
     executor: Executor | None
     store: SweepStore | None
 
-    def results(self) -> list[Result]:
-        self._results: dict[int, Result] = {}
+    def results(self) -> list[Result | Spectrum]:
+        self._results: dict[int, Result | Spectrum] = {}
         self._releases: set[str] = set()
         with progress_bar(len(self.cases), "sweeping", "experiment") as self._bar:
             try:
@@ -88,11 +93,18 @@ class SweepRunner:
             except Exception as error:
                 raise _located(case, error) from error.__cause__
 
-    def _built(self, number: int) -> Experiment:
+    def _built(self, number: int) -> Swept:
         experiment = self.build(**self.cases[number].arguments)
-        if not isinstance(experiment, Experiment):
-            raise InputError(f"build must return an Experiment, not {checks.brief(experiment)}.")
-        times, names = experiment._times, list(experiment._observables)
+        if not isinstance(experiment, Swept):
+            raise InputError(f"build must return an Experiment or a DensityOfStates, not {checks.brief(experiment)}.")
+        if isinstance(experiment, Experiment):
+            times, names = experiment._times, list(experiment._observables)
+        else:
+            times, names = experiment._question.gaussians.energies.tolist(), experiment._names
+        if number == 0:
+            self._is_in_time = isinstance(experiment, Experiment)
+        elif self._is_in_time != isinstance(experiment, Experiment):
+            raise InputError("build must return an Experiment at every point, or a DensityOfStates at every point.")
         size = len(times) * len(names) * len(self.cases)
         limits.require_within(
             size, limits.SWEEP_VALUES, "values in a sweep", "Use fewer times, observables or samples."
@@ -100,10 +112,11 @@ class SweepRunner:
         if number % self.samples == 0:
             self._first_sample = times, names
         elif (times, names) != self._first_sample:
-            raise InputError("The samples of a point are averaged, so they need the same times and observable names.")
+            same = "times and observable names" if self._is_in_time else "energies and names of places"
+            raise InputError(f"The samples of a point are averaged, so they need the same {same}.")
         return experiment
 
-    def _tasks_of(self, number: int, experiment: Experiment) -> Iterator[Task]:
+    def _tasks_of(self, number: int, experiment: Swept) -> Iterator[Task]:
         case, store = self.cases[number], self.store
         key_for = functools.partial(
             result_key, _described(experiment) if store else None, self.calculation.settings, case.seed
@@ -112,7 +125,7 @@ class SweepRunner:
         for release in dict.fromkeys((__version__, *EARLIER_RELEASES)):
             if store and (saved := store.read(f"results/{key_for(release)}")) is not None:
                 with contextlib.suppress(InputError):
-                    self._finish(number, Result._from_json(saved))
+                    self._finish(number, result_from_json(saved))
                     return self._releases.add(release)
         work = self.calculation.in_pieces(experiment, case.seed)
         spans = _spans(len(work.pieces), -(-_TASKS_WANTED // len(self.cases)))
@@ -144,7 +157,7 @@ class SweepRunner:
             yield Task(compute, functools.partial(accept, k), functools.partial(_located, case))
         return None
 
-    def _finish(self, number: int, result: Result) -> None:
+    def _finish(self, number: int, result: Result | Spectrum) -> None:
         # Describing the problem now lets go of the experiment and its circuits.
         self._results[number] = dataclasses.replace(result, _provenance=Provenance(result.provenance))
         self._bar.update()
@@ -156,7 +169,7 @@ def result_key(problem: Any, settings: dict[str, Any], seed: int | None, release
     return digest(json.dumps(problem), settings, seed, release or __version__)
 
 
-def _described(experiment: Experiment) -> dict[str, Any]:
+def _described(experiment: Swept) -> dict[str, Any]:
     try:
         return experiment._problem
     except InputError as error:

@@ -11,16 +11,19 @@ from shadow_cirq.backends.device import DeviceBackend
 from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.core.inputs import Seed
+from shadow_cirq.experiment.density import DensityOfStates, checked_samples
 from shadow_cirq.experiment.dispatch import check_executor
 from shadow_cirq.experiment.estimators import check_executor_suits
 from shadow_cirq.experiment.experiment import Backend, Experiment
+from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import Path, digest
 from shadow_cirq.sweeps.grid import Point, grid_points, point_to_json, sample_seeds
 from shadow_cirq.sweeps.result import SweepResult
 from shadow_cirq.sweeps.runner import Calculation, Case, SweepRunner
 from shadow_cirq.sweeps.store import SweepStore
-from shadow_cirq.sweeps.work import circuit_work, reference_work
+from shadow_cirq.sweeps.work import Work, circuit_work, density_reference_work, density_work, reference_work
 
 # A seed of this size survives any reader of JSON.
 _SEED_BITS = 52
@@ -30,8 +33,8 @@ class Sweep:
     """Experiments over a grid of parameters, averaged over disorder samples.
 
     Args:
-        build: Takes a point as keyword arguments and returns its `Experiment`. It is called in this process,
-            so it may be a lambda or a closure.
+        build: Takes a point as keyword arguments and returns its `Experiment`, or its `DensityOfStates`. It is called
+            in this process, so it may be a lambda or a closure.
         parameters: `{name: values}`. Every combination is a point. Values are numbers, text or tuples of them.
         samples: How many disorder samples to average, or a list of their seeds. `build` then gets `sample=` too.
 
@@ -48,7 +51,7 @@ class Sweep:
 
     def __init__(
         self,
-        build: Callable[..., Experiment],
+        build: Callable[..., Experiment | DensityOfStates],
         parameters: Mapping[str, Iterable[object]] | None = None,
         *,
         samples: int | Iterable[int] | None = None,
@@ -98,14 +101,25 @@ class Sweep:
         calculation = Calculation(
             {"calculation": "run", "shots": shots},
             lambda experiment, own: experiment.run(backend, shots=shots, seed=own),
-            lambda experiment, own: circuit_work(experiment, backend, shots, own),
+            lambda each, own: (circuit_work if isinstance(each, Experiment) else density_work)(
+                each, backend, shots, own
+            ),
         )
         return self._swept(calculation, root, executor, opened)
 
-    def reference(self, *, executor: Executor | None = None, store: Path | None = None) -> SweepResult:
+    def reference(
+        self,
+        *,
+        samples: int | None = None,
+        seed: Seed = None,
+        executor: Executor | None = None,
+        store: Path | None = None,
+    ) -> SweepResult:
         """Computes every experiment classically, as `Experiment.reference` would.
 
         Args:
+            samples: How many cells each density of states draws, where it cannot be exact.
+            seed: For those draws. Each point gets its own seed, which is derived from this one.
             executor: Spreads the work over workers, and changes no number.
             store: A folder that keeps finished work, so that repeating the call resumes.
 
@@ -113,12 +127,19 @@ class Sweep:
             The result at each point.
         """
         check_executor(executor)
-        calculation = Calculation(
-            {"calculation": "reference"},
-            lambda experiment, _: experiment.reference(),
-            lambda experiment, _: reference_work(experiment),
-        )
-        return self._swept(calculation, None, executor, None if store is None else SweepStore(store))
+        draws, opened, root = checked_samples(samples), None if store is None else SweepStore(store), None
+        if draws:
+            root = _whole_seed(np.random.default_rng() if seed is None else seed)
+            root = opened.lasting_seed(root) if opened and seed is None else root
+
+        def whole(each: Experiment | DensityOfStates, own: int | None) -> Result | Spectrum:
+            return each.reference() if isinstance(each, Experiment) else each.reference(samples=draws, seed=own)
+
+        def in_pieces(each: Experiment | DensityOfStates, own: int | None) -> Work:
+            return reference_work(each) if isinstance(each, Experiment) else density_reference_work(each, draws, own)
+
+        settings = {"calculation": "reference"} | ({"samples": draws} if draws else {})
+        return self._swept(Calculation(settings, whole, in_pieces), root, executor, opened)
 
     def _swept(
         self, calculation: Calculation, seed: int | None, executor: Executor | None, store: SweepStore | None

@@ -12,8 +12,11 @@ from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.classical.overlaps import overlap_values, shared_work
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Instant, Overlap
+from shadow_cirq.experiment.density import DensityOfStates
+from shadow_cirq.experiment.density_question import Answer
 from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 
 
 class Work(NamedTuple):
@@ -24,7 +27,7 @@ class Work(NamedTuple):
 
     pieces: Sequence[Any]
     evaluate: Callable[[Sequence[Any]], list[Any]]
-    join: Callable[[list[Any]], Result]
+    join: Callable[[list[Any]], Result | Spectrum]
 
 
 def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: int | None) -> Work:
@@ -58,6 +61,24 @@ def reference_work(experiment: Experiment) -> Work:
         return experiment._reference_from(plan, variables)
 
     return Work(groups, _compute_overlaps, join)
+
+
+def density_work(density: DensityOfStates, backend: Any, shots: int | None, seed: int | None) -> Work:
+    """`density.run`, in one piece, since its circuits carry on from one another."""
+    answer = functools.partial(density._question.run, backend, shots, seed)
+    return Work(
+        [answer], _answers, lambda found: density._spectrum(Answer(*found[0]), "circuits", backend, shots, seed)
+    )
+
+
+def density_reference_work(density: DensityOfStates, samples: int | None, seed: int | None) -> Work:
+    answer = functools.partial(density._question.reference, samples, seed)
+    signed = functools.partial(density._spectrum, source="reference", seed=seed, samples=samples)
+    return Work([answer], _answers, lambda found: signed(Answer(*found[0])))
+
+
+def _answers(questions: Sequence[Callable[[], Answer]]) -> list[Any]:
+    return [list(question()) for question in questions]
 
 
 def _run_circuits(

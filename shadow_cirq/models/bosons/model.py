@@ -7,7 +7,9 @@ from typing import Any
 from shadow_cirq.core.curves import Curve, OscillatorEnergy
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.single_particle import SingleParticle
 from shadow_cirq.models.bosons.bath import BosonBath
+from shadow_cirq.models.bosons.frequencies import frequencies_of
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.bosons.initial import InitialMoments, initial_moments
 from shadow_cirq.models.bosons.networks import Oracles
@@ -68,6 +70,9 @@ class BosonModel(Model[tuple[Symbol, float], InitialMoments], TakesBath, HasEqui
         if not drift.is_hermitian:
             raise InputError("The H_S of this system is not Hermitian, so it has no block encoding of this kind.")
         return drift.hermitian
+
+    def particle(self) -> SingleParticle:
+        return frequencies_of(self.bosons, self.layout)
 
     def rates(self) -> Rates:
         if not isinstance(bosons := self.bosons, Quadratic):

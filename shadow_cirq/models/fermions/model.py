@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from shadow_cirq.core.curves import Curve, Sign, Tanh
+from shadow_cirq.core.factors import Hermitian
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
+from shadow_cirq.core.single_particle import SingleParticle
+from shadow_cirq.core.vacancies import WithVacancies
 from shadow_cirq.models.fermions.bath import FermionBath
 from shadow_cirq.models.fermions.bilinears import Bilinear
 from shadow_cirq.models.fermions.filling import ground_curve, proved_curve
@@ -68,6 +71,14 @@ class FermionModel(Model[tuple[NormalOrdered, float], Gaussian], TakesBath, HasE
     def generator(self) -> ShadowHamiltonian:
         bilinear = laid_on(self.bilinear, self.bilinear.layout)
         return bilinear.generator(not bilinear.conserves_number or self.size == 1)
+
+    def particle(self) -> SingleParticle:
+        bilinear = self.bilinear
+        paired = not bilinear.conserves_number or self.size == 1
+        hamiltonian = bilinear.generator(paired)
+        product = bilinear.in_ladder_basis(Hermitian(hamiltonian), paired)
+        sites = hamiltonian.sites if isinstance(hamiltonian, WithVacancies) else None
+        return SingleParticle(hamiltonian, bilinear.layout, sites=sites, change=product[len(product) // 2 + 1 :])
 
     def rates(self) -> Rates:
         return rates_of(self.bilinear.generator(True))
