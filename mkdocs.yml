@@ -32,6 +32,7 @@ nav:
       - bosons.md
       - qubits.md
       - time.md
+      - spectra.md
       - mixed-states.md
       - experiments.md
       - sweeps.md

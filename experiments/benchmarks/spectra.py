@@ -93,7 +93,7 @@ def step_rows(side):
         return int(re.search(r"calculated ([\d.]+) moments", kpm.report())[1]) // 2
 
     def ours(system, steps):
-        hamiltonian, signs = system._generator_(), np.random.default_rng(1).choice([-1.0, 1.0], side**2)
+        hamiltonian, signs = system._particle_().hamiltonian, np.random.default_rng(1).choice([-1.0, 1.0], side**2)
         interval, rows = Interval.between(*hamiltonian.spectral_bounds), hamiltonian.layout.indices()
         chebyshev.moments(columns.recursion_on(hamiltonian, interval, (rows, signs), steps), 2 * steps)
         return steps
@@ -114,7 +114,7 @@ def step_rows(side):
 
 
 def silicon_density(path):
-    """Seconds and peak resident bytes. It runs in a process of its own, so the memory includes Python and every import."""
+    """Seconds and peak resident bytes. It has a process of its own, and the memory includes all imports."""
 
     def work(t):
         crystal = sc.load_system(path, shape=(1024,) * 3)

@@ -109,14 +109,16 @@ class Densities:
 
     def _of_wave(self, wave: Vector) -> np.ndarray:
         stencil = self._hamiltonian
+        found = None
         if isinstance(wave, Separable) and isinstance(stencil, Stencil):
-            if (found := momenta.levels_under(stencil, wave, self._series.shape[1])) is not None:
-                levels, weights = found
-                if len(levels) <= self._series.shape[1]:
-                    return self._gaussians.summed(levels, weights)
-                scaled = (levels - self._interval.centre) / (self._interval.radius or 1)
-                return self._series @ kernels.level_moments(scaled, weights, self._series.shape[1])
-        return self._of_entries(self._entries(wave))
+            found = momenta.levels_under(stencil, wave, self._series.shape[1])
+        if found is None:
+            return self._of_entries(self._entries(wave))
+        (levels, weights), terms = found, self._series.shape[1]
+        if len(levels) <= terms:
+            return self._gaussians.summed(levels, weights)
+        scaled = (levels - self._interval.centre) / (self._interval.radius or 1)
+        return self._series @ kernels.level_moments(scaled, weights, terms)
 
     def _around(self, mode: int, region: Subset, rng: np.random.Generator) -> np.ndarray:
         """The mean over the tile that holds a mode, in expectation: random signs cancel the terms between modes.

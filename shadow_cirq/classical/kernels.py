@@ -5,7 +5,7 @@ import numpy as np
 
 # A run of cells, with the runs that it reads, stays in the fastest cache.
 RUN = 512
-# Bands of constant weight are added this many at a time, so that their sum stays in a register.
+# Bands are added this many at a time, so that their sum stays in a register.
 GROUP = 4
 _LANES = 128
 
@@ -31,6 +31,16 @@ def ball(indptr: np.ndarray, columns: np.ndarray, start: np.ndarray, hops: int, 
             visited += 1
         within[distance] = found
     return order[:found], within
+
+
+@numba.njit(cache=True, nogil=True)
+def diagonals_used(indptr: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Whether any entry lies each distance to the right of the diagonal, counted around the matrix."""
+    used = np.zeros(len(indptr) - 1, np.bool_)
+    for row in range(len(used)):
+        for entry in range(indptr[row], indptr[row + 1]):
+            used[columns[entry] - row] = True
+    return used
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -90,7 +100,16 @@ def stencil_step(
                 wa, wb, wc, wd = even_weights[k], even_weights[k + 1], even_weights[k + 2], even_weights[k + 3]
                 for i in range(count):
                     total[i] += wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
-            for k in range(varying_ends[plane], varying_ends[plane + 1]):
+            single = varying_ends[plane + 1] - (varying_ends[plane + 1] - varying_ends[plane]) % GROUP
+            for k in range(varying_ends[plane], single, GROUP):
+                a, b = current[start + varying_moves[k] :], current[start + varying_moves[k + 1] :]
+                c, d = current[start + varying_moves[k + 2] :], current[start + varying_moves[k + 3] :]
+                fa, fb = fields[start + varying_fields[k] :], fields[start + varying_fields[k + 1] :]
+                fc, fd = fields[start + varying_fields[k + 2] :], fields[start + varying_fields[k + 3] :]
+                wa, wb, wc, wd = varying_weights[k : k + GROUP]
+                for i in range(count):
+                    total[i] += wa * fa[i] * a[i] + wb * fb[i] * b[i] + wc * fc[i] * c[i] + wd * fd[i] * d[i]
+            for k in range(single, varying_ends[plane + 1]):
                 a, b, wa = current[start + varying_moves[k] :], fields[start + varying_fields[k] :], varying_weights[k]
                 for i in range(count):
                     total[i] += wa * a[i] * b[i]

@@ -1,7 +1,6 @@
 """Lattices that are the same in every cell, computed one momentum at a time."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -109,7 +108,8 @@ def evolved(stencil: Stencil, entries: Entries, times: Sequence[float], most: in
     for each in sums:
         vector = scipy.fft.ifftn(each.reshape(*shape, block), axes=axes, overwrite_x=True).ravel()
         # Most of the torus is the margin that the bound asks for, and holds less than the accuracy in all.
-        kept = np.flatnonzero(np.abs(vector) > chebyshev.ACCURACY * np.linalg.norm(entries[1]) / len(vector) ** 0.5)
+        faint = chebyshev.ACCURACY * np.linalg.norm(entries[1]) / len(vector) ** 0.5
+        kept = np.flatnonzero(np.concatenate([np.abs(part) > faint for part in np.array_split(vector, 64)]))
         *places, rows = Layout((*shape, block)).coordinates(kept)
         bits, ends = layout.n_qubits + 1, zip(spans, stencil.cells)
         cells = [(integers(x, bits) + first) % side for x, ((first, _), side) in zip(places, ends)]
@@ -138,7 +138,8 @@ def levels_under(stencil: Stencil, wave: Separable, degree: int) -> tuple[np.nda
         kept = np.flatnonzero(np.abs(products) >= sizes[np.searchsorted(np.cumsum(sizes), _DROPPED_WEIGHT)])
         chosen, weights = np.c_[chosen[kept // len(own)], (kept % len(own)).astype(np.int32)], products[kept]
         grids.append(grid)
-    inner = functools.reduce(np.kron, (e.at(np.arange(e.side)) for e in wave.axes[len(grids) :]), np.ones(1))
+    inner = math.prod(np.ix_(*(axis.at(np.arange(axis.side)) for axis in wave.axes[len(grids) :])), start=np.ones(1))
+    inner = inner.ravel()
     levels, shares = np.empty((2, len(weights), len(inner)))
     for part, blocks in blocks_at(stencil, grids, chosen=chosen):
         levels[part], vectors = np.linalg.eigh(blocks) if len(inner) > 1 else (blocks[:, 0].real, np.ones((1, 1, 1)))

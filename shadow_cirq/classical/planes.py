@@ -13,8 +13,9 @@ import numpy as np
 
 from shadow_cirq.classical import kernels, light_cone
 from shadow_cirq.classical.chebyshev import Recursion, without_phase
+from shadow_cirq.classical.diagonals import as_ring
 from shadow_cirq.core.curves import Interval
-from shadow_cirq.core.hamiltonians import ShadowHamiltonian
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.vacancies import WithVacancies
@@ -23,6 +24,11 @@ from shadow_cirq.support.caches import cached
 
 # A smaller box is quicker as a matrix, and so is one with shorter lines, wider margins or more planes of profiles.
 _LEAST_ROWS, _LEAST_LINE, _MOST_PADDING, _MOST_FIELD_NUMBERS = 2**13, 24, 3, 2**27
+# On a matrix, a vector with fewer entries than one in so many rows gains more from touching only what it reaches.
+_SPARSEST_START = 16
+
+_Entry = tuple[int, int, int, int | None, complex]
+"""A row and a column in the cell, a move, the start of a field if it has one, and a weight."""
 
 
 class Bands(NamedTuple):
@@ -62,7 +68,7 @@ class _Box:
         if isinstance(lattice, WithVacancies):
             self.exists = self._on_rows(lattice.sites.layout, stencil, lattice.sites.contains).ravel()
         self._fields: list[np.ndarray] = []
-        self._entries = [(a, b, 0, None, value) for a, b, value in _nonzero(stencil.onsite)]
+        self._entries: list[_Entry] = [(a, b, 0, None, value) for a, b, value in _nonzero(stencil.onsite)]
         for term in stencil.terms:
             self._entries += self._entries_of(stencil, term)
         self.fields = np.concatenate([np.zeros(0), *self._fields])
@@ -75,8 +81,7 @@ class _Box:
         shared = stencil.layout.size // layout.size
         return np.array([function((self.cells * self.block + row) // shared) for row in rows.tolist()])
 
-    def _entries_of(self, stencil: Stencil, term: Term) -> Iterator[tuple[int, int, int, int | None, complex]]:
-        """Each is a row and a column in the cell, a move, the start of a field if it has one, and a weight."""
+    def _entries_of(self, stencil: Stencil, term: Term) -> Iterator[_Entry]:
         move = sum(d * stride for d, stride in zip(term.offset, self.strides))
         parts: list[tuple[complex, Sequence[int | None]]] = [(1, [None])]
         if not term.is_uniform:
@@ -119,7 +124,9 @@ def _nonzero(matrix: np.ndarray) -> Iterator[tuple[int, int, complex]]:
 
 
 def _packed(rows: Sequence[Sequence[tuple[Any, ...]]], types: Sequence[type]) -> list[np.ndarray]:
-    columns = [np.array([band[k] for row in rows for band in row], kind) for k, kind in enumerate(types)]
+    columns: list[np.ndarray] = [
+        np.array([band[k] for row in rows for band in row], kind) for k, kind in enumerate(types)
+    ]
     return [np.cumsum([0, *map(len, rows)]), *columns]
 
 
@@ -127,6 +134,14 @@ def _packed(rows: Sequence[Sequence[tuple[Any, ...]]], types: Sequence[type]) ->
 def _box_of(lattice: Stencil | WithVacancies, spans: light_cone.Intervals) -> tuple[_Box, np.ndarray, np.ndarray]:
     """With its arrays beside it, where the cache can weigh them."""
     box = _Box(lattice, spans)
+    return box, box.cells, box.fields
+
+
+@cached
+def _ring_of(hamiltonian: MatrixHamiltonian) -> tuple[_Box, np.ndarray, np.ndarray] | None:
+    if (ring := as_ring(hamiltonian.matrix())) is None:
+        return None
+    box = _Box(ring, ((0, hamiltonian.layout.size),))
     return box, box.cells, box.fields
 
 
@@ -189,7 +204,12 @@ class Planes(Recursion):
 def planes_for(
     hamiltonian: ShadowHamiltonian, interval: Interval, entries: Entries, time: float, hops: int
 ) -> Planes | None:
-    """None if it is no lattice, or if a matrix would be quicker."""
+    """None if it has no such form, or if the rows of a matrix would be quicker."""
+    if isinstance(hamiltonian, MatrixHamiltonian):
+        layout = hamiltonian.layout
+        is_spread = _LEAST_ROWS <= layout.size <= _SPARSEST_START * len(entries[0])
+        ring = _ring_of(hamiltonian) if is_spread else None
+        return None if ring is None else Planes(ring[0], layout, interval, layout.number(entries[0]), entries[1])
     if not isinstance(hamiltonian, Stencil | WithVacancies):
         return None
     stencil = hamiltonian.stencil if isinstance(hamiltonian, WithVacancies) else hamiltonian

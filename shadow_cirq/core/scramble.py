@@ -81,9 +81,9 @@ def scramble(numbers: np.ndarray, seed: int, bits: int) -> np.ndarray:
         both = state[step.first[0]] & state[step.second[0]]
         for bit in step.flips:
             state[bit] ^= both
-    level = np.zeros(count, np.uint16 if bits <= 16 else np.int64)
+    level = np.zeros(count, np.int64)
     for mask in output_masks(bits):
         parity = functools.reduce(operator.xor, (word for bit, word in enumerate(state) if mask >> bit & 1))
         packed = np.frombuffer(parity.to_bytes(-(-count // 8), "little"), np.uint8)
         level = 2 * level + np.unpackbits(packed, count=count, bitorder="little")
-    return level.astype(np.int64).reshape(numbers.shape)
+    return level.reshape(numbers.shape)

@@ -275,7 +275,8 @@ def _names(items: list[Any], places: list[Place]) -> list[str]:
     def name(item: Any, place: Place) -> str:
         if item is None or isinstance(item, numbers.Integral):
             return "total" if item is None else f"mode {item}"
-        return repr(item) if isinstance(item, Wave) else str(place)
+        # A file gives a tuple back as a list, and the name must not change with that.
+        return repr(item).replace("[", "(").replace("]", ")") if isinstance(item, Wave) else str(place)
 
     names = [name(item, place) for item, place in zip(items, places)]
     names = [name if len(name) <= 80 else f"place {k}" for k, name in enumerate(names)]

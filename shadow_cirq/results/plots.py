@@ -66,7 +66,7 @@ def plot_bands(
     ax: Axes | None,
     path: Path | None,
 ) -> Axes:
-    """Momenta that rise or fall along one axis are drawn to scale. Any other path gets even steps, marked at its turns."""
+    """Momenta that rise or fall along one axis are drawn to scale. Other paths get even steps, and ticks at turns."""
     ax, (distinct, order) = axes_for(ax), np.unique(energies, return_index=True)
     points = np.array(momenta or np.zeros((len(names), 0)), float)
     steps, across = np.diff(points, axis=0), np.arange(len(names), dtype=float)

@@ -69,6 +69,19 @@ def test_moments_give_the_local_density(name, by_planes, request, monkeypatch):
     np.testing.assert_allclose(spectrum.values[:, 0], of_matrix(ENERGIES, 0.3, matrix, [row]), atol=1e-10)
 
 
+@pytest.mark.parametrize("unit", [1, 0.6 + 0.8j])
+def test_a_matrix_with_few_diagonals_takes_planes(unit):
+    rng, rows = np.random.default_rng(1), 9001
+    offsets = [0, 1, -7, 300 - rows, 300]
+    half = scipy.sparse.diags_array([unit * rng.normal(size=rows - abs(d)) for d in offsets], offsets=offsets)
+    hamiltonian = sc.FermionSystem.from_matrices(half + half.T.conj())._particle_().hamiltonian
+    entries, interval = (np.arange(rows), rng.normal(size=rows)), Interval.between(*hamiltonian.spectral_bounds)
+    assert isinstance(columns.recursion_on(hamiltonian, interval, entries, 5), planes.Planes)
+    ((indices, values),) = columns.evolved(hamiltonian, entries, [1.3])
+    exact = scipy.sparse.linalg.expm_multiply(-1.3j * hamiltonian.matrix(), entries[1] + 0j)
+    np.testing.assert_allclose(values, exact[indices], atol=1e-11)
+
+
 def test_a_box_far_out_on_a_huge_lattice():
     lattice, k = sc.FermionLattice((2**40, 10**12), {(1, 0): -1, (0, 1): 0.5j}), 2 * np.pi * np.arange(200) / 200
     levels = np.add.outer(2 * np.cos(k), np.cos(k)).ravel()

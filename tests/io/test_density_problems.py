@@ -18,7 +18,7 @@ from tests.truth import number
 FIXTURE = pathlib.Path(__file__).parents[1] / "fixtures" / "spectrum_v1.json"
 HEAD = """version = 1
 epsilon = 1e-3
-system = { type = "FermionLattice", shape = [5, 3], hopping = { "1,0" = -1, "0,1" = "0.5j" }, potential = "0.1 * x" }
+system = { type = "FermionLattice", shape = [5, 3], hopping = { "1,0" = -1, "0,1" = "0.5*1j" }, potential = "0.1 * x" }
 """
 TABLE = "[density_of_states]\nenergies = [-1, 0, 2]\nbroadening = 1.5\n"
 LATTICE = sc.FermionLattice((5, 3), {(1, 0): -1, (0, 1): 0.5j}, potential=lambda x, y: 0.1 * x)
@@ -47,7 +47,7 @@ def density(at=None, energies=(-1, 0, 2), system=LATTICE):
         ('at = [1, "2:9", [0, 4, 5]]', [1, range(2, 9), [0, 4, 5]]),
         ('at = { edge = { type = "region", where = "y == 0" } }', {"edge": LATTICE.region(where=lambda x, y: y == 0)}),
         (
-            'at = { type = "each", j = "0:2", at = { type = "FermionLattice.plane_wave", momentum = ["j / 2", 0] } }',
+            'at = { type = "each", j = "0:2", at = { type = "plane_wave", momentum = ["j / 2", 0] } }',
             [LATTICE.plane_wave((k, 0)) for k in (0.0, 0.5)],
         ),
     ],
