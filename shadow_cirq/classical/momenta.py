@@ -80,41 +80,49 @@ def evolved(stencil: Stencil, entries: Entries, times: Sequence[float], most: in
     """As `columns.evolved`, on a torus that holds the light cone. Empty if a profile or an edge lies in that."""
     if not is_uniform(stencil):
         return []
-    layout, block, axes = stencil.layout, len(stencil.onsite), range(len(stencil.cells))
+    layout, block = stencil.layout, len(stencil.onsite)
     numbers = integers(layout.number(entries[0]), layout.n_qubits + 1)
-    radii = [reach(stencil, axis, times[0]) for axis in axes]
+    radii = [reach(stencil, axis, times[0]) for axis in range(len(stencil.cells))]
     spans = light_cone.unbroken(stencil, light_cone.box_around(stencil, numbers, radii))
     if spans is None or any(
         radius and not wraps and (first == 0 or first + count == side)
         for (first, count), radius, side, wraps in zip(spans, radii, stencil.cells, stencil.periodic)
     ):
         return []
-    shape = [count for _, count in spans]
-    light_cone.require_small(math.prod(shape) * block)
+    torus = Layout((*(count for _, count in spans), block))
+    light_cone.require_small(torus.size)
     cells = Layout(stencil.cells).coordinates(numbers // block)
     places = [((x - first) % side).astype(np.int64) for x, (first, _), side in zip(cells, spans, stencil.cells)]
-    start = np.zeros((*shape, block), complex)
-    start[*places, (numbers % block).astype(np.int64)] = entries[1]
-    start = scipy.fft.fftn(start, axes=axes, overwrite_x=True).reshape(-1, block)
+    start = torus.number_at([*places, (numbers % block).astype(np.int64)]), entries[1]
+    results = []
+    for rows, values in _on_torus(stencil, torus.shape, start, times[: max(most // torus.size, 1)]):
+        *places, inner = torus.coordinates(rows)
+        ends = zip(spans, stencil.cells)
+        cells = [(integers(x, layout.n_qubits + 1) + first) % side for x, ((first, _), side) in zip(places, ends)]
+        numbers = Layout(stencil.cells).number_at(cells) * block + inner
+        results.append((layout.index(integers(numbers, layout.n_qubits)), values))
+    return results
 
-    times, interval = times[: max(most // start.size, 1)], Interval.between(*stencil.spectral_bounds)
+
+def _on_torus(stencil: Stencil, shape: tuple[int, ...], entries: Entries, times: Sequence[float]) -> list[Entries]:
+    """The rows are numbered over `shape`, whose last axis is the cell."""
+    axes, block = range(len(shape) - 1), shape[-1]
+    start = np.zeros(math.prod(shape), complex)
+    start[entries[0]] = entries[1]
+    start = scipy.fft.fftn(start.reshape(shape), axes=axes, overwrite_x=True).reshape(-1, block)
+    interval = Interval.between(*stencil.spectral_bounds)
     weights = chebyshev.evolution_weights(interval, times) * np.exp(-1j * interval.centre * np.array(times))[:, None]
     weights[:, 1::2] *= -1j
     sums = start[None] if len(times) == 1 else np.empty((len(times), *start.shape), complex)
     centred = dataclasses.replace(stencil, onsite=stencil.onsite - interval.centre * np.eye(block))
-    for part, blocks in blocks_at(centred, [2 * np.pi * np.arange(count) / count for count in shape]):
+    for part, blocks in blocks_at(centred, [2 * np.pi * np.arange(count) / count for count in shape[:-1]]):
         kernels.block_series(blocks, 1 / (interval.radius or 1), start[part], weights, sums[:, part])
-    results = []
+    # Most of the torus is the margin that the bound asks for, and holds less than the accuracy in all.
+    faint, results = chebyshev.ACCURACY * np.linalg.norm(entries[1]) / start.size**0.5, []
     for each in sums:
-        vector = scipy.fft.ifftn(each.reshape(*shape, block), axes=axes, overwrite_x=True).ravel()
-        # Most of the torus is the margin that the bound asks for, and holds less than the accuracy in all.
-        faint = chebyshev.ACCURACY * np.linalg.norm(entries[1]) / len(vector) ** 0.5
+        vector = scipy.fft.ifftn(each.reshape(shape), axes=axes, overwrite_x=True).ravel()
         kept = np.flatnonzero(np.concatenate([np.abs(part) > faint for part in np.array_split(vector, 64)]))
-        *places, rows = Layout((*shape, block)).coordinates(kept)
-        bits, ends = layout.n_qubits + 1, zip(spans, stencil.cells)
-        cells = [(integers(x, bits) + first) % side for x, ((first, _), side) in zip(places, ends)]
-        numbers = Layout(stencil.cells).number_at(cells) * block + rows
-        results.append((layout.index(integers(numbers, layout.n_qubits)), vector[kept]))
+        results.append((kept, vector[kept]))
     return results
 
 

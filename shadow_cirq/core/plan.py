@@ -166,8 +166,9 @@ class System(abc.ABC):
     @abc.abstractmethod
     def _operator_(self, operator: Any) -> "HeisenbergOperator": ...
 
-    @abc.abstractmethod
-    def _particle_(self) -> SingleParticle: ...
+    def _particle_(self) -> SingleParticle:
+        """The levels that a density of states counts."""
+        raise InputError(f"A density of states needs free fermions or bosons, not a {type(self).__name__}.")
 
 
 Evolver = Callable[[ShadowState, float], Entries]

@@ -142,7 +142,11 @@ def rounding_of(*arrays: Any) -> float:
 def _is_single_precision(array: Any) -> bool:
     """Judged by the digits, which survive a cast, an operator and a saved file, as the dtype does not."""
     try:
-        values = np.asarray(array.tocoo().data if scipy.sparse.issparse(array) else array, complex).ravel().view(float)
+        if scipy.sparse.issparse(array):
+            array = (array if array.format in ("csr", "csc") else array.tocoo()).data
+        # A large real array would take longer to make complex than to check.
+        is_real = isinstance(array, np.ndarray) and array.dtype.kind == "f"
+        values = np.asarray(array, float if is_real else complex).ravel().view(float)
     except (TypeError, ValueError, OverflowError):
         return False
     with np.errstate(over="ignore"):
