@@ -33,6 +33,7 @@ nav:
       - bosons.md
       - qubits.md
       - time.md
+      - spectra.md
       - mixed-states.md
       - transport.md
       - experiments.md

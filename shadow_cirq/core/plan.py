@@ -11,6 +11,7 @@ from shadow_cirq.core.factors import Factor, Hermitian, OfSubset, Signs
 from shadow_cirq.core.formulas import Formula, Leak
 from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
+from shadow_cirq.core.single_particle import SingleParticle
 from shadow_cirq.core.vectors import Entries, Vector
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.records import Record
@@ -164,6 +165,10 @@ class System(abc.ABC):
 
     @abc.abstractmethod
     def _operator_(self, operator: Any) -> "HeisenbergOperator": ...
+
+    def _particle_(self) -> SingleParticle:
+        """The levels that a density of states counts."""
+        raise InputError(f"A density of states needs free fermions or bosons, not a {type(self).__name__}.")
 
 
 Evolver = Callable[[ShadowState, float], Entries]

@@ -18,8 +18,7 @@ from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import measurement_key
-from shadow_cirq.classical.cell_means import effort, variable_values
-from shadow_cirq.classical.exact_sums import value_and_rounding
+from shadow_cirq.classical.cell_means import effort
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
@@ -29,9 +28,9 @@ from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, 
 from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
+from shadow_cirq.experiment.reference import Found, checked_samples, reference_values
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.resuming import DeviceSession
-from shadow_cirq.experiment.statistics import sampled, value_and_error
 from shadow_cirq.results.provenance import Provenance, problem_of, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import green_facts
@@ -208,11 +207,8 @@ class Experiment:
         Returns:
             The values. Their standard errors are 0, unless cells were drawn or the terms of a large `Total` cancel.
         """
-        if samples is not None:
-            samples = checks.whole_number(samples, "samples", minimum=2)
-            limits.require_within(samples, limits.SIMULATED_CELLS, "samples", "Use fewer.")
-        plan, entropy = self._reference_plan(), checks.seed_sequence(seed).entropy
-        return self._reference_from(plan, variable_values(plan, samples, np.random.SeedSequence(entropy)), entropy)
+        entropy = checks.seed_sequence(seed).entropy
+        return self._reference_from(reference_values(self._reference_plan(), checked_samples(samples), entropy))
 
     def _reference_plan(self) -> Plan:
         plans = [self._plan]
@@ -220,19 +216,11 @@ class Experiment:
             plans.append(next(self._plans(Strategy.SAMPLING)))
         return min(plans, key=effort)
 
-    def _reference_from(self, plan: Plan, overlaps: Iterable[Any], seed: Any = None) -> Result:
-        rows, samples = [], 0
-        for instant, row in zip(plan, overlaps):
-            samples = max([samples, *(len(x) for x in row if isinstance(x, np.ndarray))])
-            if samples:
-                estimates = list(map(sampled, row))
-                rows.append([value_and_error(formula, estimates) for formula in instant.formulas])
-            else:
-                rows.append([value_and_rounding(formula, row) for formula in instant.formulas])
-        values, errors = np.moveaxis(np.array(rows), -1, 0)
+    def _reference_from(self, found: Found) -> Result:
+        values, errors = np.moveaxis(np.array(found.rows).view(complex), -1, 0)
         if all(formula.is_real for instant in self._plan for formula in instant.formulas):
             values, errors = values.real.copy(), errors.real.copy()
-        more = {"samples": samples, "seed": seed} if samples else None
+        more = {"draws": found.draws, "seed": found.seed} if found.draws else None
         return self._signed(self._result(values, errors), "reference", _ALL_CLASSICAL, more=more)
 
     def circuits(self, backend: Backend = None) -> list[cirq.Circuit]:

@@ -9,12 +9,16 @@ import numpy as np
 
 from shadow_cirq.backends.outcomes import Outcomes, circuit_seeds, run_circuit
 from shadow_cirq.circuits.readout import MeasuredCircuit
-from shadow_cirq.classical.cell_means import variable_values
+from shadow_cirq.classical.overlaps import overlap_values, shared_work
 from shadow_cirq.core.cell_means import CellMean
 from shadow_cirq.core.layout import integers
 from shadow_cirq.core.plan import Instant, Overlap
+from shadow_cirq.experiment.density import DensityOfStates
+from shadow_cirq.experiment.density_question import Answer
 from shadow_cirq.experiment.experiment import Experiment
+from shadow_cirq.experiment.reference import Found, formula_values, reference_values
 from shadow_cirq.results.result import Result
+from shadow_cirq.results.spectrum import Spectrum
 
 
 class Work(NamedTuple):
@@ -25,7 +29,7 @@ class Work(NamedTuple):
 
     pieces: Sequence[Any]
     evaluate: Callable[[Sequence[Any]], list[Any]]
-    join: Callable[[list[Any]], Result]
+    join: Callable[[list[Any]], Result | Spectrum]
 
 
 def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: int | None) -> Work:
@@ -45,20 +49,42 @@ def circuit_work(experiment: Experiment, backend: Any, shots: int | None, seed: 
     return Work(pieces, functools.partial(_run_circuits, backend, shots), join)
 
 
-def reference_work(experiment: Experiment) -> Work:
-    """`experiment.reference`, with a piece for each set of overlaps that evolve the same two vectors."""
+def reference_work(experiment: Experiment, samples: int | None, seed: int | None) -> Work:
+    """`experiment.reference`, with a piece for each set of overlaps that evolve the same vectors, at any times."""
     plan = experiment._reference_plan()
+    if any(isinstance(variable, CellMean) for instant in plan for variable in instant.overlaps):
+        # Sums share their drawn cells, and cancel beyond the digits of a float.
+        answer = functools.partial(reference_values, plan, samples, seed)
+        return Work([answer], _answers, lambda found: experiment._reference_from(Found(*found[0])))
     sharing: dict[Any, list[Overlap]] = defaultdict(list)
     for overlap in dict.fromkeys(overlap for instant in plan for overlap in instant.overlaps):
-        sharing[overlap if isinstance(overlap, CellMean) else overlap.halves()[::2]].append(overlap)
+        sharing[shared_work(overlap)].append(overlap)
     groups = [tuple(group) for group in sharing.values()]
 
     def join(rows: list[Any]) -> Result:
         found = {overlap: value for group, row in zip(groups, rows, strict=True) for overlap, value in zip(group, row)}
         variables = (np.array([found[overlap] for overlap in instant.overlaps]) for instant in plan)
-        return experiment._reference_from(plan, variables)
+        return experiment._reference_from(formula_values(plan, variables))
 
     return Work(groups, _compute_overlaps, join)
+
+
+def density_work(density: DensityOfStates, backend: Any, shots: int | None, seed: int | None) -> Work:
+    """`density.run`, in one piece, since its circuits carry on from one another."""
+    answer = functools.partial(density._question.run, backend, shots, seed)
+    return Work(
+        [answer], _answers, lambda found: density._spectrum(Answer(*found[0]), "circuits", backend, shots, seed)
+    )
+
+
+def density_reference_work(density: DensityOfStates, samples: int | None, seed: int | None) -> Work:
+    answer = functools.partial(density._question.reference, samples, seed)
+    signed = functools.partial(density._spectrum, source="reference", seed=seed, samples=samples)
+    return Work([answer], _answers, lambda found: signed(Answer(*found[0])))
+
+
+def _answers(questions: Sequence[Callable[[], Answer | Found]]) -> list[Any]:
+    return [list(question()) for question in questions]
 
 
 def _run_circuits(
@@ -69,4 +95,4 @@ def _run_circuits(
 
 
 def _compute_overlaps(groups: Sequence[tuple[Overlap, ...]]) -> list[Any]:
-    return [list(map(float, row)) for row in variable_values(tuple(Instant(group, ()) for group in groups))]
+    return [row.tolist() for row in overlap_values(tuple(Instant(group, ()) for group in groups))]

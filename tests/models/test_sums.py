@@ -276,14 +276,16 @@ def test_the_rounding_of_a_large_total_is_absent_or_reported():
     assert abs(cancelling.values.item()) <= cancelling.stderr.item() and cancelling.stderr.item() > 1
 
 
-def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws():
+def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws(tmp_path):
     holed = ring(N, sites=lambda x: sc.noise(1, x) > 0.3)
     experiment = sc.Experiment(holed, sc.FockState(range(0, N, 2)), [sc.Mean(number(0)), sc.Mean(F(()))], [0.4])
     with pytest.raises(sc.InputError, match="samples="):
         experiment.reference()
     result = experiment.reference(samples=300, seed=2)
     assert abs(result.values[0, 0] - 0.5) < 3 * result.stderr[0, 0] < 0.1 and result.values[0, 1] == pytest.approx(1)
-    assert result.provenance["samples"] == 300
+    assert result.provenance["draws"] == 300
+    sweep = sc.Sweep(lambda: experiment)
+    assert sweep.reference(samples=30, seed=2, store=tmp_path).results[0] == experiment.reference(samples=30, seed=2)
     sampled = experiment.run(shots=400, seed=1)
     assert abs(sampled.values[0, 0] - 0.5) < 3 * sampled.stderr[0, 0] < 0.25
 

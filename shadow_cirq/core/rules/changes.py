@@ -13,7 +13,7 @@ def changes_of(test: Node) -> list[tuple[int, int]]:
     if len(variables) != 1:
         return []
     axis, waiting, last = int(variables[0].data[0]), [(int(variables[0].low), int(variables[0].high))], None
-    changes = []
+    changes: list[tuple[int, int]] = []
     for _ in range(_MOST_RANGES):
         if not waiting:
             return changes
