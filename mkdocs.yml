@@ -33,6 +33,7 @@ nav:
       - qubits.md
       - time.md
       - mixed-states.md
+      - entanglement.md
       - experiments.md
       - sweeps.md
       - hardware.md

@@ -44,7 +44,9 @@ if TYPE_CHECKING:
     from shadow_cirq.models.bosons.system import BosonSystem as BosonSystem
     from shadow_cirq.models.equilibrium import GroundState as GroundState
     from shadow_cirq.models.equilibrium import ThermalState as ThermalState
+    from shadow_cirq.models.fermions.gaussian_state import GaussianState as GaussianState
     from shadow_cirq.models.fermions.lattice import FermionLattice as FermionLattice
+    from shadow_cirq.models.fermions.one_rdm import OneRDM as OneRDM
     from shadow_cirq.models.fermions.system import FermionSystem as FermionSystem
     from shadow_cirq.models.lie.system import LieSystem as LieSystem
     from shadow_cirq.models.observables import Correlator as Correlator

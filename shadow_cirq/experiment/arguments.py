@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import snapshot
@@ -24,6 +25,17 @@ def named_observables(observables: Any) -> dict[str, Any]:
     if not items or len(set(names)) < len(names):
         raise InputError("observables must hold at least one observable, and their names must differ as text.")
     return {name: snapshot(item) for name, item in zip(names, items)}
+
+
+def columns_of(observables: Mapping[str, Any], system: System) -> dict[str, Any]:
+    """An observable for each column of the result. One that has several values, as a `OneRDM` does, lists them."""
+    columns: dict[str, Any] = {}
+    for name, item in observables.items():
+        for ending, part in (item._parts_(system) if hasattr(item, "_parts_") else {"": item}).items():
+            if name + ending in columns:
+                raise InputError(f"Two values would be named {name + ending!r}. Rename one of the observables.")
+            columns[name + ending] = part
+    return columns
 
 
 def _short_name(observable: Any) -> str:

@@ -22,7 +22,7 @@ from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.classical.overlaps import evolutions_needed, overlap_values
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
-from shadow_cirq.experiment.arguments import checked_times, named_observables
+from shadow_cirq.experiment.arguments import checked_times, columns_of, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
 from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_estimation, planned
 from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
@@ -87,7 +87,8 @@ class Experiment:
         allow_classical: bool = True,
     ) -> None:
         self._system, self._state = require_system(system), snapshot(state)
-        self._observables, self._times = named_observables(observables), checked_times(times)
+        named, self._times = named_observables(observables), checked_times(times)
+        self._observables = columns_of(named, self._system)
         method, estimator = checks.one_of(method, METHODS, "method"), checks.one_of(estimator, ESTIMATORS, "estimator")
         epsilon = checks.accuracy(epsilon)
         if amplification is None:
@@ -100,7 +101,7 @@ class Experiment:
         options |= {"amplification": rounds} if estimator == "amplitude" else {}
         allow_classical = checks.flag(allow_classical, "allow_classical")
         options |= {} if allow_classical else {"allow_classical": False}
-        parts = self._system, self._state, self._observables, self._times, options
+        parts = self._system, self._state, named, self._times, options
         self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
         self._settings = Settings(method, estimator, epsilon, rounds, True, allow_classical=allow_classical)
         self._estimations: dict[Settings, Estimation] = {}

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from shadow_cirq.results import result_file
+from shadow_cirq.results import result_file, two_point
+from shadow_cirq.results.entropy import entropy_of
 from shadow_cirq.results.plots import plot_curves, plot_map
 from shadow_cirq.results.spectrum import Spectrum, spectrum_of
 from shadow_cirq.results.time_series import TimeSeries
@@ -111,3 +112,57 @@ class Result(TimeSeries):
             A curve for each observable, with standard errors.
         """
         return spectrum_of(self, energies, broadening)
+
+    def one_rdm(self, name: str | None = None) -> np.ndarray:
+        """The matrices <a†_p a_q> of a `OneRDM`, as in OpenFermion.
+
+        Args:
+            name: That of the `OneRDM`, if there are several.
+
+        Returns:
+            A Hermitian matrix for each time, with the modes in the order in which they were given.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> ring = sc.FermionLattice(2**30, {1: -1})
+            >>> result = sc.Experiment(ring, sc.FockState([0]), sc.OneRDM([0, 1]), [1]).reference()
+            >>> result.one_rdm().imag.round(3).tolist()
+            [[[0.0, 0.129], [-0.129, 0.0]]]
+        """
+        return two_point.chosen(self.names, name).matrices(self.values)[0]
+
+    def pairing(self, name: str | None = None) -> np.ndarray:
+        """The matrices <a_p a_q> of a `OneRDM`, which are zero unless the system or the state has pairing.
+
+        Args:
+            name: That of the `OneRDM`, if there are several.
+
+        Returns:
+            An antisymmetric matrix for each time, with the modes as in `one_rdm`.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> wire = sc.FermionLattice(2, {}, pairing={1: 1}, periodic=False)
+            >>> result = sc.Experiment(wire, sc.FockState(), sc.OneRDM([0, 1]), [0.5]).reference()
+            >>> result.pairing().imag.round(3).tolist()
+            [[[0.0, 0.421], [-0.421, 0.0]]]
+        """
+        return two_point.chosen(self.names, name).matrices(self.values)[1]
+
+    def entropy(self) -> "Result":
+        """The von Neumann entropy, in nats, of the Gaussian state on the modes of each `OneRDM`.
+
+        For a pure state of free fermions that is their entanglement with the rest. For a state that is not Gaussian
+        it is an upper bound. The bias from shot noise is removed, so a value near 0 can come out negative.
+
+        Returns:
+            A value for each time and `OneRDM`, with a standard error found by resampling.
+
+        Examples:
+            >>> import shadow_cirq as sc
+            >>> dimer = sc.FermionSystem.from_matrices([[0, -1], [-1, 0]])
+            >>> result = sc.Experiment(dimer, sc.GroundState(dimer), {"left": sc.OneRDM([0])}, [0]).reference()
+            >>> result.entropy().values.round(3).tolist()
+            [[0.693]]
+        """
+        return entropy_of(self, Result)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
+from shadow_cirq.results.entropy import with_entropy_step
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import Spectrum
 
@@ -23,6 +24,11 @@ class SampleMean(Result):
         spectra = [first, *(sample.spectrum(first.energies, broadening=broadening) for sample in self.samples[1:])]
         values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
         return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
+
+    def entropy(self) -> Result:
+        # The entropy of the mean matrix would count the disorder as entanglement.
+        mean = sample_mean([sample.entropy() for sample in self.samples])
+        return dataclasses.replace(mean, _provenance=with_entropy_step(self))
 
 
 def sample_mean(samples: Sequence[Result]) -> SampleMean:

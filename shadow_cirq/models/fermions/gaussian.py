@@ -60,6 +60,11 @@ class Gaussian:
         is_pure = isinstance(self.equilibrium, GroundState) and self.equilibrium.gap is not None
         return 1.0 if is_pure and self.layout.size > limits.DENSE_ROWS else None
 
+    @property
+    def dense(self) -> np.ndarray | None:
+        """X on the ladder operators before the `stages`, if the state was given as that matrix."""
+        return None
+
     def middle(self, paired: bool) -> tuple[Factor, ...] | None:
         """X before the change of basis, as a product; None if it is zero."""
         if self.equilibrium is None:
@@ -85,8 +90,8 @@ class Gaussian:
 def gaussian_of(state: Any, layout: Layout) -> Gaussian:
     if (circuit := circuit_in(state)) is None:
         raise InputError(
-            "The state of fermions must be a FockState, SlaterState, GroundState, ThermalState, EvolvedState or "
-            f"circuit, such as sc.FockState([0, 2]), not {checks.brief(state)}."
+            "The state of fermions must be a FockState, SlaterState, GaussianState, GroundState, ThermalState, "
+            f"EvolvedState or circuit, such as sc.FockState([0, 2]), not {checks.brief(state)}."
         )
     filled, history = prepared_by(circuit, layout.size)
     return Gaussian(layout, listed(filled), stages=(history,))
@@ -132,6 +137,7 @@ def majorana_correlations(state: Gaussian) -> np.ndarray:
     if equilibrium is not None:
         curve = equilibrium._curve_
         x = 0 * x if curve is None else function_of(_laid(equilibrium, state.layout), curve.at)
+    x = x if state.dense is None else state.dense
     steps = []
     for normal in state.normals[::-1]:
         halves = np.zeros((2, n, 2), complex)

@@ -11,6 +11,7 @@ from shadow_cirq.core.paulis import String, multiply
 from shadow_cirq.models.equilibrium import Equilibrium
 from shadow_cirq.models.expressions import combined
 from shadow_cirq.models.fermions.gaussian import gaussian_of, majorana_correlations
+from shadow_cirq.models.fermions.gaussian_state import GaussianState
 from shadow_cirq.models.fermions.operators import (
     operator_like,
     read_polynomial,
@@ -112,7 +113,7 @@ class InteractingModel(StringModel):
         return self._strings(NormalOrdered({(2 * site,): 1}))
 
     def read_state(self, state: Any) -> QubitState:
-        if not isinstance(state, SlaterState | Equilibrium | EvolvedState):
+        if not isinstance(state, SlaterState | GaussianState | Equilibrium | EvolvedState):
             return state_of(state, self.register, self.without_classical_steps)
         classical_step(
             "The expectations of the operators in the Gaussian state were computed classically.", "Use a FockState."

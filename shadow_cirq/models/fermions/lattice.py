@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import numpy.typing as npt
@@ -16,6 +16,7 @@ from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.fermions.flux import Field
 from shadow_cirq.models.fermions.stencil_bilinear import StencilBilinear
 from shadow_cirq.models.fermions.system import FermionSystem
+from shadow_cirq.models.fermions.tight_binding import lattice_arguments
 from shadow_cirq.models.geometry import Geometry
 from shadow_cirq.models.lattice_rules import CellRule, require_useful_range
 from shadow_cirq.models.potentials import Potential, modes_of, normalised, parts_of, piecewise, potential_profiles
@@ -111,6 +112,29 @@ class FermionLattice(FermionSystem):
             raise InputError(f"sites must be a function such as lambda x: x != 5, not {checks.brief(sites)}.")
         existing = None if sites is None else CellRule(sites, cells, "sites").subset(geometry.layout)
         super().__init__(StencilBilinear(stencil, pairs, sites=existing))
+
+    @classmethod
+    def from_model(cls, model: object, shape: int | Sequence[int], **options: Any) -> Self:
+        """The lattice of a PythTB or TBmodels model. It keeps only numbers, so its saved results need neither library.
+
+        Args:
+            model: A `tb_model` or `TBModel` of PythTB, or a `Model` of TBmodels. With spin, orbital j of PythTB
+                becomes the orbitals 2j and 2j + 1.
+            shape: The number of cells along each of the model's periodic directions.
+            **options: Any other arguments of `FermionLattice`, such as `periodic`, `potential` or `flux`. The
+                `positions` are the model's by default.
+
+        Returns:
+            The lattice.
+
+        Examples:
+            >>> from types import SimpleNamespace
+            >>> import shadow_cirq as sc
+            >>> like_tbmodels = SimpleNamespace(size=2, pos=[[0], [0.5]], hop={(1,): [[0, 0], [-1, 0]]})
+            >>> sc.FermionLattice.from_model(like_tbmodels, 2**30).orbitals
+            2
+        """
+        return cls(shape, **lattice_arguments(model, shape, options))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from shadow_cirq.core.subsets import Points, Subset
 from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
+from shadow_cirq.models.fermions.columns import TwoPoint
 from shadow_cirq.models.fermions.correlators import Contractions
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian
@@ -90,6 +91,9 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
         if isinstance(item := self._energies_at(time)[terms], Listed):
             return self._probes.expression(item, self.segments(time))
         return self._probes.energy(self._dynamics.laid[self.in_force(time)], item, self.segments(time))
+
+    def two_point(self, entry: TwoPoint, time: float) -> Expression:
+        return self._probes.two_point(entry, self.segments(time))
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         polynomial, scale = self.read(operator, what, 0)

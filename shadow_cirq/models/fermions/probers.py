@@ -214,7 +214,7 @@ class ShadowProber(Prober):
         return Amplitudes.normalised(2 * self.register.n_qubits, {p << self.register.n_qubits | q: 1 for p, q in pairs})
 
     def _with_shadow(self, left: Amplitudes | Paired, before: tuple[Factor, ...], slope: float) -> Probe:
-        if self.dynamics.is_open or self.dynamics.state.equilibrium is not None:
+        if self.dynamics.is_open or not (self.dynamics.state.is_product or self.dynamics.state.given):
             scale, flip, pairs = all_pairs(self.dynamics)
             return self._around_x(slope * scale, left, before, flip, pairs)
         (scale, first, shadow), fixed = pair_shadow(self.dynamics), None if before else self._fixed_vector

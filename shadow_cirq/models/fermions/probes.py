@@ -12,8 +12,9 @@ from shadow_cirq.core.formulas import WickProduct
 from shadow_cirq.core.subsets import Subset
 from shadow_cirq.models.expressions import Affine, Expression, Pending, combined, real_parts
 from shadow_cirq.models.fermions.bilinears import Bilinear
-from shadow_cirq.models.fermions.probers import Probe, Prober
-from shadow_cirq.models.fermions.wick import Element, Elements, Expansion
+from shadow_cirq.models.fermions.columns import Columns, TwoPoint
+from shadow_cirq.models.fermions.probers import HeisenbergProber, Probe, Prober
+from shadow_cirq.models.fermions.wick import Element, Elements, Expansion, ladder_two_point
 from shadow_cirq.models.timeline import Segment
 
 
@@ -35,7 +36,7 @@ class Probes:
     """The distinct probes of a plan."""
 
     def __init__(self, prober: Prober) -> None:
-        self._prober = prober
+        self._prober, self._columns = prober, Columns(prober.dynamics)
         self._probes: dict[tuple[tuple[Element, float], ...], Probe] = {}
         self._measured_alone: set[Element | None] = set()
         self._linear_parts: dict[int, list[tuple[complex, Probe]]] = {}
@@ -57,6 +58,15 @@ class Probes:
         linear = combined([(1, constant), *((w, probe(segments)) for w, probe in self._linear_parts[id(item)])])
         products = [self._product(*product, segments) for product in item.expansion.products]
         return Expression(linear, item.scale, item.is_real, products)
+
+    def two_point(self, entry: TwoPoint, segments: Sequence[Segment]) -> Expression:
+        """With the rest of its column, unless it is alone there or the estimator works on the pair shadow."""
+        prober = self._prober
+        if isinstance(prober, HeisenbergProber) and (len(entry.rows) > 1 or prober.paired):
+            return Expression(self._columns.read(entry, segments), 1.0, False)
+        elements = ladder_two_point(entry.first, entry.second, not prober.dynamics.number_is_fixed)
+        alone = ((weight, self._sum({element: 1.0})[1](segments)) for element, weight in elements.items() if element)
+        return Expression(combined(alone), 1.0, False)
 
     def energy(self, bilinear: Bilinear, region: EnergyRegion, segments: Sequence[Segment]) -> Expression:
         prober, (modes, scale) = self._prober, region

@@ -58,16 +58,16 @@ def expand(polynomial: NormalOrdered, paired: bool) -> Expansion:
 
 def _two_point(p: int, q: int, majorana: bool, paired: bool) -> Elements:
     if not majorana:
-        return _ladder_two_point(p, q, paired)
+        return ladder_two_point(p, q, paired)
     total: Elements = defaultdict(complex)
     for a, b in itertools.product((0, 1), repeat=2):
         factor = complex(MAJORANA_FROM_LADDER[p & 1, a] * MAJORANA_FROM_LADDER[q & 1, b])
-        for element, weight in _ladder_two_point(p & ~1 | a, q & ~1 | b, paired).items():
+        for element, weight in ladder_two_point(p & ~1 | a, q & ~1 | b, paired).items():
             total[element] += factor * weight
     return {element: weight for element, weight in total.items() if weight}
 
 
-def _ladder_two_point(p: int, q: int, paired: bool) -> Elements:
+def ladder_two_point(p: int, q: int, paired: bool) -> Elements:
     """<Ψ_p Ψ_q>."""
     r = q ^ 1
     if p == q or (not paired and (p ^ r) & 1):
