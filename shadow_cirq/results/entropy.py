@@ -1,8 +1,8 @@
 """The entropy of a Gaussian state from measured two-point functions, with its bias and error by resampling.
 
 It is the sum of s(v) = -v ln v - (1 - v) ln(1 - v) over the occupations v. Most of those of a block lie near 0 or 1,
-where s is infinitely steep, and noise spreads them to both sides. Clipping would turn that spread into a bias of many
-standard errors, so s is continued as an odd function about each end, and the two sides cancel. Noise also pushes the
+where s is infinitely steep, and noise spreads them to both sides. Clipping would turn that spread into a
+bias, so s is continued as an odd function about each end, and the two sides cancel. Noise also pushes the
 occupations apart. That bias is read from resamples around the physical spectrum that noise would spread into ours.
 """
 
@@ -53,7 +53,7 @@ def with_entropy_step(result: TimeSeries) -> Provenance:
 
 
 def _estimate(block: Block, values: np.ndarray, errors: np.ndarray) -> tuple[float, float]:
-    """The entropy and its standard error. The entries' errors count as independent, which they nearly are."""
+    """The entropy and its standard error. The entries count as independent, which overstates it by a few percent."""
     paired = bool(values[block.pairs].any() or errors[block.pairs].any())
     share, own = 0.5 if paired else 1.0, block.hopping + block.pairs
     # With pairing the rows of the holes follow, and each occupation v has a partner 1 - v.
@@ -62,18 +62,23 @@ def _estimate(block: Block, values: np.ndarray, errors: np.ndarray) -> tuple[flo
     if not errors[own].any():
         return share * float(_entropy(seen.clip(0, 1))), 0.0
     # The same numbers give the same answer, but runs do not share the chance errors of one set of draws.
-    rng = np.random.default_rng(zlib.crc32((values[own] + 0j).tobytes()))
+    rng = np.random.default_rng(zlib.crc32((values[own].round(9) + 0j).tobytes()))
 
     def noise(count: int) -> np.ndarray:
         draws, (real, imaginary) = np.zeros((count, len(values)), complex), rng.standard_normal((2, count, len(own)))
         draws[:, own] = errors[own].real * real + 1j * errors[own].imag * imaginary
         return basis.conj().T @ _arranged(block, draws, paired) @ basis
 
+    def resampled(centre: np.ndarray) -> np.ndarray:
+        return np.concatenate([_spectra(centre, noise(min(at_once, _PAIRS - k))) for k in range(0, _PAIRS, at_once)])
+
     draws, at_once = noise(_FITTING_PAIRS), max(_ENTRIES_AT_ONCE // basis.size, 1)
     levels = _fitted(seen, draws)
-    spectra = np.concatenate([_spectra(levels, noise(min(at_once, _PAIRS - k))) for k in range(0, _PAIRS, at_once)])
-    resampled = _entropy(spectra)
-    value = _entropy(seen) + _entropy(levels) - resampled.mean()
+    spectra = resampled(levels)
+    value = _entropy(seen) + _entropy(levels) - _entropy(spectra).mean()
+    # Noise that moves an occupation inwards raises the entropy and lowers its slope, so the error would be smallest
+    # just when the value is too high. It is therefore taken one standard deviation further out.
+    error = _entropy(resampled((levels + np.sign(levels - 0.5) * spectra.std(axis=0)).clip(0, 1))).std()
 
     # The correction has noise of its own, so some resamples are corrected too, to see how much it adds.
     def corrected(seen: np.ndarray) -> np.ndarray:
@@ -82,7 +87,7 @@ def _estimate(block: Block, values: np.ndarray, errors: np.ndarray) -> tuple[flo
 
     some, step = spectra[:_REPEATED], max(at_once // _INNER_PAIRS, 1)
     again = np.concatenate([corrected(some[k : k + step]) for k in range(0, _REPEATED, step)])
-    return share * float(value), share * float(resampled.std() * again.std() / (_entropy(some).std() or 1))
+    return share * float(value), share * float(error * again.std() / (_entropy(some).std() or 1))
 
 
 def _arranged(block: Block, values: np.ndarray, paired: bool) -> np.ndarray:

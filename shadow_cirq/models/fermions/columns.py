@@ -21,7 +21,7 @@ from shadow_cirq.models.timeline import Segment
 
 
 class TwoPoint(NamedTuple):
-    """<Ψ_first Ψ_second>, where Ψ_second annihilates. One of its modes is `column`, and the other is among `rows`."""
+    """<Ψ_first Ψ_second>, where Ψ_second annihilates. One of its modes is `column`, and any other is among `rows`."""
 
     first: int
     second: int

@@ -9,6 +9,7 @@ from shadow_cirq.core.plan import System
 from shadow_cirq.core.subsets import Progression, Subset, fitted, subset_of
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.fermions.columns import TwoPoint
+from shadow_cirq.models.fermions.model import FermionModel
 from shadow_cirq.models.fermions.physics import FermionPhysics
 from shadow_cirq.models.physics import Physics
 from shadow_cirq.models.planner import PlannedObservable
@@ -51,8 +52,9 @@ class OneRDM(Observable):
         model, modes = timeline_of(system).lead, self._modes
         if model.kind not in ("fermions", "interacting fermions"):
             raise InputError(f"A OneRDM needs a system of fermions, not {checks.brief(system)}. List the operators.")
-        if model.kind == "fermions":
-            fitted(self._subset, model.modes, "OneRDM")  # type: ignore[attr-defined]
+        if isinstance(model, FermionModel):
+            fitted(self._subset, model.modes, "OneRDM")
+            model.bilinear.check_near(modes)
         # Each mode is read against the half of the others that follow it round a circle, so each pair is met once.
         size = len(modes)
         partners = [
@@ -63,7 +65,7 @@ class OneRDM(Observable):
         for creates, pairs in ((1, itertools.combinations_with_replacement), (0, itertools.combinations)):
             for (j, p), (k, q) in pairs(enumerate(modes), 2):
                 name = f"[{p}{'^' * creates} {q}]"
-                if p == q or model.kind != "fermions":
+                if model.kind != "fermions":
                     parts[name] = of.FermionOperator(((p, creates), (q, 0)))
                 else:
                     column = j if q in partners[j] else k

@@ -61,12 +61,18 @@ class Probes:
 
     def two_point(self, entry: TwoPoint, segments: Sequence[Segment]) -> Expression:
         """With the rest of its column, unless it is alone there or the estimator works on the pair shadow."""
-        prober = self._prober
+        prober, diagonal = self._prober, entry.first ^ 1 == entry.second
+        if isinstance(prober, HeisenbergProber) and diagonal:
+            # Densities from one sampling circuit would be correlated, and an entropy's error takes them as independent.
+            probe = HeisenbergProber.sum_probe(prober, {(entry.second, entry.second): 1})
+            return Expression(combined([(0.5, {None: 1}), (-0.5, probe(segments))]), 1.0, True)
         if isinstance(prober, HeisenbergProber) and (len(entry.rows) > 1 or prober.paired):
             return Expression(self._columns.read(entry, segments), 1.0, False)
         elements = ladder_two_point(entry.first, entry.second, not prober.dynamics.number_is_fixed)
-        alone = ((weight, self._sum({element: 1.0})[1](segments)) for element, weight in elements.items() if element)
-        return Expression(combined(alone), 1.0, False)
+        alone = (
+            (w, self._sum({element: 1.0})[1](segments) if element else {None: 1}) for element, w in elements.items()
+        )
+        return Expression(combined(alone), 1.0, diagonal)
 
     def energy(self, bilinear: Bilinear, region: EnergyRegion, segments: Sequence[Segment]) -> Expression:
         prober, (modes, scale) = self._prober, region
