@@ -33,7 +33,8 @@ def test_intervals_cover_though_some_occupations_are_exactly_0_or_1(n, pairing, 
     h, delta = truth.random_matrices(n, 1, pairing)
     system = sc.FermionSystem.from_matrices(h, pairing=delta)
     experiment = sc.Experiment(system, sc.FockState([0, 2]), sc.OneRDM(modes), [1.5])
-    result = repeated(experiment, 3000, 400)
+    # With fewer runs, chance alone would often take a coverage of 95% out of its window.
+    result = repeated(experiment, 3000, 1000)
     entropy = result.entropy()
     misses = (entropy.values - entropy_of(h, delta, [0, 2], modes, 1.5)) / entropy.stderr
     assert 0.93 <= np.mean(np.abs(misses) <= 1.96) <= 0.97 and abs(misses.mean()) < 0.25
