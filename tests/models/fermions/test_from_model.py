@@ -63,7 +63,8 @@ def test_against_an_installed_pythtb():
     model.set_onsite([[0.3, 0.1, 0.2, 0.4], -0.2])
     model.set_hop([1, 0.2j, 0.5, 0], 0, 1, [0, 0])
     model.set_hop([0.3j, 0, 0.1, 0.7], 1, 0, [0, -2])
-    bands = [np.ravel(model.solve_one([k / 5])) for k in range(5)]
+    momenta = [[k / 5] for k in range(5)]
+    bands = model.solve_ham(momenta) if hasattr(model, "solve_ham") else model.solve_all(momenta).T
     np.testing.assert_allclose(list(bands_of(sc.FermionLattice.from_model(model, 5))), bands, rtol=0, atol=1e-12)
 
 
