@@ -36,6 +36,7 @@ nav:
       - spectra.md
       - mixed-states.md
       - transport.md
+      - entanglement.md
       - experiments.md
       - sweeps.md
       - hardware.md

@@ -285,7 +285,11 @@ def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws(tmp_
     assert abs(result.values[0, 0] - 0.5) < 3 * result.stderr[0, 0] < 0.1 and result.values[0, 1] == pytest.approx(1)
     assert result.provenance["draws"] == 300
     sweep = sc.Sweep(lambda: experiment)
-    assert sweep.reference(samples=30, seed=2, store=tmp_path).results[0] == experiment.reference(samples=30, seed=2)
+    swept, alone = (
+        sweep.reference(samples=30, seed=2, store=tmp_path).results[0],
+        experiment.reference(samples=30, seed=2),
+    )
+    assert np.array_equal([swept.values, swept.stderr], [alone.values, alone.stderr])
     sampled = experiment.run(shots=400, seed=1)
     assert abs(sampled.values[0, 0] - 0.5) < 3 * sampled.stderr[0, 0] < 0.25
 

@@ -12,6 +12,7 @@ from shadow_cirq.core.subsets import Points, Subset
 from shadow_cirq.core.vectors import even_cover
 from shadow_cirq.models.expressions import Expression
 from shadow_cirq.models.fermions.bilinears import Bilinear, OracleBilinear
+from shadow_cirq.models.fermions.columns import TwoPoint
 from shadow_cirq.models.fermions.correlators import Contractions, occupation
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.gaussian import Gaussian
@@ -112,6 +113,9 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
 
     def occupation(self, wave: Wave, time: float) -> Expression:
         return occupation(self._dynamics, wave, self.segments(time))
+
+    def two_point(self, entry: TwoPoint, time: float) -> Expression:
+        return self._probes.two_point(entry, self.segments(time))
 
     def words(self, operator: Any, what: str) -> tuple[Words, float]:
         polynomial, scale = self.read(operator, what, 0)
