@@ -24,15 +24,15 @@ class SampleMean(Result):
         spectra = [first, *(sample.spectrum(first.energies, broadening=broadening) for sample in self.samples[1:])]
         return spectrum_mean(spectra)
 
-
-def spectrum_mean(spectra: Sequence[Spectrum]) -> Spectrum:
-    values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
-    return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
-
     def entropy(self) -> Result:
         # The entropy of the mean matrix would count the disorder as entanglement.
         mean = sample_mean([sample.entropy() for sample in self.samples])
         return dataclasses.replace(mean, _provenance=with_entropy_step(self))
+
+
+def spectrum_mean(spectra: Sequence[Spectrum]) -> Spectrum:
+    values, errors = np.array([s.values for s in spectra]), np.array([s.stderr for s in spectra])
+    return dataclasses.replace(spectra[0], values=values.mean(axis=0), stderr=_error_of_mean(values, errors))
 
 
 def sample_mean(samples: Sequence[Result]) -> SampleMean:

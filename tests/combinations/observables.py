@@ -89,6 +89,17 @@ def summed(case):
     return given, lambda state, t: (case.space.expect(state, [(whole, case.model, t)]) if whole.terms else 0, scale)
 
 
+def occupation(case):
+    given, amplitudes = systems.wave(case)
+    raised = ops.total((F(((j, 1),), value) for j, value in enumerate(amplitudes.tolist())), F)
+    factors = [raised, of.hermitian_conjugated(raised)]
+
+    def value(state, t):
+        return case.space.expect(state, [(factor, case.model, t) for factor in factors]), 1
+
+    return case.call("Occupation", given), value
+
+
 def _fixed_time(case):
     is_cut = case.kind in ("cut", "interacting")
     return 0 if case.chance(0.9 if is_cut else 0.3) else case.time(signed=case.model.is_reversible)
@@ -173,6 +184,7 @@ OBSERVABLES = [
     Drawer(energy, f"{FERMIONS} qubits cut fields bosons", 2, _has_energy),
     Drawer(energy, FERMIONS, 3, lambda case: case.is_sampling and _has_energy(case)),
     Drawer(summed, f"{FERMIONS} fields bosons", 2.5, lambda case: case.n < 100),
+    Drawer(occupation, "fermions band", 1, lambda case: not case.is_sampling and case.n < 100),
     Drawer(two_times, OPERATORS, 3, lambda case: not case.is_sampling),
     Drawer(many_times, OPERATORS, 1.5, lambda case: not case.is_sampling),
     Drawer(state_overlap, "qubits", 2, lambda case: not case.model.is_open and not case.model.frame),

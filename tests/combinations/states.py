@@ -12,6 +12,7 @@ from tests.combinations import systems
 from tests.combinations.case import Drawer
 from tests.combinations.operators import FERMIONS, QUBITS
 from tests.combinations.spaces import pure
+from tests.truth import F
 
 
 def _filled(case, given, modes):
@@ -54,6 +55,30 @@ def coherent(case):
 def slater(case):
     orbitals = case.complexes(case.n, case.pick(1, 2, case.n - 1))
     return case.call("SlaterState", orbitals), case.space.slater(orbitals)
+
+
+def in_a_wave(case):
+    given, amplitudes = systems.wave(case)
+    if case.kind != "bosons":
+        return case.call("SlaterState", given), case.space.slater(amplitudes[:, None])
+    means = np.sqrt(2 * case.space.hbar) * amplitudes
+    return case.call("CoherentState", amplitudes=given), case.space.coherent(means.real, means.imag)
+
+
+def two_point_functions(case):
+    _, state = case.pick(slater, prepared_gaussian, *[thermal] * (case.kind != "interacting" and _may_be_mixed(case)))(
+        case
+    )
+    one_rdm, pairing = (
+        np.array(
+            [
+                [case.space.expect(state, [(F(((j, raised), (k, 0))), case.model, 0)]) for k in range(case.n)]
+                for j in range(case.n)
+            ]
+        )
+        for raised in (1, 0)
+    )
+    return case.call("GaussianState", one_rdm, pairing=pairing if np.abs(pairing).max() > 1e-9 else None), state
 
 
 def matchgate_circuit(case):
@@ -173,6 +198,13 @@ STATES = [
     Drawer(boson_counts, "bosons"),
     Drawer(coherent, "bosons", 4),
     Drawer(slater, FERMIONS),
+    Drawer(in_a_wave, "fermions band bosons", 1.2),
+    Drawer(
+        two_point_functions,
+        "fermions interacting",
+        1,
+        lambda case: case.n < 9 and not (case.model.frame or case.is_sampling),
+    ),
     Drawer(matchgate_circuit, "fermions interacting", 1.3, _has_any_filling),
     Drawer(prepared_gaussian, "fermions interacting"),
     Drawer(thermal, f"{FERMIONS} bosons", 1.2, _may_be_mixed),

@@ -19,6 +19,7 @@ from tests.combinations.case import Drawer
 from tests.combinations.operators import FERMIONS, QUBITS, hermitian, monomials, total
 from tests.combinations.spaces import Gaussian, Hilbert, Model, single
 from tests.truth import F, P
+from tests.waves import packet_of
 
 ALL = f"{FERMIONS} {QUBITS} bosons lie"
 
@@ -248,6 +249,17 @@ def blank_lattice(case):
     if case.kind == "bosons":
         return case.call("BosonLattice", case.shape, {}, wall=1)
     return case.call("FermionLattice", case.shape, {}, onsite=np.eye(case.orbitals))
+
+
+def wave(case):
+    """A packet or a plane wave, and its amplitudes."""
+    lattice, axes, orbital = blank_lattice(case), len(case.shape), case.integer(0, case.orbitals - 1)
+    centre, momentum = [case.real(0, side - 1) for side in case.shape], case.reals(axes).tolist()
+    if width := case.pick(None, case.real(0.4, 2), case.real(0.4, 2)):
+        given = case.call("packet", tuple(centre), width, momentum=tuple(momentum), orbital=orbital, on=lattice)
+    else:
+        given, centre = case.call("plane_wave", tuple(momentum), orbital=orbital, on=lattice), [0] * axes
+    return given, packet_of(case.shape, [True] * axes, centre, [width] * axes, momentum, orbital, case.orbitals)
 
 
 def _offsets(case):
