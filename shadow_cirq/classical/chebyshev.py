@@ -30,6 +30,7 @@ class Recursion(abc.ABC):
     interval: Interval
     size: int
     numbers: int
+    _phase: complex
     _current: np.ndarray
     _previous: np.ndarray
 
@@ -47,6 +48,14 @@ class Recursion(abc.ABC):
     @abc.abstractmethod
     def values(self, numbers: np.ndarray) -> np.ndarray:
         """A real combination of terms, as the amplitudes at `indices`."""
+
+    @abc.abstractmethod
+    def slots(self) -> np.ndarray:
+        """For each of `indices`, where a term holds its real part, and its imaginary part if terms have one."""
+
+    def picked(self, slots: np.ndarray) -> np.ndarray:
+        """Some amplitudes of the latest term."""
+        return self._current.view(float)[slots] @ np.array([1, 1j][: slots.shape[1]]) * self._phase
 
     def steps(self, count: int) -> Iterator[tuple[float, float]]:
         """Takes each step, and gives the new term's real product with itself and with the term before."""
@@ -109,6 +118,9 @@ class Ball(Recursion):
     def values(self, numbers: np.ndarray) -> np.ndarray:
         return numbers.view(self._current.dtype)[1:] * self._phase
 
+    def slots(self) -> np.ndarray:
+        return np.arange(self.numbers).reshape(self.size + 1, -1)[1:]
+
 
 def moments(recursion: Recursion, degree: int) -> np.ndarray:
     """<v|T_m|v> for m up to `degree`. Each step gives two, since 2 T_j T_k = T_(j+k) + T_(j-k)."""
@@ -167,3 +179,16 @@ def propagate(recursion: Recursion, times: Sequence[float]) -> list[Entries]:
         (indices, ((recursion.values(even) - 1j * recursion.values(odd)) * phase)[order])
         for even, odd, phase in zip(evens, odds, phases)
     ]
+
+
+def propagate_at(recursion: Recursion, times: Sequence[float], wanted: np.ndarray) -> list[Entries]:
+    """As `propagate`, but only at the `wanted` indices, so that any number of times fit in memory."""
+    indices = recursion.indices()
+    chosen = np.flatnonzero(np.isin(indices, wanted))
+    slots, interval = recursion.slots()[chosen], recursion.interval
+    steps = itertools.chain([None], recursion.steps(max(degree_at(interval, time) for time in times)))
+    terms = np.array([recursion.picked(slots) for _ in steps])
+    terms[1::2] *= -1j
+    weights = (evolution_weights(interval, [time])[0] for time in times)
+    values = (row @ terms[: len(row)] * np.exp(-1j * interval.centre * time) for row, time in zip(weights, times))
+    return [(indices[chosen], each) for each in values]

@@ -73,13 +73,25 @@ def recursion_on(
     return chebyshev.Ball(near.matrix, interval, (near.rows, entries[1]), steps, near.indices_of)
 
 
-def evolved(hamiltonian: ShadowHamiltonian, entries: Entries, times: Sequence[float], most: int = 0) -> list[Entries]:
-    """The vector at the first of `times`, which is the longest, and at as many more as fit in `most` amplitudes."""
+def evolved(
+    hamiltonian: ShadowHamiltonian,
+    entries: Entries,
+    times: Sequence[float],
+    most: int = 0,
+    wanted: tuple[int, ...] = (),
+) -> list[Entries]:
+    """The vector at the first of `times`, which is the longest, and at as many more as fit in `most` amplitudes.
+
+    If only some indices are `wanted`, it may leave out the others.
+    """
     if isinstance(hamiltonian, Stencil) and light_cone.is_too_dense_to_hold(hamiltonian, entries[0], times[0]):
         by_momenta = momenta.evolved(hamiltonian, entries, times, most)
         return by_momenta or [light_cone.evolved_by_blocks(hamiltonian, entries, times[0])]
     interval = Interval.between(*hamiltonian.spectral_bounds)
-    recursion = recursion_on(hamiltonian, interval, entries, chebyshev.degree_at(interval, times[0]), times[0])
+    steps = chebyshev.degree_at(interval, times[0])
+    recursion = recursion_on(hamiltonian, interval, entries, steps, times[0])
+    if wanted and len(wanted) * (len(times) + steps) <= most:
+        return chebyshev.propagate_at(recursion, times, integers(wanted, hamiltonian.layout.n_qubits))
     return chebyshev.propagate(recursion, times[: max(most // recursion.size, 1)])
 
 

@@ -26,7 +26,8 @@ _ACCURACY = 2e-11
 _SMALL_ROWS, _FEW_MODES = 512, 16
 # In site updates: what a step costs before its first, and what diagonalising costs for each cubed row.
 _STEP_WORK, _DIAGONALISING_WORK = 5000, 0.1
-_TILE_MODES = 2**22
+# A smaller tile than the first would save no time.
+_TILE_MODES = 2**12, 2**22
 
 
 class Densities:
@@ -141,7 +142,7 @@ class Densities:
             # On a graph that is never listed, each further mode would bring a light cone of its own.
             is_held = isinstance(self._hamiltonian, MatrixHamiltonian) or shape[0] <= 2**16
             return [min(side, limits.VECTOR_ENTRIES) if is_held else 1 for side in shape]
-        longest = round((_TILE_MODES / len(stencil.onsite)) ** (1 / len(stencil.cells)))
+        shortest, longest = (round((n / len(stencil.onsite)) ** (1 / len(stencil.cells))) for n in _TILE_MODES)
         reaches = [self._steps * move for move in light_cone.longest_moves(stencil)]
-        sides = [side if side <= min(4 * r, longest) else min(r // 2 + 1, longest) for side, r in zip(shape, reaches)]
+        sides = [min(side if side <= 4 * r else max(r // 2, shortest), longest) for side, r in zip(shape, reaches)]
         return [*sides, *shape[len(sides) :]]

@@ -20,6 +20,7 @@ Pair = tuple[Branch, Branch, int]
 
 # The amplitudes that one side of an overlap may hold for later times.
 _HELD = 2**22
+_MOST_WANTED = 2**12
 
 
 class Origin(NamedTuple):
@@ -50,6 +51,7 @@ class Evolutions:
         self._applied = functools.lru_cache(maxsize=8)(_applied)
         self._evolved = functools.lru_cache(maxsize=8)(_evolved)
         self._times: dict[Origin, tuple[float, ...]] = {}
+        self._wanted: tuple[int, ...] = ()
         self._held: dict[tuple[Origin, float], dict[Column, Entries]] = defaultdict(dict)
 
     def in_order(self, pairs: Sequence[Pair]) -> Iterator[Pair]:
@@ -60,6 +62,7 @@ class Evolutions:
         for origin, time in sorted(uses, key=lambda stop: (-abs(stop[1]), stop[1])):
             wanted[origin].append(time)
         self._times = {origin: tuple(times) for origin, times in wanted.items()}
+        self._wanted = _indices_read(pairs)
         for pair in sorted(pairs, key=lambda pair: -max((abs(time) for _, time in stops[pair]), default=0)):
             yield pair
             for stop in stops[pair]:
@@ -78,7 +81,7 @@ class Evolutions:
         entries = self._held.get((origin, time), {}).get(column)
         if entries is None:
             times = times[times.index(time) :]
-            found = self._evolved(column, origin, times, width, _HELD // n_columns)
+            found = self._evolved(column, origin, times, width, _HELD // n_columns, self._wanted)
             entries = found[0]
             for later, each in zip(times, found) if len(found) > 1 else ():
                 self._held[origin, later][column] = each
@@ -89,10 +92,28 @@ def _stops(pair: Pair) -> list[tuple[Origin, float]]:
     return [(origin, _time(side, origin)) for side in pair[:2] if (origin := origin_of(side, pair[2]))]
 
 
+def _indices_read(pairs: Sequence[Pair]) -> tuple[int, ...]:
+    """Where the evolved vectors meet the other sides, if those are short and no factor comes between. Else none."""
+    others = set()
+    for left, right, width in pairs:
+        bare, moved = (right, left) if left.factors else (left, right)
+        origin = origin_of(moved, width)
+        if bare.factors or origin is None or len(moved.factors) > len(origin.before) + 1:
+            return ()
+        others.add((bare.vector, bare.vector.n_qubits - width))
+    if sum(vector.support for vector, _ in others) > _MOST_WANTED:
+        return ()
+    return tuple(sorted({index >> labels for vector, labels in others for index in vector.entries()[0].tolist()}))
+
+
 def _applied(column: Column, factors: tuple[Factor, ...], width: int) -> Entries:
     return apply_all(factors, (integers(column[0], width), np.array(column[1], complex)), width)
 
 
-def _evolved(column: Column, origin: Origin, times: tuple[float, ...], width: int, most: int) -> list[Entries]:
+def _evolved(
+    column: Column, origin: Origin, times: tuple[float, ...], width: int, most: int, wanted: tuple[int, ...]
+) -> list[Entries]:
     entries = _applied(column, origin.before, width)
-    return columns.evolved(origin.hamiltonian, entries, times, most) if len(entries[0]) else [entries] * len(times)
+    return (
+        columns.evolved(origin.hamiltonian, entries, times, most, wanted) if len(entries[0]) else [entries] * len(times)
+    )

@@ -200,6 +200,11 @@ class Planes(Recursion):
         parts = numbers.reshape(-1, box.block, *box.shape)[:, :, *box.inside]
         return (np.moveaxis(parts[0] if self._is_real else parts[0] + 1j * parts[1], 0, -1) * self._phase).ravel()
 
+    def slots(self) -> np.ndarray:
+        box = self._box
+        parts = np.arange(self.numbers).reshape(-1, box.block, *box.shape)[:, :, *box.inside]
+        return np.moveaxis(parts, (0, 1), (-1, -2)).reshape(self.size, -1)
+
 
 def planes_for(
     hamiltonian: ShadowHamiltonian, interval: Interval, entries: Entries, time: float, hops: int

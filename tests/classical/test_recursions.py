@@ -53,6 +53,12 @@ def test_planes_evolve_as_the_matrix_does(name, values, always_planes):
         exact = scipy.sparse.linalg.expm_multiply(-1j * time * matrix, vector)
         exact[layout.number(indices)] -= found
         assert np.abs(exact).max() < 1e-11
+    wanted = tuple(layout.index(np.array([1, 3, 40])).tolist())
+    for (indices, whole), (few, found) in zip(
+        *(columns.evolved(hamiltonian, entries, times, 10**6, w) for w in ((), wanted))
+    ):
+        expected = dict(zip(indices.tolist(), whole))
+        assert sorted(few) == list(wanted) and np.allclose(found, [expected[k] for k in few], rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("name", ["everything", "a long ring"])
@@ -103,6 +109,8 @@ def test_one_recursion_serves_all_times(held, monkeypatch):
     assert len(calls) == 1 if held > 2000 else 1 < len(calls) < 20
     values = sc.Experiment(ring, sc.FockState([]), [green], times).reference().values[:, 0]
     np.testing.assert_allclose(values, -1j * scipy.special.jv(3, 2 * times), atol=1e-12)
+    far = sc.Experiment(ring, sc.FockState([]), [sc.Correlator(F("9000"), F("0^"))], times)
+    assert not far.reference().values.any()
 
 
 @pytest.mark.parametrize(("shape", "periodic"), [((150, 7), True), ((150, 160), False)])

@@ -78,7 +78,7 @@ def test_a_graph_and_oracles():
         ours.reference()
 
 
-@pytest.mark.parametrize("kind", ["springs", "lattice", "rule"])
+@pytest.mark.parametrize("kind", ["springs", "lattice", "rule", "operator"])
 def test_oscillators_give_their_frequencies(kind):
     masses, moved = np.array([1, 2.5, 1, 2.5, 1]), np.roll(np.eye(5), 1, axis=1)
     stiffness = 0.8 * (2 * np.eye(5) - moved - moved.T) + 0.3 * np.eye(5)
@@ -87,7 +87,10 @@ def test_oscillators_give_their_frequencies(kind):
         return np.where(x % 2, 2.5, 1)
 
     springs = {(j, (j + 1) % 5): 0.8 for j in range(5)} | {(j, j): 0.3 for j in range(5)}
+    terms = [of.QuadOperator(f"q{j} q{k}", value / 2) for (j, k), value in np.ndenumerate(stiffness)]
+    terms += [of.QuadOperator(f"p{j} p{j}", 0.5 / value) for j, value in enumerate(masses)]
     system = {
+        "operator": lambda: sc.BosonSystem.from_openfermion(sum(terms, of.QuadOperator())),
         "springs": lambda: sc.BosonSystem.from_springs(masses, springs),
         "lattice": lambda: sc.BosonLattice(5, {1: 0.8}, mass=mass, wall=0.3),
         "rule": lambda: sc.BosonSystem.from_rule(
@@ -99,6 +102,12 @@ def test_oscillators_give_their_frequencies(kind):
     weights = [shares[1], shares.mean(axis=0), shares[[0, 1, 4]].mean(axis=0)]
     expected = [blurred(ENERGIES, 0.7, levels, np.tile(each, 2)) * (ENERGIES >= 0) for each in weights]
     assert_both(system, [1, None, [0, 1, 4]], expected, 0.7, 1e-3)
+
+
+def test_a_massless_coordinate_has_no_frequency():
+    system = sc.BosonSystem.from_stiffness([1, 0, 1], [[2, -1, 0], [-1, 2, -1], [0, -1, 2]])
+    total = blurred(ENERGIES, 0.9, [1, -1, 2**0.5, -(2**0.5)], [0.5] * 4) * (ENERGIES >= 0)
+    assert_both(system, [None, 1, 2], [total, 0 * total, total])
 
 
 def test_bosons_that_are_not_masses():

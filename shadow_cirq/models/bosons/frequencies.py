@@ -1,5 +1,7 @@
 """The Hamiltonian whose levels are the frequencies of free bosons."""
 
+import dataclasses
+
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
@@ -16,6 +18,8 @@ def frequencies_of(bosons: Quadratic | Grid | Oracles, modes: Layout) -> SingleP
     if not isinstance(bosons, Quadratic):
         hamiltonian = bosons.default_coords.drift.hermitian
         return SingleParticle(hamiltonian, modes, leading=int(not isinstance(bosons, Grid)), mirrored=True)
+    if not bosons.is_mechanical and not bosons.conserves_number and _is_of_masses(bosons):
+        bosons = dataclasses.replace(bosons, is_mechanical=True, factors=None)
     if bosons.is_mechanical and bosons.is_semidefinite and bosons.factors is None:
         massive = np.flatnonzero(bosons.gamma.diagonal()[::2])
         if len(massive) == modes.size:
@@ -30,3 +34,8 @@ def frequencies_of(bosons: Quadratic | Grid | Oracles, modes: Layout) -> SingleP
     if hamiltonian.layout.size != 2 * modes.size:
         raise InputError("The H_S of these bosons has rows that are no frequency. Give them as masses and springs.")
     return SingleParticle(hamiltonian, hamiltonian.layout, mirrored=True, is_local=False)
+
+
+def _is_of_masses(bosons: Quadratic) -> bool:
+    """Whether each momentum enters only by its own square, however H was written."""
+    return bool((bosons.gamma.diagonal()[::2] > 0).all() and bosons.gamma[::2].count_nonzero() == bosons.n_modes)
