@@ -25,6 +25,7 @@ BENCHMARKS = {
     "closed_forms": ("experiments.benchmarks.closed_forms", []),
     "wave": ("experiments.wave_study", []),
     "rules": ("experiments.benchmarks.rules", ["qualtran"]),
+    "sums": ("experiments.benchmarks.sums", []),
     "glued_trees": ("experiments.glued_trees", []),
     "bqp": ("experiments.bqp", []),
     "hall": ("experiments.hall_study", []),
