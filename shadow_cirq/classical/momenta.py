@@ -12,6 +12,7 @@ from shadow_cirq.core.curves import Interval
 from shadow_cirq.core.envelopes import Envelope
 from shadow_cirq.core.layout import Layout, integers
 from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.subsets import Progression
 from shadow_cirq.core.vectors import Entries, Separable
 from shadow_cirq.support import limits
 from shadow_cirq.support.caches import cached
@@ -169,5 +170,6 @@ def _momenta_of(envelope: Envelope, hops: int) -> tuple[np.ndarray, np.ndarray]:
     if envelope.width is None and envelope.count == side:
         overlaps = 1 + moves / float(side) * (np.exp(1j * envelope.phase(side)) - 1)
     else:
-        overlaps = np.array([envelope.overlap(envelope, d) for d in moves.tolist()]) * np.exp(1j * momentum * moves)
+        moved = [envelope.overlap(envelope.moved(d), Progression(0, side)) for d in moves.tolist()]
+        overlaps = np.array(moved) * np.exp(1j * momentum * moves)
     return momentum + 2 * np.pi * np.arange(points) / points, np.fft.irfft(overlaps, points)
