@@ -170,7 +170,6 @@ def _momenta_of(envelope: Envelope, hops: int) -> tuple[np.ndarray, np.ndarray]:
     if envelope.width is None and envelope.count == side:
         overlaps = 1 + moves / float(side) * (np.exp(1j * envelope.phase(side)) - 1)
     else:
-        overlaps = np.array(
-            [envelope.overlap(envelope.moved(d), Progression(0, envelope.side)) for d in moves.tolist()]
-        ) * np.exp(1j * momentum * moves)
+        moved = [envelope.overlap(envelope.moved(d), Progression(0, side)) for d in moves.tolist()]
+        overlaps = np.array(moved) * np.exp(1j * momentum * moves)
     return momentum + 2 * np.pi * np.arange(points) / points, np.fft.irfft(overlaps, points)
