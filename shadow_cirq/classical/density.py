@@ -94,10 +94,10 @@ class Densities:
                 total += self._of_entries((indices[k : k + 1], np.ones(1)))
             return total[None] / max(len(indices), 1)
         if samples is None:
-            raise LimitError(
-                "The mean over so many modes has no symmetry that would make it exact. Draw from them, as in "
-                "reference(samples=16), which gives error bars."
-            )
+            cause = "The mean over so many modes has no symmetry that would make it exact."
+            if modes is not None:
+                cause = f"The exact mean takes {len(modes):,} recursions, and runs only if samples is at least that."
+            raise LimitError(f"{cause} Draw from the modes, as in reference(samples=16), which gives error bars.")
         drawn = self._particle.drawn(place, samples, rng)[0].tolist()
         return np.array([self._around(mode, place, rng) for mode in tracked(drawn, "reference", "sample")])
 

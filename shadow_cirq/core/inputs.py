@@ -70,7 +70,7 @@ class Wave(Value):
         return dict(zip(self._vector.layout.number(indices).tolist(), values.tolist()))
 
     def _vector_(self, layout: Layout) -> Separable | Amplitudes:
-        """The wave on a layout of its modes. It is listed only if the layout has other sides than its lattice."""
+        """The wave on a layout of its modes. It is listed only for a system that has no lattice."""
         if layout.size != self._n_modes_:
             raise InputError(
                 f"{self!r} is on a lattice of {self._n_modes_} modes, but the system has {layout.size}. Make the "
@@ -78,6 +78,8 @@ class Wave(Value):
             )
         long = [axis for axis in self._vector.axes if axis.side > 1]
         if [axis.side for axis in long] != [side for side in layout.shape if side > 1]:
+            if sum(side > 1 for side in layout.shape) > 1:
+                raise InputError(f"{self!r} is on a lattice of another shape. Make it with the system's own lattice.")
             return Amplitudes.normalised(layout.n_qubits, {layout.index(k): x for k, x in self._listed_().items()})
         phase = sum(axis.phase_at(0) for axis in self._vector.axes if axis.side == 1)
         return Separable(tuple(long.pop(0) if side > 1 else Envelope(1, 0, 1) for side in layout.shape), phase)

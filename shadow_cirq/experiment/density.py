@@ -74,6 +74,7 @@ class DensityOfStates:
         width = checks.real_number(broadening, "broadening")
         if not 1 / limits.PROBLEM_NUMBER < width < limits.PROBLEM_NUMBER:
             raise InputError(f"broadening must be a positive energy, not {broadening}.")
+        _require_no_cell(at, particle)
         self._at = _listed(at)
         items = list(self._at.values()) if isinstance(self._at, dict) else self._at
         places = [_place(item, particle) for item in items]
@@ -231,6 +232,14 @@ def _checked_energies(energies: Any) -> np.ndarray:
     if grid.ndim != 1 or grid.dtype.kind == "c" or not len(grid):
         raise InputError("energies must be a list of real numbers, such as np.linspace(-4, 4, 201).")
     return grid.astype(float)
+
+
+def _require_no_cell(at: Any, particle: SingleParticle) -> None:
+    items = at.values() if isinstance(at, Mapping) else at if isinstance(at, list) else [at]
+    for item in items:
+        is_cell = isinstance(item, tuple) and all(isinstance(x, numbers.Integral) for x in item)
+        if is_cell and 1 < len(item) <= len(particle.modes.shape):
+            raise InputError(f"For the cell {item}, give lattice.mode({item}) in at. For several modes, give a list.")
 
 
 def _listed(at: Any) -> list[Any] | dict[str, Any]:

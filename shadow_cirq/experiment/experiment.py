@@ -7,6 +7,7 @@ import functools
 import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -292,6 +293,8 @@ class Experiment:
         backend: Any = None,
         more: Mapping[str, Any] | None = None,
     ) -> Result:
+        if source != "reference":
+            self._warn_of_unresolved_sums(result)
         is_ours = backend is None or isinstance(backend, SparseSimulator)
         name = {"type": "SparseSimulator" if is_ours else type(backend).__name__}
         if hasattr(backend, "_recipe"):
@@ -308,6 +311,19 @@ class Experiment:
         if green := green_facts(self._observables, self._plan, self._times):
             facts["green"] = green
         return dataclasses.replace(result, _provenance=Provenance(facts, self._describe))
+
+    def _warn_of_unresolved_sums(self, result: Result) -> None:
+        for k, (name, item) in enumerate(self._observables.items()):
+            if not getattr(item, "_scale_grows_", False):
+                continue
+            bound = self._settings.epsilon * max(instant.formulas[k].scale for instant in self._plan)
+            if bound > max(np.abs(result.values[:, k]).max() / 10, np.abs(result.stderr[:, k]).max(), 0.01):
+                warnings.warn(
+                    f"The circuits for {name} may err by {bound:.2g}, which stderr does not include: epsilon is "
+                    "relative to the largest weight and to the cells. Bound the weight with np.clip, give over=, or "
+                    "lower epsilon.",
+                    stacklevel=4,
+                )
 
     def _result(self, values: np.ndarray, errors: np.ndarray) -> Result:
         return Result(np.array(self._times), list(self._observables), values, errors, error_bound=self._error_bound)

@@ -12,7 +12,7 @@ _NAME = "density_of_states"
 
 def check_density(problem: dict[str, Any]) -> None:
     table = table_of(problem[_NAME], _NAME)
-    require_known(table, ("energies", "broadening", "at", "samples"), _NAME)
+    require_known(table, ("energies", "broadening", "at"), _NAME)
     if missing := [key for key in ("energies", "broadening") if key not in table]:
         raise InputError(f"The table {_NAME} needs the key {missing[0]!r}.")
     if unused := [key for key in ("state", "observables", "times", *SETTINGS) if key in problem and key != "epsilon"]:

@@ -91,9 +91,11 @@ class Problem:
         for name, given in table_of(data.get("parameters", {}), "parameters").items():
             self._read_parameter(name, given)
         self.samples, self.shots, self.seed = self._count("samples", 1), self._count("shots", 1), self._count("seed", 0)
-        self.reference = checks.flag(data.get("reference", False), "reference")
-        draws = data.get(_DENSITY, {}).get("samples")
-        self._draws = checked_samples(self._reader({}).value(draws, f"{_DENSITY}.samples"))
+        reference, self._draws = data.get("reference", False), None
+        if isinstance(reference, dict):
+            require_known(reference, ("samples",), "reference")
+            self._draws = checked_samples(self._reader({}).value(reference.get("samples"), "reference.samples"))
+        self.reference = isinstance(reference, dict) or checks.flag(reference, "reference")
         checked_backend(data.get("backend", {}))
         self._require_used()
 
@@ -209,7 +211,8 @@ class Problem:
         if not is_sweep:
             return swept.results[0]
         seed = seed if swept.seed is None else swept.seed
-        swept.problem = self._data | {"shots": self.shots, "seed": seed, "reference": self.reference}
+        reference = {"samples": self._draws} if self.reference and self._draws else self.reference
+        swept.problem = self._data | {"shots": self.shots, "seed": seed, "reference": reference}
         return swept
 
     def _seed_for(self, store: files.Path | None) -> int | None:
@@ -303,9 +306,8 @@ def _problem_in(saved: Any, source: pathlib.Path) -> Any:
     if "provenance" not in saved:
         return facts["problem"]
     run = {key: facts[key] for key in ("shots", "seed", "backend") if facts.get(key) is not None}
-    if facts.get("draws") and isinstance(table := facts["problem"].get(_DENSITY), dict):
-        run[_DENSITY] = table | {"samples": facts["draws"]}
-    return facts["problem"] | run | {"reference": facts.get("source") == "reference"}
+    reference = {"samples": facts["draws"]} if facts.get("draws") else facts.get("source") == "reference"
+    return facts["problem"] | run | {"reference": reference}
 
 
 def _edition_of(saved: dict[str, Any]) -> int:

@@ -20,6 +20,7 @@ from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.support import InputError, limits
 
 # Past this ratio of energies a rule earns a warning, and past the limit on a polynomial's degree a refusal.
+_CENTRED_WEIGHT = 1000
 _COSTLY_RATIO = 1e4
 
 Profiled = list[tuple[np.ndarray, Profile | None]]
@@ -114,11 +115,17 @@ class CellRule:
         return Where.of(modes, holds)
 
 
-def diagonal_stencil(layout: Layout, node: Node, inner: np.ndarray) -> Stencil:
+def diagonal_stencil(layout: Layout, node: Node, inner: np.ndarray, centred: bool = True) -> Stencil:
     """A real node of the layout's coordinates, times a Hermitian matrix on one more axis."""
     here = (0,) * len(layout.shape)
-    terms = [Term(here, weight.real / 2 * inner, profile) for weight, profile in parts_of_value(Value(node), layout)]
+    parts = parts_of_value(Value(node), layout, centred)
+    terms = [Term(here, weight.real / 2 * inner, profile) for weight, profile in parts]
     return Stencil.reduced(layout.shape, [False] * len(here), (len(inner),), 0 * inner, terms)
+
+
+def weight_stencil(layout: Layout, weight: Node) -> Stencil:
+    """A weight of wide range is not centred, because its small values would be lost beside the centre."""
+    return diagonal_stencil(layout, weight, np.eye(1), centred=weight.magnitude <= _CENTRED_WEIGHT)
 
 
 def require_useful_range(what: str, reach: float, bond: float, n_modes: int) -> None:

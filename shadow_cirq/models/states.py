@@ -158,6 +158,8 @@ class SlaterState(State):
         self._wave_ = orbitals if isinstance(orbitals, Wave) else None
         if self._wave_ is not None:
             return
+        if isinstance(orbitals, list | tuple) and any(isinstance(orbital, Wave) for orbital in orbitals):
+            raise InputError("A SlaterState takes one wave, as SlaterState(wave). For more fermions, give a matrix.")
         matrix: Any = orbitals if scipy.sparse.issparse(orbitals) else checks.finite_array(orbitals, "orbitals")
         if matrix.ndim not in (1, 2) or matrix.shape[0] < (matrix.shape + (1,))[1]:
             raise InputError(

@@ -31,6 +31,8 @@ _ENTRIES_AT_ONCE = 2**19
 
 def entropy_of(result: _T, kind: type[_T]) -> _T:
     blocks = blocks_in(result.names)
+    if result._provenance and not result._provenance.fact("source"):
+        raise InputError("A CSV file does not say if it holds a mean over disorder. For the entropy, save it as JSON.")
     if result._provenance and result._provenance.is_mean:
         raise InputError(
             "This is a mean over disorder without its samples, and the entropy of a mean is not the mean entropy. "

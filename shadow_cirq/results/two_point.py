@@ -10,7 +10,8 @@ import numpy as np
 
 from shadow_cirq.support import InputError, checks
 
-_DENSITY = re.compile(r"(.*)\[(\d+)\^ \2\]", re.DOTALL)
+# A plain operator prints with a space before its bracket.
+_DENSITY = re.compile(r"(.*\S)\[(\d+)\^ \2\]", re.DOTALL)
 
 
 class Block(NamedTuple):

@@ -71,6 +71,11 @@ def test_draws_are_repeated_without_a_seed(tmp_path):
     np.testing.assert_allclose(pandas.read_csv(tmp_path / "saved.csv")["value"], spectrum.values[:, 0])
 
 
+def test_a_cell_is_not_taken_for_modes():
+    with pytest.raises(sc.InputError, match="lattice.mode"):
+        sc.DensityOfStates(sc.FermionLattice((5, 3), {(1, 0): -1}), [0], broadening=0.1, at=(1, 2))
+
+
 def test_format_1_is_read_and_repeated():
     saved = sc.Spectrum.load(FIXTURE)
     assert saved.names == ["total", "mode 4"] and saved.broadening == 1.5
@@ -96,7 +101,7 @@ def test_a_damaged_spectrum(change, message, tmp_path):
         (f"{HEAD}{TABLE}broadning = 1", "Did you mean"),
         (f"{HEAD}{TABLE}at = 15", "only modes 0 to 14"),
         (f'{HEAD}{TABLE}at = {{ type = "each", j = 1 }}', "each needs"),
-        (f"{HEAD}{TABLE}samples = 1", "samples"),
+        (f"reference = {{ samples = 1 }}\n{HEAD}{TABLE}", "samples"),
     ],
 )
 def test_bad_files(text, message, tmp_path):

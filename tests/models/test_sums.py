@@ -284,9 +284,11 @@ def test_disorder_needs_samples_and_vacancies_are_counted_by_the_same_draws(tmp_
     result = experiment.reference(samples=300, seed=2)
     assert abs(result.values[0, 0] - 0.5) < 3 * result.stderr[0, 0] < 0.1 and result.values[0, 1] == pytest.approx(1)
     assert result.provenance["draws"] == 300
+    result.save(tmp_path / "drawn.json")
+    assert np.array_equal(sc.load_problem(tmp_path / "drawn.json").run().values, result.values)
     sweep = sc.Sweep(lambda: experiment)
     swept, alone = (
-        sweep.reference(samples=30, seed=2, store=tmp_path).results[0],
+        sweep.reference(samples=30, seed=2, store=tmp_path / "store").results[0],
         experiment.reference(samples=30, seed=2),
     )
     assert np.array_equal([swept.values, swept.stderr], [alone.values, alone.stderr])
@@ -302,6 +304,16 @@ def test_a_particle_past_a_barrier():
     h = truth.lattice_matrices((80,), {(1,): -1}, periodic=False)[0] + 1.5 * np.diag(np.arange(80) == 40)
     assert_both(experiment(N), [np.sum(abs(scipy.linalg.expm(-3j * h)[41:, 38]) ** 2)])
     assert experiment(N).resources().shots(0.01) <= 2500
+
+
+@pytest.mark.parametrize(("n", "power", "expected"), [(N, 2, [2, 8]), (10**6, 4, [8, 104]), (2**60, 2, [2, 8])])
+def test_a_weight_of_wide_range(n, power, expected):
+    spread = sc.Total(number(0), weight=lambda x: (x - n // 2) ** power)
+    experiment = sc.Experiment(ring(n, periodic=False), sc.FockState([n // 2]), [spread], [1, 2])
+    np.testing.assert_allclose(experiment.reference().values[:, 0], expected, rtol=1e-9)
+    if n == N:
+        with pytest.warns(UserWarning, match="np.clip"):
+            experiment.run()
 
 
 def test_a_packet_through_a_barrier():

@@ -7,6 +7,7 @@ import scipy.special
 import shadow_cirq as sc
 from shadow_cirq.results.result import Result
 from tests import truth
+from tests.truth import F
 
 
 def entropy_of(h, delta, occupied, modes, t):
@@ -64,11 +65,21 @@ def test_a_saved_result_gives_the_same_matrices_and_entropy(suffix, tmp_path):
     result.save(path := tmp_path / f"result.{suffix}")
     for again in [sc.Result.load(path), *([sc.load_problem(path).run()] if suffix == "json" else [])]:
         assert np.array_equal([again.one_rdm(), again.pairing()], [result.one_rdm(), result.pairing()])
-        assert again.entropy().to_dataframe().equals(result.entropy().to_dataframe())
+        if suffix == "json":
+            assert again.entropy().to_dataframe().equals(result.entropy().to_dataframe())
+        else:
+            with pytest.raises(sc.InputError, match="mean over disorder"):
+                again.entropy()
     assert list(result.provenance["problem"]["observables"]) == ["n", "a, [b]"]
     assert "entropy was computed classically" in repr(result.entropy()) and "entropy" not in repr(result)
     result.entropy().save(path)
     assert np.array_equal(sc.Result.load(path).values, result.entropy().values)
+
+
+def test_a_plain_density_is_no_block():
+    ring = sc.FermionLattice(5, {1: -1})
+    with pytest.raises(sc.InputError, match="no whole OneRDM"):
+        sc.Experiment(ring, sc.FockState([0]), [F("0^ 0", 0.5)], [0.5]).reference().one_rdm()
 
 
 def test_a_sweep_averages_the_entropies_and_not_the_matrices(tmp_path):

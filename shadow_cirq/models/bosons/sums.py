@@ -16,7 +16,7 @@ from shadow_cirq.core.subsets import Box, Progression
 from shadow_cirq.core.vectors import Amplitudes, Vector
 from shadow_cirq.models.bosons.grid import Grid
 from shadow_cirq.models.expressions import Affine, Expression, combined, patch_ket
-from shadow_cirq.models.lattice_rules import diagonal_stencil
+from shadow_cirq.models.lattice_rules import weight_stencil
 from shadow_cirq.models.sums.averaging import monomials_of, summed_over
 from shadow_cirq.models.sums.cell_sum import CellSum, Group
 from shadow_cirq.models.sums.cells import Cells
@@ -71,7 +71,7 @@ def _against_all(part: Moving, cells: Cells, register: Layout) -> Affine:
         *offset, kind = register.coordinates(row)
         bra = patch_ket([(Box(register, (*Box.whole(layout).axes, Progression(kind, 1))), 1)])
         node = cells.weight_anywhere((), cells.lattice.moved(coordinates(layout.shape), [-d for d in offset]))
-        weights = () if node.is_constant else (Hermitian(diagonal_stencil(layout, node, np.eye(1))),)
+        weights = () if node.is_constant else (Hermitian(weight_stencil(layout, node)),)
         size = value * bra.weight * (float(node.low) if node.is_constant else 1)
         terms.append((size, {Overlap(bra.vector, (*weights, *overlap.factors), overlap.right): 1}))
     return combined(terms)

@@ -17,7 +17,7 @@ from shadow_cirq.models.expressions import Affine, Expression, Pending, Sparse, 
 from shadow_cirq.models.fermions.currents import Flow, flow_of
 from shadow_cirq.models.fermions.dynamics import FermionDynamics
 from shadow_cirq.models.fermions.probers import Prober, SamplingProber, ShadowProber
-from shadow_cirq.models.lattice_rules import diagonal_stencil
+from shadow_cirq.models.lattice_rules import weight_stencil
 from shadow_cirq.models.physics import WickPhysics
 from shadow_cirq.models.question import Insertion, Products
 from shadow_cirq.models.sums import one_body
@@ -93,7 +93,7 @@ class FermionSums:
         weight = cells.weight_anywhere((), algebra.coordinates(cells.box.layout.shape))
         if _is_everywhere(cell_sum):
             return [(float(cells.weight_in_box().high), flow.j)] if flow.j else []
-        on_cells = Hermitian(diagonal_stencil(cells.box.layout, weight, np.eye(1)))
+        on_cells = Hermitian(weight_stencil(cells.box.layout, weight))
         holes = (Signs(Layout((2,)), Points((1,)), at=register.n_qubits - 1),) * self._dynamics.paired
         products: one_body.Products = [(0.5, (on_cells, *flow.j)), (0.5, (*flow.j, on_cells))] if flow.j else []
         return products + (

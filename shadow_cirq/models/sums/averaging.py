@@ -17,7 +17,7 @@ from shadow_cirq.core.plan import Overlap
 from shadow_cirq.core.rules.nodes import Node
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.models.expressions import Affine, Expression, Ket, Pending, combined, numbered
-from shadow_cirq.models.lattice_rules import diagonal_stencil
+from shadow_cirq.models.lattice_rules import weight_stencil
 from shadow_cirq.models.sums.cell_sum import CellSum
 from shadow_cirq.support import LimitError, limits
 
@@ -94,7 +94,7 @@ def _multiplied_out(term: NonlinearTerm) -> Polynomial:
 
 
 def summed_over(box: Box, weight: Node, monomials: Iterable[tuple[complex, tuple[Moving, ...]]]) -> Affine:
-    stencil = None if weight.is_constant else diagonal_stencil(box.layout, weight, np.eye(1))
+    stencil = None if weight.is_constant else weight_stencil(box.layout, weight)
     size = box.size * (float(weight.low) if weight.is_constant else 1)
     return combined(
         (size * c, {CellMean(box, parts, stencil) if parts or stencil else None: 1}) for c, parts in monomials

@@ -51,6 +51,8 @@ class OverCells(SummedObservable):
     """What `Total` and `Mean` share."""
 
     _is_mean: ClassVar[bool]
+    # With the cells and the weight, so a run says when epsilon leaves the value unresolved.
+    _scale_grows_ = True
 
     def _take(self, operator: Any, over: Any, weight: Any) -> None:
         name = type(self).__name__
