@@ -123,9 +123,14 @@ def diagonal_stencil(layout: Layout, node: Node, inner: np.ndarray, centred: boo
     return Stencil.reduced(layout.shape, [False] * len(here), (len(inner),), 0 * inner, terms)
 
 
+def may_be_centred(weight: Node) -> bool:
+    """The small values of a weight of wide range would be lost beside its centre. A centred cosine is cheaper."""
+    is_wave = all(part.op in ("cos", "sin") for _, part in algebra.terms_of(weight)[1])
+    return is_wave or (weight.is_whole and weight.magnitude <= _CENTRED_WEIGHT)
+
+
 def weight_stencil(layout: Layout, weight: Node) -> Stencil:
-    """A weight of wide range is not centred, because its small values would be lost beside the centre."""
-    return diagonal_stencil(layout, weight, np.eye(1), centred=weight.magnitude <= _CENTRED_WEIGHT)
+    return diagonal_stencil(layout, weight, np.eye(1), may_be_centred(weight))
 
 
 def require_useful_range(what: str, reach: float, bond: float, n_modes: int) -> None:

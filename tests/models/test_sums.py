@@ -307,11 +307,12 @@ def test_a_particle_past_a_barrier():
 
 
 @pytest.mark.parametrize(("n", "power", "expected"), [(N, 2, [2, 8]), (10**6, 4, [8, 104]), (2**60, 2, [2, 8])])
-def test_a_weight_of_wide_range(n, power, expected):
-    spread = sc.Total(number(0), weight=lambda x: (x - n // 2) ** power)
+@pytest.mark.parametrize("unit", [1, 1e-20])
+def test_a_weight_of_wide_range(n, power, expected, unit):
+    spread = sc.Total(number(0), weight=lambda x: unit * (x - n // 2) ** power)
     experiment = sc.Experiment(ring(n, periodic=False), sc.FockState([n // 2]), [spread], [1, 2])
-    np.testing.assert_allclose(experiment.reference().values[:, 0], expected, rtol=1e-9)
-    if n == N:
+    np.testing.assert_allclose(experiment.reference().values[:, 0] / unit, expected, rtol=1e-9)
+    if (n, unit) == (N, 1):
         with pytest.warns(UserWarning, match="np.clip"):
             experiment.run()
 

@@ -11,6 +11,7 @@ from shadow_cirq.core.rule_profiles import parts_of_value
 from shadow_cirq.core.rules import algebra
 from shadow_cirq.core.rules.values import Value
 from shadow_cirq.core.stencil import Stencil, Term
+from shadow_cirq.models.lattice_rules import may_be_centred
 from shadow_cirq.models.sums.cells import Cells
 
 Products = list[tuple[complex, tuple[Factor, ...]]]
@@ -35,7 +36,8 @@ def summed_entries(entries: Iterable[Entry], cells: Cells, register: Layout) -> 
         weight = cells.weight_anywhere(modes, lattice.moved(tail, [-x for x in first]))
         matrix, offset = np.zeros((block, block), complex), tuple(b - a for a, b in zip(first, second))
         matrix[row % block, column % block] = value / 2
-        halves += [(offset, size * matrix, profile) for size, profile in parts_of_value(Value(weight), lattice.cells)]
+        parts = parts_of_value(Value(weight), lattice.cells, may_be_centred(weight))
+        halves += [(offset, size * matrix, profile) for size, profile in parts]
     inner, products = register.shape[len(tail) :] or (1,), []
     for unit in (1, 1j):
         terms = [Term(offset, matrix / unit, profile) for offset, matrix, profile in halves]
