@@ -25,6 +25,7 @@ from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import are_alike, outline_of
+from shadow_cirq.models.sums.averaging import Ratio
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.policy import FIRST_EDITION
 from tests.backends.engine_fake import Status, fake_service, loopback_engine
@@ -344,8 +345,18 @@ def test_format_2_knows_each_problem_as_it_did():
 
 def test_every_kind_of_product_is_in_the_fixture():
     text = "".join(SECOND["files"].values())
-    assert set(call_file.PRODUCTS.values()) == set(NonlinearTerm.__subclasses__())
+    assert {*call_file.PRODUCTS.values(), Ratio} == set(NonlinearTerm.__subclasses__())
     assert all(f'["{kind}", ' in text for kind in call_file.PRODUCTS)
+
+
+def test_a_ratio_never_reaches_a_store(tmp_path):
+    """Only a mean over cells that cannot be counted has one, and no device runs that."""
+    holed = sc.FermionLattice(2**30, {1: -1}, sites=lambda x: sc.noise(1, x) > 0.3)
+    experiment = sc.Experiment(holed, sc.FockState(range(0, 2**30, 2)), [sc.Mean(number(0))], [0.4])
+    assert isinstance(experiment._plan[0].formulas[0].products[0], Ratio)
+    with pytest.raises(sc.InputError, match="16 cells"):
+        experiment.run(sc.EngineBackend.virtual(noisy=False, store=tmp_path), shots=20)
+    assert all(name.startswith(("store.json", "processors/")) for name in packed(tmp_path))
 
 
 @pytest.fixture(scope="module")
