@@ -35,7 +35,7 @@ class ExactMean(float):
 def value_and_rounding(formula: Formula, row: Sequence[float]) -> tuple[complex, complex]:
     """The error is 0 unless rounding shows in the first ten digits of the value, or its first ten decimals."""
     means = [(weight, x) for k, weight in formula.weights.items() if isinstance(x := row[k], ExactMean)]
-    value, error = formula.value(np.array(row)), sum(abs(weight) * mean.error for weight, mean in means)
+    value, error = formula.value(row), sum(abs(weight) * mean.error for weight, mean in means)
     if not means:
         return value, 0j
     terms = [(formula.constant, Fraction(1)), *((weight, mean.fraction) for weight, mean in means)]

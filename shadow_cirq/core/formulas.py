@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +97,7 @@ class Formula:
     leak: Leak | None = None
     harmonics: Harmonics = ((1, 0),)
 
-    def value(self, x: np.ndarray | Mapping[int, float]) -> complex:
+    def value(self, x: np.ndarray | Sequence[float] | Mapping[int, float]) -> complex:
         total = self.constant + sum(weight * x[k] for k, weight in self.weights.items())
         total += sum(product.at(np.array([[x[k] for k in product.variables]]))[0] for product in self.products)
         return complex(total.real if self.is_real else total)

@@ -24,10 +24,6 @@ def wire_of(bit: Bit) -> int:
     return bit // 2 - 1
 
 
-def of_constant(value: int, width: int) -> Bits:
-    return [value >> k & 1 for k in range(width)]
-
-
 def toggle(b: Builder, bit: Bit, target: int) -> None:
     if bit > 1:
         b.add(cirq.CNOT, wire_of(bit), target)

@@ -103,7 +103,7 @@ class FermionPhysics(WickPhysics[tuple[NormalOrdered, float]]):
             return math.inf
         if dynamics.state.wave is not None:
             return 1
-        return dynamics.state.occupied.most if dynamics.number_is_fixed and dynamics.state.is_product else math.inf
+        return dynamics.state.occupied.most if dynamics.state.is_product else math.inf
 
     def total(self, cell_sum: Any, what: str, time: float) -> Expression:
         return self._sums.total(cell_sum, what, time)
