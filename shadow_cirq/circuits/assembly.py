@@ -24,7 +24,7 @@ from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
 from shadow_cirq.support.errors import unknown_kind
-from shadow_cirq.support.policy import EDITION, planning
+from shadow_cirq.support.policy import EDITION, TWO_QUBIT, planning
 
 Control = tuple[int, int] | None
 """A wire and the value it must hold."""
@@ -57,12 +57,13 @@ class Realiser:
     allow_classical: bool = True
     is_simulated: bool = False
     edition: int = EDITION
+    objective: str = TWO_QUBIT
     _done: dict[tuple[Factor, Tolerance], Realisation] = dataclasses.field(default_factory=dict)
 
     def __call__(self, factor: Approximate, tolerance: Tolerance) -> Realisation:
         key = factor.moved(-factor.at), tolerance
         if key not in self._done:
-            choice = Choice(self.method, self.allow_dense, self.allow_classical, self.is_simulated)
+            choice = Choice(self.method, self.allow_dense, self.allow_classical, self.is_simulated, self.objective)
             self._done[key] = _realisation(factor, choice, tolerance)
         return self._done[key]
 
@@ -110,7 +111,7 @@ class Assembly:
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
-        with planning(self.realiser.allow_classical, self.realiser.edition):
+        with planning(self.realiser.allow_classical, self.realiser.edition, self.realiser.objective):
             for factor in factors:
                 _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
 

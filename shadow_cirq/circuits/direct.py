@@ -38,7 +38,7 @@ def against(
         return whole() if choice.method == "direct" else stepwise()
     stepwise, least = functools.cache(stepwise), Realisation("direct", two_qubit_gates(qubits), list)
     with contextlib.suppress(LimitError):
-        if least.effort(choice) > least.two_qubit and least.effort(choice) > stepwise().effort(choice):
+        if least.effort(choice) > least.price(choice.objective) and least.effort(choice) > stepwise().effort(choice):
             return stepwise()
     return cheapest(those_within_limits((stepwise, whole)), choice)
 

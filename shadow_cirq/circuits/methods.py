@@ -22,7 +22,7 @@ _ONE_CELL = "Nothing joins the cells, and the H_S of one cell was exponentiated 
 
 
 def realise(evolution: Evolution, choice: Choice, tolerance: Tolerance) -> Realisation:
-    """The realisation with the fewest two-qubit gates."""
+    """The realisation that is cheapest by the objective."""
     evolution.require_resolved(tolerance.unitary)
     names = [name for name in _METHODS if choice.allow_dense or name != "fourier"]
 

@@ -23,6 +23,7 @@ from shadow_cirq.gates.encodings.sums import PauliEncoding, TensorEncoding, Wide
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.support import LimitError, limits
+from shadow_cirq.support.policy import T_COUNT
 
 _FINEST_COMBINATION = 1e-11
 _MEASURED = "H_S was exponentiated classically, for the norm of an evolution that is not unitary."
@@ -67,6 +68,7 @@ def _in_turn(propagator: Propagator, choice: Choice, tolerance: Tolerance, rival
         max(part.alpha for part in parts),
         scale=propagator.norm,
         classical_steps=tuple(account["classical_steps"]),
+        toffolis=sum(part.price(T_COUNT) for part in parts),
     )
 
 

@@ -6,14 +6,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from shadow_cirq.gates.base import Composite
-from shadow_cirq.gates.tally import tally
-from shadow_cirq.support.policy import classical_refusal
+from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION, tally
+from shadow_cirq.support.policy import T_COUNT, TWO_QUBIT, classical_refusal
 
 # The share of a factor's error that rounded table entries may take.
 TABLE_SHARE = 1 / 64
 # Synthesising a gate of a dense matrix takes as long as simulating this many. Up to 5 qubits that goes unnoticed.
 _SYNTHESIS_EFFORT = 300
 _QUICK_SYNTHESIS = 1100
+# A synthesis has about two rotations for each of its two-qubit gates.
+_PRICE_OF_SYNTHESIS = 2 * TOFFOLIS_PER_ROTATION
 
 
 class Tolerance(NamedTuple):
@@ -37,6 +39,7 @@ class Choice(NamedTuple):
     allow_dense: bool = True
     allow_classical: bool = True
     is_simulated: bool = False
+    objective: str = TWO_QUBIT
 
     def permit(self, step: str) -> tuple[str, ...]:
         """Call it before doing the problem's own work classically."""
@@ -68,19 +71,27 @@ class Realisation:
     scale: float = 1.0
     polynomial: PolynomialCost | None = None
     classical_steps: tuple[str, ...] = ()
+    toffolis: int | None = None
+    """The price of the non-Clifford gates, or None for a synthesis that has only been counted."""
 
     @classmethod
     def of(cls, method: str, gates: list[Composite], alpha: float = 0.0, steps: tuple[str, ...] = ()) -> "Realisation":
-        return cls(method, sum(tally(gate).two_qubit for gate in gates), lambda: gates, alpha, classical_steps=steps)
+        two_qubit, toffolis = (sum(tally(gate).price(kind) for gate in gates) for kind in (TWO_QUBIT, T_COUNT))
+        return cls(method, two_qubit, lambda: gates, alpha, classical_steps=steps, toffolis=toffolis)
 
     @cached_property
     def gates(self) -> list[Composite]:
         return self.make()
 
+    def price(self, objective: str) -> int:
+        if objective != T_COUNT:
+            return self.two_qubit
+        return _PRICE_OF_SYNTHESIS * self.two_qubit if self.toffolis is None else self.toffolis
+
     def effort(self, choice: Choice) -> float:
-        """Two-qubit gates, or for a simulator as many as would take it as long."""
+        """The price, or for a simulator that of as many gates as would take it as long."""
         is_slow = choice.is_simulated and self.method == "direct" and self.two_qubit > _QUICK_SYNTHESIS
-        return self.two_qubit * (_SYNTHESIS_EFFORT if is_slow else 1)
+        return self.price(choice.objective) * (_SYNTHESIS_EFFORT if is_slow else 1)
 
 
 def cheapest(options: list[Realisation], choice: Choice) -> Realisation:

@@ -38,7 +38,7 @@ from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support import InputError, LimitError
-from shadow_cirq.support.policy import EDITION, FIRST_EDITION, planning
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION, TWO_QUBIT, planning
 from shadow_cirq.support.progress import progress_bar
 
 STRATEGIES = {
@@ -64,6 +64,7 @@ class Settings:
     finest_error: float = 0.0
     allow_classical: bool = True
     edition: int = EDITION
+    objective: str = TWO_QUBIT
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,7 +91,9 @@ class Estimation:
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
         is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION
-        realiser = Realiser(settings.method, allow_dense, settings.allow_classical, is_simulated, settings.edition)
+        realiser = Realiser(
+            settings.method, allow_dense, settings.allow_classical, is_simulated, settings.edition, settings.objective
+        )
 
         def measure(overlap: Overlap) -> OverlapTest:
             way = swap_test if settings.estimator == "swap" else interference_test
@@ -131,8 +134,9 @@ class Estimation:
         return list({(id(i.formulas), *(test.scale for test in row)): (i, row) for i, row in pairs}.values())
 
     def rough_cost(self) -> float:
-        """Two-qubit gates times shots for a given error, without synthesising anything."""
-        gates = sum(circuit.block.width + sum(r.two_qubit for r in circuit.realisations) for circuit in self.measured)
+        """The gates' price times shots for a given error, without synthesising anything."""
+        objective = self.settings.objective
+        gates = sum(c.block.width + sum(r.price(objective) for r in c.realisations) for c in self.measured)
         return gates * self.worst_error(10**12) ** 2
 
     def copies(self, circuit: MeasuredCircuit) -> int:
@@ -206,7 +210,7 @@ def overlap_range(overlap: Overlap) -> float:
 def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
     """Draws each plan under the policy of the settings, and notes in it the steps that were classical."""
     while True:
-        with planning(settings.allow_classical, settings.edition) as policy:
+        with planning(settings.allow_classical, settings.edition, settings.objective) as policy:
             plan = next(plans, None)
         if plan is None:
             return

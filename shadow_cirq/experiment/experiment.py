@@ -36,7 +36,7 @@ from shadow_cirq.results.provenance import Provenance, problem_of, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import green_facts
 from shadow_cirq.support import InputError, LimitError, checks, limits
-from shadow_cirq.support.policy import EDITION, FIRST_EDITION
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION, OBJECTIVES, TWO_QUBIT
 from shadow_cirq.support.recipes import FrozenError, described, snapshot
 
 Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
@@ -54,7 +54,7 @@ class Experiment:
         state: One that suits the system, such as a `FockState`, a `CoherentState` or a `cirq.Circuit`.
         observables: Operators of any degree or `Observable`s, such as a `Mean`, as a list or a `{name: ...}` dict.
         times: Times real times. Their order is kept.
-        method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+        method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
         estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
             first two.
         epsilon: The bound on the algorithmic error of each value, relative to the sum of the observable's
@@ -63,6 +63,8 @@ class Experiment:
             The default lets 100 shots reach epsilon, but is at most 32.
         allow_classical: If False, no step may do the problem's own work classically, as "direct" does when it
             exponentiates H_S. "auto" then avoids such steps, and one that cannot be avoided is refused.
+        objective: What the choice of method and of each gate's construction makes small: "two_qubit" gates, or for a
+            fault-tolerant machine the "t_count", as Toffolis plus 20 for each rotation.
 
     Examples:
         >>> import openfermion as of
@@ -87,6 +89,7 @@ class Experiment:
         epsilon: float = 1e-6,
         amplification: int | None = None,
         allow_classical: bool = True,
+        objective: str = "two_qubit",
     ) -> None:
         self._system, self._state = require_system(system), snapshot(state)
         named, self._times = named_observables(observables), checked_times(times)
@@ -103,9 +106,13 @@ class Experiment:
         options |= {"amplification": rounds} if estimator == "amplitude" else {}
         allow_classical = checks.flag(allow_classical, "allow_classical")
         options |= {} if allow_classical else {"allow_classical": False}
+        objective = checks.one_of(objective, OBJECTIVES, "objective")
+        options |= {} if objective == TWO_QUBIT else {"objective": objective}
         parts = self._system, self._state, named, self._times, options
         self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
-        self._settings = Settings(method, estimator, epsilon, rounds, True, allow_classical=allow_classical)
+        self._settings = Settings(
+            method, estimator, epsilon, rounds, True, allow_classical=allow_classical, objective=objective
+        )
         self._estimations: dict[Settings, Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
         # A saved result is repeated with the choices that made it.

@@ -4,9 +4,12 @@ import dataclasses
 from collections import Counter
 
 from shadow_cirq.gates.base import Composite, outline_of
+from shadow_cirq.support.policy import T_COUNT
 from shadow_cirq.support.records import cached_by_value
 
 TWO_QUBIT_GATES_PER_TOFFOLI = 6
+# A rotation to 1e-8 takes about 80 T gates, and a Toffoli four.
+TOFFOLIS_PER_ROTATION = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +34,10 @@ class Tally:
     @property
     def operations(self) -> int:
         return self.kinds.total()
+
+    def price(self, objective: str) -> int:
+        """What an objective makes small: two-qubit gates, or the non-Clifford gates in Toffolis."""
+        return self.toffoli + TOFFOLIS_PER_ROTATION * self.rotations if objective == T_COUNT else self.two_qubit
 
 
 @cached_by_value

@@ -164,7 +164,7 @@ class Problem:
         state = listable(reader.value(data["state"], "state"), "state")
         times = reader.value(data["times"], "times")
         settings = {
-            key: data[key] if key in SETTINGS[:2] else reader.value(data[key], key) for key in SETTINGS if key in data
+            key: data[key] if key in SETTINGS[:3] else reader.value(data[key], key) for key in SETTINGS if key in data
         }
         experiment = Experiment(system, state, _observables(data["observables"], reader, system), times, **settings)
         experiment._edition = self._edition

@@ -13,12 +13,15 @@ from shadow_cirq.support.errors import LimitError
 # An edition names a set of choices among plans, estimators, methods and random draws. Edition 1 is kept for ever,
 # because a job store of format 1 is matched only by making its circuits again.
 FIRST_EDITION, EDITION = 1, 2
+# What the choices among methods, estimators and constructions make small.
+TWO_QUBIT, T_COUNT = OBJECTIVES = "two_qubit", "t_count"
 
 
 @dataclasses.dataclass(frozen=True)
 class Policy:
     allow_classical: bool = True
     edition: int = EDITION
+    objective: str = TWO_QUBIT
     steps: dict[str, None] = dataclasses.field(default_factory=dict)
 
 
@@ -26,8 +29,8 @@ _CURRENT: contextvars.ContextVar[Policy] = contextvars.ContextVar("policy")
 
 
 @contextlib.contextmanager
-def planning(allow_classical: bool = True, edition: int = EDITION) -> Iterator[Policy]:
-    token = _CURRENT.set(Policy(allow_classical, edition))
+def planning(allow_classical: bool = True, edition: int = EDITION, objective: str = TWO_QUBIT) -> Iterator[Policy]:
+    token = _CURRENT.set(Policy(allow_classical, edition, objective))
     try:
         yield _CURRENT.get()
     finally:
