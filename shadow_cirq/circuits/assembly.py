@@ -1,7 +1,8 @@
 """Vectors and factors as gates on numbered wires."""
 
+import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import singledispatch
 
 from shadow_cirq.circuits.functions import realise_function, realise_walk
@@ -19,19 +20,21 @@ from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.periods import cheaper_subset
 from shadow_cirq.gates.foreign import Subcircuit
+from shadow_cirq.gates.gradient import fault_tolerant
 from shadow_cirq.gates.loading import Load, LoadPatches, LoadWave, Reflect
 from shadow_cirq.gates.membership import Membership, SignOracle
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.gates.wedge import LoadWedge
 from shadow_cirq.support.errors import unknown_kind
-from shadow_cirq.support.policy import EDITION, TWO_QUBIT, planning
+from shadow_cirq.support.policy import EDITION, T_COUNT, TWO_QUBIT, planning
 
 Control = tuple[int, int] | None
 """A wire and the value it must hold."""
 
 
-# A wave's gates grow only as the logarithm of its error, so that is made negligible beside an evolution's.
-_WAVE_SHARE = 2.0**-10
+# The gates of a wave, and of a phase gradient, grow only as the logarithm of their error. So that is made negligible
+# beside an evolution's.
+_NEGLIGIBLE_SHARE = 2.0**-10
 
 Approximate = kinds.Evolution | kinds.Propagator | kinds.Function | kinds.Walk
 Exact = kinds.CircuitFactor | kinds.Weyl | kinds.Local | kinds.Reflection | kinds.Signs
@@ -103,17 +106,31 @@ class Assembly:
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
         gate = LoadWave(vector, self.wave_error) if isinstance(vector, Separable) else _loader(vector)
-        self.add_with_ancillas(gate, wires, control)
+        with self._as_one_part():
+            self.add_with_ancillas(gate, wires, control)
+
+    @contextlib.contextmanager
+    def _as_one_part(self, norm: float = 1.0) -> Iterator[None]:
+        """For a T count, the gates added in the block share a phase gradient, if that pays."""
+        start, scale = len(self.gates), self.scale
+        yield
+        if self.realiser.objective == T_COUNT:
+            # The error is relative to the norm of the factor, which the gates apply over their own scale.
+            shrinking = min(norm * scale / self.scale, 1.0) if self.scale and norm else 1.0
+            part = Block(self.width, tuple(self.gates[start:]))
+            cheaper = fault_tolerant(part, _NEGLIGIBLE_SHARE * self.tolerance.leaky * shrinking**2)
+            self.gates[start:] = part.gates if cheaper is part else [(cheaper, tuple(range(self.width)))]
 
     @property
     def wave_error(self) -> float:
-        return _WAVE_SHARE * self.tolerance.leaky
+        return _NEGLIGIBLE_SHARE * self.tolerance.leaky
 
     def apply(self, factors: Sequence[Factor], register: Wires, control: Control = None) -> None:
         """Adds the factors, first to last."""
         with planning(self.realiser.allow_classical, self.realiser.edition, self.realiser.objective):
             for factor in factors:
-                _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
+                with self._as_one_part(factor.norm):
+                    _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
 
     def block(self) -> Block:
         return Block(self.width, tuple(self.gates))

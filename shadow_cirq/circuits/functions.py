@@ -12,6 +12,7 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.gates.base import Repeat
 from shadow_cirq.gates.encodings.base import BlockEncoding, QubitizationWalk
 from shadow_cirq.gates.encodings.choice import encode
+from shadow_cirq.gates.encodings.rivals import for_walks
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.support.caches import cached
 
@@ -43,7 +44,7 @@ def _transformed(function: Function, error: float) -> Realisation:
     curve, hamiltonian = function.curve, function.hamiltonian
     # A rounded table moves the energies, and no curve here is steeper than this.
     steepness = 8 * max(hamiltonian.norm_bound / curve.finest_scale, 1) * function.norm
-    encoding = encode(hamiltonian, TABLE_SHARE * error / steepness, centred=False)
+    encoding = for_walks(encode(hamiltonian, TABLE_SHARE * error / steepness, centred=False))
     weights = chebyshev_series(curve, encoding.alpha, 0.9 * error)
     scale = _MARGIN * largest_value(weights) or 1.0
     gate = PolynomialTransform(encoding, weights / scale, error / 16 / scale)

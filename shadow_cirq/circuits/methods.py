@@ -11,10 +11,13 @@ from shadow_cirq.core.hamiltonians import ShadowHamiltonian
 from shadow_cirq.core.stencil import Stencil
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.encodings.choice import encode
+from shadow_cirq.gates.encodings.rivals import for_walks
 from shadow_cirq.gates.fourier import FourierEvolution, bands_mix, require_diagonalisable
 from shadow_cirq.gates.qsp import QSPEvolution
-from shadow_cirq.gates.trotter.evolution import trotter_evolution
-from shadow_cirq.support.errors import those_within_limits
+from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION
+from shadow_cirq.gates.trotter.evolution import exponentials_in, trotter_evolution
+from shadow_cirq.support.errors import LimitError, those_within_limits
+from shadow_cirq.support.policy import T_COUNT
 
 METHODS = ("auto", "qsp", "fourier", "trotter", "direct")
 _BANDS = "H_S was diagonalised classically at each momentum, for a table of bands that mix (method 'fourier')."
@@ -27,7 +30,10 @@ def realise(evolution: Evolution, choice: Choice, tolerance: Tolerance) -> Reali
     names = [name for name in _METHODS if choice.allow_dense or name != "fourier"]
 
     def best_of(name: str) -> Realisation:
-        return cheapest(list(_METHODS[name](evolution, tolerance, choice)), choice)
+        nonlocal choice
+        best = cheapest(list(_METHODS[name](evolution, tolerance, choice)), choice)
+        choice = choice._replace(rival=min(choice.rival, best.effort(choice)))
+        return best
 
     attempts = (functools.partial(best_of, name) for name in (names if choice.method == "auto" else [choice.method]))
     return cheapest(those_within_limits(attempts), choice)
@@ -43,7 +49,7 @@ def _qsp(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator
     for parts in _splittings(evolution.hamiltonian):
         epsilon = min(tolerance.shared_by(len(parts)).leaky, 0.5)
         rounding = TABLE_SHARE * epsilon / max(evolution.hamiltonian.norm_bound * abs(evolution.time), 1)
-        encodings = [encode(part, rounding, centred=True) for part in parts]
+        encodings = [for_walks(encode(part, rounding, centred=True)) for part in parts]
         gates: list[Composite] = [QSPEvolution(e, evolution.time, (1 - TABLE_SHARE) * epsilon) for e in encodings]
         yield Realisation.of("qsp", gates, sum(encoding.alpha for encoding in encodings))
 
@@ -64,7 +70,11 @@ def _trotter(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iter
     parts = _splittings(evolution.hamiltonian)[-1] if evolution.hamiltonian.norm_bound else []
     epsilon = tolerance.unitary / max(len(parts), 1)
     steps = _within_one_cell(evolution.hamiltonian, choice)
-    yield Realisation.of("trotter", [trotter_evolution(part, evolution.time, epsilon) for part in parts], steps=steps)
+    formulas = [trotter_evolution(part, evolution.time, epsilon) for part in parts]
+    # Counting a long formula is slow, and each of its exponentials takes a rotation at least.
+    if choice.objective == T_COUNT and TOFFOLIS_PER_ROTATION * sum(map(exponentials_in, formulas)) > choice.rival:
+        raise LimitError("A product formula costs more than another method.")
+    yield Realisation.of("trotter", list(formulas), steps=steps)
 
 
 def _direct(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator[Realisation]:

@@ -19,11 +19,11 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.encodings.base import BlockEncoding, SumEncoding
 from shadow_cirq.gates.encodings.choice import encode
+from shadow_cirq.gates.encodings.rivals import for_walks
 from shadow_cirq.gates.encodings.sums import PauliEncoding, TensorEncoding, WidenedEncoding
 from shadow_cirq.gates.loading import Load
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.support import LimitError, limits
-from shadow_cirq.support.policy import T_COUNT
 
 _FINEST_COMBINATION = 1e-11
 _MEASURED = "H_S was exponentiated classically, for the norm of an evolution that is not unitary."
@@ -31,11 +31,10 @@ _MEASURED = "H_S was exponentiated classically, for the norm of an evolution tha
 
 def realise_propagator(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Realisation:
     whole = functools.cache(functools.partial(_whole, propagator, choice, tolerance))
-    rival = math.inf
     if choice.method == "auto" and not propagator.is_damped:
         with contextlib.suppress(LimitError):
-            rival = whole().effort(choice)
-    in_turn = functools.partial(_in_turn, propagator, choice, tolerance, rival)
+            choice = choice._replace(rival=whole().effort(choice))
+    in_turn = functools.partial(_in_turn, propagator, choice, tolerance)
     stepwise = functools.partial(_combination, propagator, tolerance) if propagator.is_damped else in_turn
     return direct.against(stepwise, whole, propagator.n_qubits, choice)
 
@@ -50,15 +49,16 @@ def _whole(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Real
     return dataclasses.replace(direct.synthesised(propagator.layout, unitary, tolerance.unitary), scale=propagator.norm)
 
 
-def _in_turn(propagator: Propagator, choice: Choice, tolerance: Tolerance, rival: float) -> Realisation:
-    """Gives up once it costs more than the `rival`."""
+def _in_turn(propagator: Propagator, choice: Choice, tolerance: Tolerance) -> Realisation:
     each = tolerance.shared_by(len(propagator.stretches))
-    realised = functools.cache(lambda s: realise(Evolution(s.hamiltonian, s.time), choice, each))
+    realised = functools.cache(
+        lambda s: realise(Evolution(s.hamiltonian, s.time), choice._replace(rival=math.inf), each)
+    )
     parts, effort = [], 0.0
     for stretch in propagator.stretches:
         parts.append(realised(stretch))
         effort += parts[-1].effort(choice)
-        if effort > rival:
+        if effort > choice.rival:
             raise LimitError("The steps one by one cost more than their product.")
     account = account_of(parts, ())
     return Realisation(
@@ -68,7 +68,7 @@ def _in_turn(propagator: Propagator, choice: Choice, tolerance: Tolerance, rival
         max(part.alpha for part in parts),
         scale=propagator.norm,
         classical_steps=tuple(account["classical_steps"]),
-        toffolis=sum(part.price(T_COUNT) for part in parts),
+        parts=tuple(parts),
     )
 
 
@@ -121,10 +121,10 @@ def _combination(propagator: Propagator, tolerance: Tolerance) -> Realisation:
 
 def _with_register(stretch: Stretch, register: BlockEncoding, rounding: float) -> tuple[BlockEncoding, float]:
     """H ± k (damping - centre), and that centre, which only gives each k a phase."""
-    plain = encode(stretch.hamiltonian, rounding, centred=True)
+    plain = for_walks(encode(stretch.hamiltonian, rounding, centred=True))
     if stretch.damping is None:
         return plain, 0.0
-    damping = encode(stretch.damping, rounding, centred=True)
+    damping = for_walks(encode(stretch.damping, rounding, centred=True))
     parts: list[tuple[BlockEncoding, float]] = [(TensorEncoding(register, damping), math.copysign(1, stretch.time))]
     parts += [(plain, 1.0)] if plain.alpha or plain.shift else []
     return SumEncoding(*zip(*parts)), damping.shift

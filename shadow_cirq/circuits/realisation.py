@@ -1,11 +1,13 @@
 """A factor as gates, and the error that it may have."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 from shadow_cirq.gates.base import Composite
+from shadow_cirq.gates.gradient import price_of
 from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION, tally
 from shadow_cirq.support.policy import T_COUNT, TWO_QUBIT, classical_refusal
 
@@ -16,6 +18,7 @@ _SYNTHESIS_EFFORT = 300
 _QUICK_SYNTHESIS = 1100
 # A synthesis has about two rotations for each of its two-qubit gates.
 _PRICE_OF_SYNTHESIS = 2 * TOFFOLIS_PER_ROTATION
+_SMALL_SYNTHESIS = 50
 
 
 class Tolerance(NamedTuple):
@@ -33,6 +36,7 @@ class Choice(NamedTuple):
     """The method that was asked for, and what `auto` may choose from.
 
     Unless `allow_dense` the state must stay sparse. If it `is_simulated`, the time to build the gates counts too.
+    A method may give up once its effort must exceed that of its `rival`.
     """
 
     method: str
@@ -40,6 +44,7 @@ class Choice(NamedTuple):
     allow_classical: bool = True
     is_simulated: bool = False
     objective: str = TWO_QUBIT
+    rival: float = math.inf
 
     def permit(self, step: str) -> tuple[str, ...]:
         """Call it before doing the problem's own work classically."""
@@ -71,13 +76,12 @@ class Realisation:
     scale: float = 1.0
     polynomial: PolynomialCost | None = None
     classical_steps: tuple[str, ...] = ()
-    toffolis: int | None = None
-    """The price of the non-Clifford gates, or None for a synthesis that has only been counted."""
+    parts: tuple["Realisation", ...] = ()
+    """Those that it runs in turn, if it is made of others."""
 
     @classmethod
     def of(cls, method: str, gates: list[Composite], alpha: float = 0.0, steps: tuple[str, ...] = ()) -> "Realisation":
-        two_qubit, toffolis = (sum(tally(gate).price(kind) for gate in gates) for kind in (TWO_QUBIT, T_COUNT))
-        return cls(method, two_qubit, lambda: gates, alpha, classical_steps=steps, toffolis=toffolis)
+        return cls(method, sum(tally(gate).two_qubit for gate in gates), lambda: gates, alpha, classical_steps=steps)
 
     @cached_property
     def gates(self) -> list[Composite]:
@@ -86,7 +90,12 @@ class Realisation:
     def price(self, objective: str) -> int:
         if objective != T_COUNT:
             return self.two_qubit
-        return _PRICE_OF_SYNTHESIS * self.two_qubit if self.toffolis is None else self.toffolis
+        if self.parts:
+            return sum(part.price(objective) for part in self.parts)
+        # A large synthesis is made only when its gates are needed.
+        if self.method == "direct" and self.two_qubit > _SMALL_SYNTHESIS:
+            return _PRICE_OF_SYNTHESIS * self.two_qubit
+        return sum(price_of(gate, objective) for gate in self.gates)
 
     def effort(self, choice: Choice) -> float:
         """The price, or for a simulator that of as many gates as would take it as long."""

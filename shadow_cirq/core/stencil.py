@@ -73,11 +73,11 @@ class Stencil(Record, ShadowHamiltonian):
         for term in terms:
             if any(abs(d) >= side and not wraps for d, side, wraps in zip(term.offset, cells, periodic)):
                 continue
-            offset, matrix = _folded(term.offset, cells, periodic), term.matrix.astype(complex)
+            offset, matrix = folded(term.offset, cells, periodic), term.matrix.astype(complex)
             if term.is_uniform and not any(offset):
                 onsite = onsite + matrix + matrix.conj().T
                 continue
-            opposite = _folded([-d for d in offset], cells, periodic)
+            opposite = folded([-d for d in offset], cells, periodic)
             balance = term.balance
             if term.is_uniform and opposite >= offset:
                 adjoint, balance = matrix.conj().T, 1.0 if opposite == offset else 1 / balance
@@ -104,6 +104,11 @@ class Stencil(Record, ShadowHamiltonian):
     @property
     def moving_axes(self) -> list[int]:
         return sorted({axis for term in self.terms for axis, d in enumerate(term.offset) if d})
+
+    @cached_property
+    def open_axes(self) -> list[int]:
+        """Those along which a bond can leave the lattice."""
+        return [axis for axis in self.moving_axes if not self.periodic[axis]]
 
     @cached_property
     def entries_per_cell(self) -> int:
@@ -214,7 +219,7 @@ class Stencil(Record, ShadowHamiltonian):
         return values
 
 
-def _folded(offset: Sequence[int], cells: Sequence[int], periodic: Sequence[bool]) -> tuple[int, ...]:
+def folded(offset: Sequence[int], cells: Sequence[int], periodic: Sequence[bool]) -> tuple[int, ...]:
     """The shortest equivalent offset."""
     return tuple(side // 2 - (side // 2 - d) % side if wraps else d for d, side, wraps in zip(offset, cells, periodic))
 

@@ -55,6 +55,15 @@ def add_into(b: Builder, addend: Sequence[Bit], x: Wires) -> None:
     _ripple(b, [None] * len(x) + list(addend), x, None, None)
 
 
+def carry_out(b: Builder, x: Wires, addend: Wires) -> int:
+    """A work wire that says whether the sum overflows. The caller must undo it."""
+    carry: Bit = None
+    for own, other in zip(x[::-1], addend[::-1], strict=True):
+        carry = _carry(b, own, other, carry)
+    assert carry is not None
+    return carry
+
+
 class Add(Composite):
     """x -> x + addend + carry modulo 2^bits. The addend may be the shorter."""
 
@@ -150,6 +159,15 @@ class AddModulo(Composite):
             b.flip(len(wrap), wrap, control=wraps)
             b.add(cirq.CNOT, inside, wraps)
             b.add(Controlled(AtLeast(len(x), self.value)), inside, *x, wraps)
+
+
+def steps_of_moves(offsets: Sequence[int]) -> dict[int, list[bool]]:
+    """The fewest lengths of a `Shift` that make up all the offsets, and which offsets take each."""
+    lengths = sorted({abs(d) for d in offsets} - {0})
+    digits = [1 << k for k in range(max(lengths, default=0).bit_length()) if any(d >> k & 1 for d in lengths)]
+    if len(digits) < len(lengths):
+        return {digit: [bool(abs(d) & digit) for d in offsets] for digit in digits}
+    return {length: [abs(d) == length for d in offsets] for length in lengths}
 
 
 class Shift(Composite):

@@ -46,6 +46,10 @@ class Composite(Record, cirq.Gate):
         """A gate with one more leading qubit that beats controlling each step."""
         return None
 
+    def _shortcut(self) -> "Composite":
+        """An equal gate, with no more work qubits, that the sparse simulator runs in its place."""
+        return self
+
     def _outline(self) -> Outline:
         outline, own = Outline(), self._num_qubits_()
         for gate, wires, free, _ in steps_of(self):
@@ -200,7 +204,12 @@ class Adjoint(OfGate):
         b.steps += [step._replace(gate=inverse(step.gate)) for step in reversed(steps_of(self.gate))]
 
     def _outline(self) -> Outline:
-        return outline_of(self.gate)
+        outline = outline_of(self.gate)
+        if not _lasting_ands(self.gate):
+            return outline
+        kinds = {"and": "undo_and", "undo_and": "and"}
+        elementary = Counter({kinds.get(kind, kind): count for kind, count in outline.elementary.items()})
+        return Outline(elementary, Counter({g._inverse(): n for g, n in outline.calls.items()}), outline.work)
 
     def _inverse(self) -> Composite:
         return self.gate
@@ -246,6 +255,14 @@ def steps_of(gate: Composite) -> list[Step]:
 @cached_by_value
 def outline_of(gate: Composite) -> Outline:
     return gate._outline()
+
+
+@cached_by_value
+def _lasting_ands(gate: Composite) -> int:
+    """How many more ANDs it makes than it undoes. The inverse of any other gate costs the same."""
+    outline = outline_of(gate)
+    called = sum(times * _lasting_ands(callee) for callee, times in outline.calls.items())
+    return called + outline.elementary["and"] - outline.elementary["undo_and"]
 
 
 def outline_of_calls(calls: Counter[Composite]) -> Outline:

@@ -36,11 +36,14 @@ class Mark(NamedTuple):
 
 
 class Builder:
-    """Collects steps on numbered wires, which is far quicker than making Cirq operations."""
+    """Collects steps on numbered wires, which is far quicker than making Cirq operations.
 
-    def __init__(self, n_wires: int) -> None:
+    With `gradient_bits`, the steps will run beside a phase gradient that wide, and may round tables of angles to it.
+    """
+
+    def __init__(self, n_wires: int, gradient_bits: int = 0) -> None:
         self.steps: list[Step] = []
-        self.free = n_wires
+        self.free, self.gradient_bits = n_wires, gradient_bits
 
     def add(self, gate: cirq.Gate, *wires: int, frame: bool = False) -> None:
         self.steps.append(Step(gate, wires, self.free, frame))

@@ -14,6 +14,7 @@ from shadow_cirq.gates.builder import ROTATIONS, Builder, Wires
 from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.logic import AND, UNDO_AND, output_of
 from shadow_cirq.gates.multiplexers import multiplexed_rotation
+from shadow_cirq.gates.stored_angles import stored_rotation
 
 
 class Lookup(Composite):
@@ -159,6 +160,9 @@ class TableRotation(Composite):
         x, (target,) = registers
         if len(self.angles) <= SMALL_TABLE:
             multiplexed_rotation(b, self.axis, self.angles, x, target)
+            return
+        if b.gradient_bits:
+            stored_rotation(b, self.axis, self.angles, x, target, min(self.bits, b.gradient_bits))
             return
         words = np.round(self.angles / (4 * np.pi) * 2**self.bits).astype(np.int64) % 2**self.bits
         used = int(np.bitwise_or.reduce(words))

@@ -14,7 +14,8 @@ from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.core.vectors import Separable
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
-from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
+from shadow_cirq.gates.encodings.bond_phases import BondPhase
+from shadow_cirq.gates.encodings.hashing import RowNumber
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
 from shadow_cirq.gates.loading import LoadWave
 from shadow_cirq.gates.lookup import StepLookup

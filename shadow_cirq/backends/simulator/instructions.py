@@ -69,6 +69,7 @@ class Writer:
         self._close(places)
 
     def composite(self, gate: Composite, wires: Sequence[int], free: int) -> None:
+        gate = gate._shortcut()
         places = [*wires, *range(free, free + outline_of(gate).work)]
         if tally(gate).operations > _INLINED:
             self._close()

@@ -7,7 +7,6 @@ from functools import singledispatch
 import cirq
 import numpy as np
 
-from shadow_cirq.core import scramble
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.profiles import Levels, Medium, Noise, Profile, Table
 from shadow_cirq.core.rule_profiles import Computed, Selected
@@ -15,11 +14,12 @@ from shadow_cirq.core.rules.fixed_point import weighted_wholes
 from shadow_cirq.core.rules.values import Value
 from shadow_cirq.core.stencil import turns
 from shadow_cirq.core.subsets import Points
-from shadow_cirq.gates.arithmetic import AddConstant, AddModulo, add_into
+from shadow_cirq.gates.arithmetic import AddConstant, AddModulo
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import add_controlled
-from shadow_cirq.gates.logic import AND, flag_by, output_of
+from shadow_cirq.gates.encodings.hashing import scrambled
+from shadow_cirq.gates.logic import flag_by, output_of
 from shadow_cirq.gates.lookup import TableRotation
 from shadow_cirq.gates.membership import Membership
 from shadow_cirq.gates.rules.evaluation import evaluate, evaluated
@@ -76,7 +76,7 @@ def _add_table(profile: Table, phase: BondPhase, b: Builder, row: Wires, target:
 
 @_add_profile.register
 def _add_noise(profile: Noise, phase: BondPhase, b: Builder, row: Wires, target: int) -> None:
-    with b.computed(_scramble, profile.layout, row, profile) as level:
+    with b.computed(scrambled, profile.layout, row, profile) as level:
         b.add(TableRotation("z", phase.angles(profile.levels), phase.bits), *level, target)
 
 
@@ -91,7 +91,7 @@ def _add_medium(profile: Medium, phase: BondPhase, b: Builder, row: Wires, targe
         moves = [(_rotation_of(side, d % side), field) for side, d, field in axes if d % side]
         for move, field in moves:
             b.add(move, *field)
-        key += _scramble(b, profile.layout, row, noise)
+        key += scrambled(b, profile.layout, row, noise)
         for move, field in moves:
             b.add(move**-1, *field)
     with b.undoing(mark):
@@ -133,43 +133,3 @@ def _add_computed(profile: Computed, phase: BondPhase, b: Builder, row: Wires, t
 
 def _rotation_of(side: int, step: int) -> Composite:
     return AddConstant(bits_for(side), step) if side.bit_count() == 1 else AddModulo(side, step)
-
-
-class RowNumber(Composite):
-    """Adds the number of a row, in C order, to a second register."""
-
-    layout: Layout
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return {"row": self.layout.n_qubits, "number": (self.layout.size - 1).bit_length()}
-
-    def _build(self, b: Builder, row: Wires, number: Wires) -> None:
-        stride = 1
-        for side, field in zip(self.layout.shape[::-1], self.layout.split(row)[::-1]):
-            for place in range(stride.bit_length() if field else 0):
-                if stride >> place & 1:
-                    add_into(b, field, number[: len(number) - place])
-            stride *= side
-
-
-def _scramble(b: Builder, layout: Layout, row: Wires, noise: Noise) -> Wires:
-    """Wires that hold `scramble.scramble` of the row's number."""
-    number = row if layout.is_binary else output_of(b, RowNumber(layout), *row)
-    state = b.work(scramble.STATE_BITS)
-    start, columns = scramble.spreading(noise.seed, len(number))
-    b.flip(start, state)
-    for wire, column in zip(number[::-1], columns):
-        b.flip(column, state, control=wire)
-    bit = state[::-1]
-    for step in scramble.rounds():
-        for head, *others in (step.first, step.second):
-            for tap in others:
-                b.add(cirq.CNOT, bit[tap], bit[head])
-        product = flag_by(b, AND, bit[step.first[0]], bit[step.second[0]])
-        b.flip(sum(1 << k for k in step.flips), state, control=product)
-    level = b.work(noise.bits)
-    for wire, mask in zip(level, scramble.output_masks(noise.bits)):
-        for k in range(scramble.STATE_BITS):
-            b.flip(mask >> k & 1, [wire], control=bit[k])
-    return level

@@ -9,7 +9,7 @@ import numpy as np
 from shadow_cirq.core.layout import Layout, bits_for
 from shadow_cirq.core.rule_profiles import Computed, Selected
 from shadow_cirq.core.stencil import Stencil, Term
-from shadow_cirq.gates.arithmetic import Shift
+from shadow_cirq.gates.arithmetic import Shift, steps_of_moves
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.encodings.base import BlockEncoding
@@ -57,11 +57,7 @@ class LatticeEncoding(BlockEncoding):
     @property
     def n_ancilla(self) -> int:
         digits = max((slot.rule.n_ancilla for slot in self._slots if slot.rule), default=0)
-        return bits_for(len(self._slots)) + 1 + len(self._open_axes) + digits
-
-    @cached_property
-    def _open_axes(self) -> list[int]:
-        return [axis for axis in self.stencil.moving_axes if not self.stencil.periodic[axis]]
+        return bits_for(len(self._slots)) + 1 + len(self.stencil.open_axes) + digits
 
     @cached_property
     def _slots(self) -> list[_Slot]:
@@ -92,7 +88,7 @@ class LatticeEncoding(BlockEncoding):
 
     def _build(self, b: Builder, ancilla: Wires, system: Wires) -> None:
         width = bits_for(len(self._slots))
-        slot, end, edges = ancilla[:width], ancilla[width], dict(zip(self._open_axes, ancilla[width + 1 :]))
+        slot, end, edges = ancilla[:width], ancilla[width], dict(zip(self.stencil.open_axes, ancilla[width + 1 :]))
         inner = Layout(self.stencil.inner)
         rows = inner.indices()
         blocks = np.zeros((2 << width, 1 << inner.n_qubits, 1 << inner.n_qubits), complex)
@@ -150,19 +146,17 @@ class LatticeEncoding(BlockEncoding):
     def _add_moves(self, b: Builder, axis: int, slot: Wires, wires: Wires, only: Wires = ()) -> None:
         """Shifts one axis by each slot's offset, where all of `only` are 1. `wires` are those of a plain `Shift`."""
         offsets = [bond.offset[axis] for bond in self._slots]
-        lengths = sorted({abs(d) for d in offsets} - {0})
-        digits = [1 << k for k in range(max(lengths, default=0).bit_length()) if any(d >> k & 1 for d in lengths)]
-        if len(digits) < len(lengths):
-            moves = {digit: [bool(abs(d) & digit) for d in offsets] for digit in digits}
-        else:
-            moves = {length: [abs(d) == length for d in offsets] for length in lengths}
         with b.within(Lookup.of(len(slot), 1, {k: int(d < 0) for k, d in enumerate(offsets)}), *slot, wires[0]):
-            for step, chosen in moves.items():
+            for step, chosen in steps_of_moves(offsets).items():
                 mark = b.mark()
                 conditions = [*only, *_flag_for(b, slot, chosen)]
                 flags = [conjunction(b, conditions)] if conditions else []
                 with b.undoing(mark):
-                    b.add(Shift(self.stencil.cells[axis], step, axis in self._open_axes, bool(flags)), *flags, *wires)
+                    b.add(
+                        Shift(self.stencil.cells[axis], step, axis in self.stencil.open_axes, bool(flags)),
+                        *flags,
+                        *wires,
+                    )
 
 
 def _flag_for(b: Builder, slot: Wires, chosen: list[bool]) -> list[int]:

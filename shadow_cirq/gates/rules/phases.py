@@ -1,6 +1,7 @@
 """A profile that a rule computes, as a phase that depends on a few ancillas and whose mean over them is the profile."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -17,6 +18,7 @@ from shadow_cirq.core.rules.smooth import TURN
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.lookup import TableRotation
+from shadow_cirq.gates.multiplexers import linear_rotation
 from shadow_cirq.gates.rules import bits as logic
 from shadow_cirq.gates.rules.bits import Bits
 from shadow_cirq.gates.rules.evaluation import evaluate, evaluated
@@ -104,11 +106,11 @@ def add_turn(
     b: Builder, offset: Number, terms: Sequence[tuple[Number, Node]], numbers: list[Bits], target: int
 ) -> None:
     """Rz(2 φ) for φ = offset + the weighted numbers, by one rotation for each bit. Whole turns drop out exactly."""
+    slopes: dict[int, Number] = defaultdict(int)
     for (weight, node), bits in zip(terms, numbers):
         for place, bit in enumerate(bits):
             angle = (-1 if node.low < 0 and place == len(bits) - 1 else 1) * weight * 2**place % TURN
-            offset += angle * bit if bit < 2 else angle / 2
+            offset += angle * (bit & 1)
             if bit > 1:
-                with b.within(cirq.CNOT, logic.wire_of(bit), target):
-                    b.rotate("z", float(angle if bit & 1 else -angle), target)
-    b.rotate("z", 2 * float(offset % TURN), target)
+                slopes[logic.wire_of(bit)] += -angle if bit & 1 else angle
+    linear_rotation(b, 2 * float(offset % TURN), {w: 2 * float(slope % TURN) for w, slope in slopes.items()}, target)

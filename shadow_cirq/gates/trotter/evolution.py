@@ -47,3 +47,9 @@ def trotter_evolution(hamiltonian: ShadowHamiltonian, time: float, epsilon: floa
     if exponentials * _ROUNDING_PER_EXPONENTIAL > epsilon:
         raise LimitError("method='trotter' would need so many steps that rounding exceeds epsilon. Use 'qsp'.")
     return Repeat(TrotterStep(tuple(pieces), order, time / steps[order]), steps[order])
+
+
+def exponentials_in(formula: Repeat) -> int:
+    step = formula.gate
+    assert isinstance(step, TrotterStep)
+    return formula.times * len(stages(step.order, len(step.pieces)))
