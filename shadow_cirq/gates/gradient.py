@@ -18,7 +18,7 @@ from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.logic import AND, flag_by
 from shadow_cirq.gates.lookup import Lookup
 from shadow_cirq.gates.stored_angles import RegisterRotation
-from shadow_cirq.gates.tally import tally
+from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION, Tally, tally
 from shadow_cirq.gates.wide_lookup import WideLookup
 from shadow_cirq.support import limits
 from shadow_cirq.support.policy import T_COUNT
@@ -28,6 +28,8 @@ from shadow_cirq.support.records import cached_by_value
 _MOST_BITS = 52
 # Constructions are compared at this width, which is about what a long evolution needs.
 _USUAL_BITS = 36
+# Less than this share of the price is not worth the work qubits.
+_LEAST_SAVING = 0.1
 _COLUMN_BITS = 62
 # A wide lookup lists every key, so it cannot gain on a table with fewer than one in this many.
 _SPARSEST = 64
@@ -96,7 +98,7 @@ class Catalysed(Composite):
         self.gate._build(inner, *self.gate._split(range(own)))
         for gate, wires, free, frame in inner.steps:
             b.free, moved = free + len(gradient), [wire if wire < own else wire + len(gradient) for wire in wires]
-            if isinstance(gate, Composite) and _may_gain(gate):
+            if isinstance(gate, Composite) and _at_stake(gate):
                 gate, moved = self._of(gate), [*moved, *gradient]
             b.add(gate, *moved, frame=frame)
 
@@ -108,10 +110,8 @@ class Catalysed(Composite):
         return self.gate._title()
 
 
-class CatalysedSequence(Catalysed, GateSequence):
+class CatalysedSequence(GateSequence, Catalysed):
     gate: GateSequence
-
-    _build = GateSequence._build
 
     def _parts(self) -> Iterable[Composite]:
         return map(self._of, self.gate._parts())
@@ -126,16 +126,20 @@ def catalysed(gate: Composite, bits: int, is_ideal: bool = False) -> Composite:
         return Adjoint(catalysed(gate.gate, bits, is_ideal))
     if isinstance(gate, Controlled):
         return Controlled(catalysed(gate.gate, bits, is_ideal), gate.values)
-    return (CatalysedSequence if isinstance(gate, GateSequence) else Catalysed)(gate, bits, is_ideal)
+    if isinstance(gate, GateSequence):
+        return CatalysedSequence(gate, bits, is_ideal)
+    return Catalysed(gate, bits, is_ideal)
 
 
 @cached_by_value
-def _may_gain(gate: Composite) -> bool:
-    if isinstance(gate, Lookup):
-        return _widened(gate) is not None
+def _at_stake(gate: Composite) -> int:
+    """The most that rebuilding it could save, in Toffolis. A rotation that stands alone stays."""
+    if isinstance(gate, Lookup | WithGradient):
+        return tally(gate).toffoli if isinstance(gate, Lookup) and _widened(gate) else 0
     outline = outline_of(gate)
-    rotates = outline.elementary["rotation"] + outline.elementary["t"] > 1
-    return not isinstance(gate, WithGradient) and (rotates or any(map(_may_gain, outline.calls)))
+    rotations = Tally(outline.elementary).rotations
+    called = sum(times * _at_stake(callee) for callee, times in outline.calls.items())
+    return called + TOFFOLIS_PER_ROTATION * rotations * (rotations > 1)
 
 
 @cached_by_value
@@ -184,19 +188,24 @@ class WithGradient(OfGate):
         return self.gate._title()
 
 
+def _is_worth_trying(gate: Composite) -> bool:
+    return _at_stake(gate) > _LEAST_SAVING * tally(gate).price(T_COUNT)
+
+
 def fault_tolerant(gate: Composite, error: float) -> Composite:
-    """The gate within `error`, with wide lookups and a gradient where those have the lower price."""
-    if not _may_gain(gate):
+    """The gate within `error`, with wide lookups and a gradient if those lower its price by enough."""
+    if not _is_worth_trying(gate):
         return gate
     # Each table that is rounded stood for at least one rotation, and errs by at most pi/2^bits.
-    bits = math.ceil(math.log2(math.pi * max(tally(gate).rotations, 1) / error))
-    options = [gate, WithGradient(gate, 0)] + [WithGradient(gate, bits)] * (bits <= _MOST_BITS)
-    return min(options, key=lambda option: tally(option).price(T_COUNT))
+    rotations = tally(gate).rotations
+    bits = min(math.ceil(math.log2(math.pi * rotations / error)), _MOST_BITS) if rotations else 0
+    rebuilt = WithGradient(gate, bits if rotations > 2 * bits else 0)
+    return rebuilt if tally(rebuilt).price(T_COUNT) < (1 - _LEAST_SAVING) * tally(gate).price(T_COUNT) else gate
 
 
 def price_of(gate: Composite, objective: str) -> int:
     """About what one call of the gate comes to in a circuit made for this objective."""
     price = tally(gate).price(objective)
-    if objective != T_COUNT or not _may_gain(gate):
+    if objective != T_COUNT or not _is_worth_trying(gate):
         return price
     return min(price, tally(catalysed(gate, _USUAL_BITS)).price(objective))

@@ -1,6 +1,6 @@
 """Rotations whose angle depends on other qubits, as rotations about parities of those qubits."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import cirq
 import numpy as np
@@ -9,9 +9,6 @@ import numpy.typing as npt
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.stored_angles import stored_rotation, stored_rotation_price
 from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION
-
-# A lookup on this many bits costs less than the addition that follows it.
-_BITS_IN_ONE_ADDITION = 5
 
 
 def walsh(table: np.ndarray) -> np.ndarray:
@@ -46,7 +43,7 @@ def _is_better_stored(b: Builder, angles: np.ndarray) -> bool:
     if not b.gradient_bits:
         return False
     quarter_turns = walsh(angles) / (np.pi / 2)
-    rotations = np.count_nonzero(np.abs(quarter_turns - np.round(quarter_turns)) > 1e-15)
+    rotations = int(np.sum(np.abs(quarter_turns - np.round(quarter_turns)) > 1e-15))
     return rotations > 1 and stored_rotation_price(angles, b.gradient_bits) < TOFFOLIS_PER_ROTATION * rotations
 
 
@@ -56,20 +53,6 @@ def multiplexed_rotation(b: Builder, axis: str, angles: np.ndarray, controls: Wi
         stored_rotation(b, axis, angles, controls, target, b.gradient_bits)
     else:
         parity_rotations(b, axis, gray_terms(walsh(angles).tolist()), controls, target)
-
-
-def linear_rotation(b: Builder, start: float, slopes: Mapping[int, float], target: int) -> None:
-    """Rz by `start`, plus the slope of each wire that is 1."""
-    wires = [wire for wire, slope in slopes.items() if abs(slope) > 1e-30]
-    if not b.gradient_bits or not wires:
-        terms = [(1 << k, -slopes[wire] / 2) for k, wire in enumerate(wires)]
-        parity_rotations(b, "z", [*terms, (0, start - sum(angle for _, angle in terms))], wires[::-1], target)
-        return
-    for k, group in enumerate(np.array_split(wires, -(-len(wires) // _BITS_IN_ONE_ADDITION))):
-        angles = np.array([0.0 if k else start])
-        for wire in group.tolist():
-            angles = np.add.outer(angles, [0, slopes[wire]]).ravel()
-        stored_rotation(b, "z", angles, group.tolist(), target, b.gradient_bits)
 
 
 def diagonal(b: Builder, phases: np.ndarray, wires: Wires) -> None:

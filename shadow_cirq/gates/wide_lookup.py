@@ -28,9 +28,9 @@ class _Split(NamedTuple):
     @classmethod
     def of(cls, terms: np.ndarray, low_bits: int) -> "_Split":
         terms = terms.reshape(-1, 1 << low_bits, terms.shape[1])
-        used = terms.any(axis=2)
+        used = np.asarray(terms.any(axis=2))
         touched = np.bitwise_or.reduce(terms[1:, 1:], axis=1)
-        return cls(terms, _products(used.any(axis=1)), _products(used.any(axis=0)), touched)
+        return cls(terms, _products(used.max(axis=1)), _products(used.max(axis=0)), touched)
 
     @property
     def ands(self) -> int:

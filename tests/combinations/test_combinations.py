@@ -83,6 +83,8 @@ def draw(case):
         "estimator": "sampling" if case.is_sampling else estimator,
         "allow_classical": case.chance(0.95 if method == "direct" else 0.7),
     }
+    if case.number % 3 == 1:
+        case.options["objective"] = "t_count"
     if case.options["estimator"] == "amplitude":
         case.options["amplification"] = case.pick(1, 2)
     named = {f"o{k}": observable for k, (observable, _) in enumerate(drawn)}
@@ -104,7 +106,10 @@ def check(case):
     rounding = 1e-8 * (scale + np.abs(expected)) + 1e-12
     compare(case, "reference()", reference, expected, rounding)
     cost = experiment.resources()
-    if cost.circuits * cost.two_qubit * 2 ** (cost.qubits / 4) > MOST_WORK:
+    # A gradient and wide lookups take many work qubits, which add no amplitudes.
+    is_wide = "objective" in case.options and cost.circuits * cost.two_qubit < MOST_WORK
+    qubits = max((len(c.all_qubits()) + 8 for c in experiment.circuits()), default=0) if is_wide else cost.qubits
+    if cost.circuits * cost.two_qubit * 2 ** (min(qubits, cost.qubits) / 4) > MOST_WORK:
         return REFERENCE_ONLY
     result = experiment.run()
     compare(case, "run()", result, expected, EPSILON * scale + rounding)

@@ -21,8 +21,8 @@ from shadow_cirq.gates.encodings.base import BlockEncoding
 from shadow_cirq.gates.encodings.matchings import Matchings, matchings_of
 from shadow_cirq.gates.encodings.profile_keys import key_wires
 from shadow_cirq.gates.encodings.stations import Need, Tour, tour_of
+from shadow_cirq.gates.linear_rotation import LinearRotation
 from shadow_cirq.gates.logic import conjunction
-from shadow_cirq.gates.multiplexers import linear_rotation
 from shadow_cirq.gates.rules.phases import RulePhase
 from shadow_cirq.gates.stored_angles import RegisterRotation, angle_words
 from shadow_cirq.gates.wide_lookup import looked_up, toggle_fields
@@ -30,22 +30,6 @@ from shadow_cirq.support import limits
 
 Fields = dict[Hashable, Wires]
 """The wires of each column that was looked up for a bond. A column of zeros has none."""
-
-
-class Twist(Composite):
-    """Rz(4 pi twist·x) on the target."""
-
-    layout: Layout
-    twist: tuple[int, ...]
-
-    @property
-    def registers(self) -> dict[str, int]:
-        return {"row": self.layout.n_qubits, "target": 1}
-
-    def _build(self, b: Builder, row: Wires, target: Wires) -> None:
-        axes = zip(self.twist, self.layout.split(row))
-        slopes = {wire: 4 * np.pi * turns(twist << k) for twist, field in axes for k, wire in enumerate(field[::-1])}
-        linear_rotation(b, 0.0, slopes, *target)
 
 
 class _Varying(NamedTuple):
@@ -109,12 +93,14 @@ class MatchingEncoding(BlockEncoding):
     @cached_property
     def _factors(self) -> dict[Composite, list[int]]:
         """The phases that have no table, and the terms that take each."""
-        factors = defaultdict(list)
+        factors: dict[Composite, list[int]] = defaultdict(list)
         for k, term in enumerate(self._table.terms):
             if isinstance(term.profile, Computed):
                 factors[RulePhase(term.profile, self.bits)].append(k)
             if any(term.twist):
-                factors[Twist(Layout(self.stencil.cells), term.twist)].append(k)
+                axes = zip(term.twist, self.stencil.layout.widths)
+                slopes = (4 * np.pi * turns(twist << place) for twist, width in axes for place in range(width)[::-1])
+                factors[LinearRotation(0.0, tuple(slopes))].append(k)
         return dict(factors)
 
     @cached_property
@@ -148,7 +134,7 @@ class MatchingEncoding(BlockEncoding):
         fields, varying_angles = self._look_up_bond(b, [*matching, *orbital], min(self.bits, b.gradient_bits or 52))
         b.xor(fields["reversed"], [end])
         with b.undoing(mark):
-            inner, keys = b.mark(), {}
+            inner, keys = b.mark(), dict[Need, Wires]()
             for leg, station in enumerate(self._tour.stations):
                 if self._tour.gathers:
                     self._add_move(b, leg, fields, end, edges, system)
@@ -195,7 +181,7 @@ class MatchingEncoding(BlockEncoding):
             b.add(RegisterRotation(len(phase)), *phase, end)
         for gate in filter(fields.get, self._factors):
             own = digits[: gate.registers.get("ancilla", 0)]
-            b.add(Controlled(gate), *fields[gate], *own, *system[: gate.registers["row"]], end)
+            b.add(Controlled(gate), *fields[gate], *own, *system[: gate._num_qubits_() - len(own) - 1], end)
 
     def _add_move(self, b: Builder, leg: int, fields: Fields, end: int, edges: dict[int, int], system: Wires) -> None:
         """The first leg follows the bond, from both ends or only from the one that gathers. Later ones wrap around."""

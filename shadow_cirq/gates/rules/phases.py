@@ -17,8 +17,8 @@ from shadow_cirq.core.rules.nodes import Node, Number
 from shadow_cirq.core.rules.smooth import TURN
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
+from shadow_cirq.gates.linear_rotation import LinearRotation
 from shadow_cirq.gates.lookup import TableRotation
-from shadow_cirq.gates.multiplexers import linear_rotation
 from shadow_cirq.gates.rules import bits as logic
 from shadow_cirq.gates.rules.bits import Bits
 from shadow_cirq.gates.rules.evaluation import evaluate, evaluated
@@ -113,4 +113,5 @@ def add_turn(
             offset += angle * (bit & 1)
             if bit > 1:
                 slopes[logic.wire_of(bit)] += -angle if bit & 1 else angle
-    linear_rotation(b, 2 * float(offset % TURN), {w: 2 * float(slope % TURN) for w, slope in slopes.items()}, target)
+    start, *angles = (2 * float(angle % TURN) for angle in (offset, *slopes.values()))
+    b.add(LinearRotation(start, tuple(angles)), *slopes, target)
