@@ -205,7 +205,10 @@ def fault_tolerant(gate: Composite, error: float) -> Composite:
 
 def price_of(gate: Composite, objective: str) -> int:
     """About what one call of the gate comes to in a circuit made for this objective."""
-    price = tally(gate).price(objective)
-    if objective != T_COUNT or not _is_worth_trying(gate):
-        return price
-    return min(price, tally(catalysed(gate, _USUAL_BITS)).price(objective))
+    return _rebuilt_price(gate) if objective == T_COUNT else tally(gate).price(objective)
+
+
+@cached_by_value
+def _rebuilt_price(gate: Composite) -> int:
+    options = [gate, catalysed(gate, _USUAL_BITS)] if _is_worth_trying(gate) else [gate]
+    return min(tally(option).price(T_COUNT) for option in options)
