@@ -112,9 +112,10 @@ class Assembly:
     @contextlib.contextmanager
     def _as_one_part(self, norm: float = 1.0) -> Iterator[None]:
         """For a T count, the gates added in the block share a phase gradient, if that pays."""
-        start, scale = len(self.gates), self.scale
+        start, known, scale = len(self.gates), len(self.realisations), self.scale
         yield
-        if self.realiser.objective == T_COUNT:
+        # A synthesis is slow to rebuild, and hardly any of its rotations are in tables.
+        if self.realiser.objective == T_COUNT and all(part.method != "direct" for part in self.realisations[known:]):
             # The error is relative to the norm of the factor, which the gates apply over their own scale.
             shrinking = min(norm * scale / self.scale, 1.0) if self.scale and norm else 1.0
             part = Block(self.width, tuple(self.gates[start:]))

@@ -92,10 +92,12 @@ class Realisation:
             return self.two_qubit
         if self.parts:
             return sum(part.price(objective) for part in self.parts)
+        if self.method != "direct":
+            return sum(price_of(gate, objective) for gate in self.gates)
         # A large synthesis is made only when its gates are needed.
-        if self.method == "direct" and self.two_qubit > _SMALL_SYNTHESIS:
+        if self.two_qubit > _SMALL_SYNTHESIS:
             return _PRICE_OF_SYNTHESIS * self.two_qubit
-        return sum(price_of(gate, objective) for gate in self.gates)
+        return sum(tally(gate).price(objective) for gate in self.gates)
 
     def effort(self, choice: Choice) -> float:
         """The price, or for a simulator that of as many gates as would take it as long."""
