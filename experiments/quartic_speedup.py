@@ -4,137 +4,110 @@ Run `python -m experiments.quartic_speedup`. It prints its tables and saves docs
 """
 
 import functools
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-import scipy.special
 from matplotlib.figure import Figure
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, domain_wall, duration, table, torus
+from experiments.benchmarks.common import agreement, best_time, domain_wall, duration, one_core, table, torus
+from shadow_cirq.classical import chebyshev, light_cone
 
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "quartic_speedup.png"
 SIDE, DISORDER = 2**12, 0.5
 EPSILON, ERROR = 1e-3, 0.01
-TIMED = [2, 4, 8, 12, 16, 20]
-COUNTED = [0.125, 0.25, 0.5, 1, *TIMED, 32, 64, 128, 256, 512]
-SECONDS_PER_T_GATE = {"1 µs": 1e-6, "10 µs": 1e-5}
+TIMED = [8, 16, 24, 32, 48, 64]
+COUNTED = [*TIMED, 128, 256, 512, 1024, 2048, 4096, 8192]
+CORES = {"one core": 1, "1,000 cores": 1000}
+# Two vectors of the recursion, the sum, and the energies.
+BYTES_PER_SITE = 8 + 8 + 16 + 8
+
+
+def lattice():
+    return torus((SIDE,) * 3, potential=sc.Disorder(DISORDER, 1))
 
 
 def experiment(t):
-    return domain_wall(torus((SIDE,) * 3, potential=sc.Disorder(DISORDER, 1)), t, method="qsp", epsilon=EPSILON)
+    return domain_wall(lattice(), t, method="qsp", epsilon=EPSILON, objective="t_count", target_error=ERROR)
 
 
-def reference(t):
-    return experiment(t).reference().values
-
-
-def last_bessel_order(x):
-    orders = np.arange(int(2 * x) + 30)
-    return int(orders[np.abs(scipy.special.jv(orders, x)) > EPSILON].max())
+def reference(t, accuracy=EPSILON):
+    """With the series and the light cone cut at the circuit's own epsilon."""
+    with mock.patch.object(chebyshev, "ACCURACY", accuracy), mock.patch.object(light_cone, "ACCURACY", accuracy):
+        return domain_wall(lattice(), t).reference().values
 
 
 def light_cone_sites(t):
-    return (2 * last_bessel_order(2 * t) + 1) ** 3
-
-
-def multiply_adds(t):
-    """A Chebyshev series on the cube that holds the light cone, both cut at epsilon, with 7 entries in a row."""
-    return 7 * light_cone_sites(t) * last_bessel_order((6 + DISORDER) * t)
+    """A signal moves two sites in a unit of time."""
+    return min(4 * t, SIDE) ** 3
 
 
 def exponent(times, values):
     return np.polyfit(np.log(times), np.log(values), 1)[0]
 
 
-def crossing(classical, quantum):
-    """The t from which `classical` stays above `quantum`, both given at COUNTED; None if that is out of range."""
-    lead = np.log(np.divide(classical, quantum))
-    behind = np.flatnonzero(lead < 0)
-    if not len(behind) or lead[-1] < 0:
-        return None
-    last = behind[-1]
-    return float(np.exp(np.interp(0, lead[last : last + 2], np.log(COUNTED[last : last + 2]))))
+def extrapolated(seconds):
+    """As the sites times the steps. Once the light cone fills the lattice, only the steps grow."""
+    work = np.array([t * light_cone_sites(t) for t in COUNTED], float)
+    return np.r_[seconds, seconds[-1] * work[len(TIMED) :] / work[len(TIMED) - 1]]
 
 
 def crossing_row(name, classical, quantum):
-    t = crossing(classical, quantum)
-    if t is None:
-        return [name, f"beyond {COUNTED[-1]}" if classical[-1] < quantum[-1] else f"below {COUNTED[0]}", ""]
-    return [name, f"{float(f'{t:.2g}'):g}", f"{light_cone_sites(t):.1e}"]
+    """The t from which the quantum time stays the shorter."""
+    lead = np.log(classical / quantum)
+    last = np.flatnonzero(lead < 0)[-1]
+    if last == len(lead) - 1:
+        return [name, f"beyond {COUNTED[-1]:,}", "", "", ""]
+    t = float(np.exp(np.interp(0, lead[last : last + 2], np.log(COUNTED[last : last + 2]))))
+    hours = np.exp(np.interp(np.log(t), np.log(COUNTED), np.log(quantum))) / 3600
+    sites = light_cone_sites(t)
+    return [name, f"{float(f'{t:.2g}'):,g}", f"{hours:.2g}", f"{sites:.1e}", f"{BYTES_PER_SITE * sites / 1e9:,.0f} GB"]
 
 
-def plot(operations, gates, seconds, extrapolations, quantum_seconds):
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    left.loglog(COUNTED, operations, "k--", label="classical multiply-adds (model)")
-    left.loglog(COUNTED, gates, "o-", label="T and two-qubit gates (counted)")
-    left.set(xlabel="t", ylabel="operations", title="One classical solution against one shot")
-    right.loglog(TIMED, seconds, "ko-", label="reference() (measured)")
-    for (name, values), style in zip(extrapolations.items(), ("k--", "k:")):
-        start = COUNTED.index(TIMED[-1])
-        right.loglog(COUNTED[start:], values[start:], style, label=f"extrapolated {name}")
-    for name, values in quantum_seconds.items():
-        right.loglog(COUNTED, values, label=f"all shots, {name} per T gate (assumed)")
-    right.set(
-        xlabel="t", ylabel="seconds", title=f"Wall time for a standard error of {ERROR}", xlim=(TIMED[0] / 2, None)
-    )
-    left.legend()
-    right.legend(loc="lower right", fontsize="x-small")
+def plot(classical, quantum):
+    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.loglog(TIMED, classical[: len(TIMED)], "ko-", label="classical, one core (measured)")
+    for (name, cores), style in zip(CORES.items(), ("k--", "k:")):
+        start = len(TIMED) - 1
+        axes.loglog(COUNTED[start:], classical[start:] / cores, style, label=f"classical, {name} (extrapolated)")
+    axes.loglog(COUNTED, quantum, "o-", label="surface code (counted, and modelled)")
+    axes.set(xlabel="t", ylabel="seconds", title=f"One density to a standard error of {ERROR}")
+    axes.legend(loc="lower right", fontsize="small")
     PLOT.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(PLOT, dpi=110)
 
 
 def measure():
-    difference = agreement(experiment(0.5).run().values, reference(0.5), EPSILON, "The density at t = 0.5")
-    seconds = [best_time(functools.partial(reference, t), repeats=2)[0] for t in TIMED]
-    costs = [experiment(t).resources() for t in COUNTED]
-    gates = [cost.t_count + cost.two_qubit for cost in costs]
-    operations = [multiply_adds(t) for t in COUNTED]
-    totals = np.array([cost.cost(ERROR).t_count for cost in costs], float)
-    quantum_seconds = {name: totals * each for name, each in SECONDS_PER_T_GATE.items()}
+    by_gates = agreement(experiment(0.5).run().values, reference(0.5, 1e-13), EPSILON, "The density at t = 0.5")
+    with one_core():
+        reference(TIMED[0])
+        seconds, values = zip(*(best_time(functools.partial(reference, t), 2, clock=time.process_time) for t in TIMED))
+    _, exact = best_time(functools.partial(reference, TIMED[3], 1e-13), 1)
+    cut = agreement(values[3], exact, EPSILON, f"The density at t = {TIMED[3]}")
+    counted = [experiment(t).resources() for t in COUNTED]
+    costs = [each.cost(ERROR) for each in counted]
+    machines = [each.physical(ERROR, synthesis="mixed_fallback") for each in counted]
+    totals = [cost.toffoli + 20 * cost.rotations for cost in costs]
+    classical, quantum = extrapolated(seconds), np.array([machine.seconds for machine in machines])
+    plot(classical, quantum)
 
-    fitted = exponent(TIMED[-4:], seconds[-4:])
-    extrapolations = {
-        f"as t^{power:.2g}": seconds[-1] * (np.array(COUNTED) / TIMED[-1]) ** power for power in (4, fitted)
-    }
-    plot(operations, gates, seconds, extrapolations, quantum_seconds)
-
-    timed = dict(zip(TIMED, map(duration, seconds)))
-    counts = [
-        [t, timed.get(t, ""), f"{work:.1e}", cost.toffoli, cost.rotations, cost.t_count, total, duration(wall)]
-        for t, work, cost, total, wall in zip(COUNTED, operations, costs, gates, quantum_seconds["1 µs"])
-        if t >= TIMED[0]
+    times = [duration(value) if t in TIMED else f"({value:.1e} s)" for t, value in zip(COUNTED, classical)]
+    rows = [
+        [t, own, f"{total:.1e}", f"{machine.qubits:.1e}", f"{machine.seconds:.1e} s"]
+        for t, own, total, machine in zip(COUNTED, times, totals, machines)
     ]
-    early = slice(COUNTED.index(TIMED[-4]), COUNTED.index(TIMED[-1]) + 1)
-    exponents = [
-        [name, f"{times[0]} to {times[-1]}", theory, f"{exponent(times, values):.2f}"]
-        for name, times, values, theory in (
-            ("`reference()` time, measured", TIMED[-4:], seconds[-4:], 4),
-            ("multiply-adds, model", COUNTED[early], operations[early], 4),
-            ("multiply-adds, model", COUNTED[-4:], operations[-4:], 4),
-            ("gates, counted", COUNTED[early], gates[early], 1),
-            ("gates, counted", COUNTED[-4:], gates[-4:], 1),
-        )
-    ]
-    shots = costs[-1].cost(ERROR).shots
-    crossings = [
-        crossing_row("operations, one shot", operations, gates),
-        crossing_row(f"operations, all {shots:,} shots", operations, np.multiply(gates, float(shots))),
-        *(
-            crossing_row(f"wall time, {speed} per T gate, `reference()` extrapolated {growth}", classical, quantum)
-            for speed, quantum in quantum_seconds.items()
-            for growth, classical in extrapolations.items()
-        ),
-    ]
-    header = ["t", "`reference()`", "multiply-adds", "Toffolis", "rotations", "T count", "gates", "all shots at 1 µs"]
+    crossings = [crossing_row(name, classical / cores, quantum) for name, cores in CORES.items()]
+    header = ["classical machine", "the lines cross at t", "hours there", "sites in the light cone", "their memory"]
     return "\n\n".join(
         [
-            table(header, counts),
-            table(["quantity", "range of t", "exponent at large t, in theory", "fitted exponent"], exponents),
-            table(["comparison", "the lines cross at t", "sites in the light cone there"], crossings),
-            f"The circuits have {costs[-1].qubits} qubits. At t = 0.5, simulating them gate by gate agrees with "
-            f"`reference()` to {difference:.0e}.",
+            table(["t", "classical, one core", "Toffolis + 20 × rotations", "physical qubits", "surface code"], rows),
+            table(header, crossings),
+            f"From t = {TIMED[-4]} to {TIMED[-1]} the classical time grows as t^{exponent(TIMED[-4:], seconds[-4:]):.1f}, "
+            f"and the gates as t^{exponent(TIMED[-4:], totals[len(TIMED) - 4 : len(TIMED)]):.1f}. At t = {TIMED[3]} the "
+            f"cut moves the classical value by {cut:.0e}. At t = 0.5 the simulated circuit is within {by_gates:.0e}.",
         ]
     )
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "performance.md"
 BENCHMARKS = {
+    "answers": ("experiments.benchmarks.answers", ["qualtran"]),
     "toffolis": ("experiments.benchmarks.toffolis", ["qualtran"]),
     "givens": ("experiments.benchmarks.givens", ["openfermion"]),
     "simulation": ("experiments.benchmarks.simulation", ["qdk"]),
@@ -29,7 +30,7 @@ BENCHMARKS = {
     "glued_trees": ("experiments.glued_trees", []),
     "bqp": ("experiments.bqp", []),
     "hall": ("experiments.hall_study", []),
-    "quartic": ("experiments.quartic_speedup", []),
+    "quartic": ("experiments.quartic_speedup", ["qualtran"]),
 }
 LIBRARIES = ["shadow_cirq", "cirq-core", "numpy", "scipy", "numba"]
 
@@ -58,9 +59,10 @@ def rewrite(name, text):
 def main():
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; the default is all")
-    parser.add_argument("--silicon", type=Path, help="TBmodels' tests/samples/silicon_hr.dat, for one row of spectra")
+    parser.add_argument("--silicon", type=Path, help="TBmodels' tests/samples/silicon_hr.dat, for answers and spectra")
     arguments = parser.parse_args()
-    names, options = arguments.names or list(BENCHMARKS), {"spectra": {"silicon": arguments.silicon}}
+    names = arguments.names or list(BENCHMARKS)
+    options = dict.fromkeys(["answers", "spectra"], {"silicon": arguments.silicon})
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"no benchmark is called {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     try:

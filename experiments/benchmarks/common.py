@@ -1,7 +1,9 @@
 """Timing, tables and the model that several benchmarks share."""
 
+import contextlib
 import gc
 import inspect
+import os
 import sys
 import time
 import tracemalloc
@@ -41,6 +43,16 @@ def best_time(work, repeats=3, setup=tuple, clock=time.perf_counter):
         result = work(*arguments)
         seconds.append(clock() - start)
     return min(seconds), result
+
+
+@contextlib.contextmanager
+def one_core():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def peak_bytes(work):

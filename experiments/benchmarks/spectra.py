@@ -5,9 +5,7 @@ part of this project: pass its path as --silicon, or that row is left out.
 """
 
 import concurrent.futures
-import contextlib
 import multiprocessing
-import os
 import re
 import time
 from pathlib import Path
@@ -16,23 +14,13 @@ import numpy as np
 import scipy.sparse
 
 import shadow_cirq as sc
-from experiments.benchmarks.common import agreement, best_time, density, duration, table
+from experiments.benchmarks.common import agreement, best_time, density, duration, one_core, table
 from shadow_cirq.classical import chebyshev, columns
 from shadow_cirq.core.curves import Interval
 
 SIDE, WIDTH, ENERGIES, STEPS = 1024, 0.05, np.linspace(-4, 4, 401), (50, 350)
 DISORDER = sc.Disorder(0.5, seed=1)
 BOUNDS = (-4.5, 4.5)
-
-
-@contextlib.contextmanager
-def one_core():
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
 
 
 def least_time(work):
