@@ -3,6 +3,7 @@
 Run `python -m experiments.quartic_speedup`. It prints its tables and saves docs/images/quartic_speedup.png.
 """
 
+import contextlib
 import functools
 import time
 from pathlib import Path
@@ -14,11 +15,13 @@ from matplotlib.figure import Figure
 import shadow_cirq as sc
 from experiments.benchmarks.common import agreement, best_time, domain_wall, duration, one_core, table, torus
 from shadow_cirq.classical import chebyshev, light_cone
+from shadow_cirq.support.bessel import degree_for
+from shadow_cirq.support.caches import CACHE
 
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "quartic_speedup.png"
 SIDE, DISORDER = 2**12, 0.5
 EPSILON, ERROR = 1e-3, 0.01
-TIMED = [8, 16, 24, 32, 48, 64]
+TIMED = [8, 12, 16, 24, 32, 48]
 COUNTED = [*TIMED, 128, 256, 512, 1024, 2048, 4096, 8192]
 CORES = {"one core": 1, "1,000 cores": 1000}
 # Two vectors of the recursion, the sum, and the energies.
@@ -33,15 +36,22 @@ def experiment(t):
     return domain_wall(lattice(), t, method="qsp", epsilon=EPSILON, objective="t_count", target_error=ERROR)
 
 
-def reference(t, accuracy=EPSILON):
-    """With the series and the light cone cut at the circuit's own epsilon."""
+@contextlib.contextmanager
+def cut_at(accuracy):
+    """The series and the light cone of the classical reference."""
+    CACHE.clear()
     with mock.patch.object(chebyshev, "ACCURACY", accuracy), mock.patch.object(light_cone, "ACCURACY", accuracy):
+        yield
+
+
+def reference(t, accuracy=EPSILON):
+    with cut_at(accuracy):
         return domain_wall(lattice(), t).reference().values
 
 
 def light_cone_sites(t):
-    """A signal moves two sites in a unit of time."""
-    return min(4 * t, SIDE) ** 3
+    with cut_at(EPSILON):
+        return min(2 * light_cone.reach(lattice()._generator_(), 0, t) + 1, SIDE) ** 3
 
 
 def exponent(times, values):
@@ -50,7 +60,7 @@ def exponent(times, values):
 
 def extrapolated(seconds):
     """As the sites times the steps. Once the light cone fills the lattice, only the steps grow."""
-    work = np.array([t * light_cone_sites(t) for t in COUNTED], float)
+    work = np.array([degree_for((6 + DISORDER) * t, EPSILON) * light_cone_sites(t) for t in COUNTED], float)
     return np.r_[seconds, seconds[-1] * work[len(TIMED) :] / work[len(TIMED) - 1]]
 
 
@@ -85,8 +95,7 @@ def measure():
     with one_core():
         reference(TIMED[0])
         seconds, values = zip(*(best_time(functools.partial(reference, t), 2, clock=time.process_time) for t in TIMED))
-    _, exact = best_time(functools.partial(reference, TIMED[3], 1e-13), 1)
-    cut = agreement(values[3], exact, EPSILON, f"The density at t = {TIMED[3]}")
+    cut = agreement(values[3], reference(TIMED[3], 1e-13), EPSILON, f"The density at t = {TIMED[3]}")
     counted = [experiment(t).resources() for t in COUNTED]
     costs = [each.cost(ERROR) for each in counted]
     machines = [each.physical(ERROR, synthesis="mixed_fallback") for each in counted]
