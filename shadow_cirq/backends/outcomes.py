@@ -6,12 +6,13 @@ import cirq
 import numpy as np
 
 from shadow_cirq.backends.drawn_cells import frequencies_of
+from shadow_cirq.backends.phase_outcomes import phase_distribution
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
 from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
 from shadow_cirq.core.layout import integers
 from shadow_cirq.gates.base import outline_of
-from shadow_cirq.support import InputError, checks, limits
+from shadow_cirq.support import InputError, LimitError, checks, limits
 
 
 class Mitigation(NamedTuple):
@@ -42,6 +43,11 @@ def keeps_states_sparse(backend: Any) -> bool:
     return backend is None or isinstance(backend, SparseSimulator)
 
 
+def is_noisy(backend: Any) -> bool:
+    """Whether a simulator has been given a noise model."""
+    return bool(getattr(backend, "noise", cirq.NO_NOISE) != cirq.NO_NOISE)
+
+
 def circuit_for(planned: MeasuredCircuit, backend: Any, key: str) -> cirq.Circuit:
     return planned.circuit(key) if keeps_states_sparse(backend) else flatten(planned.circuit(key))
 
@@ -52,14 +58,13 @@ def run_circuit(planned: MeasuredCircuit, backend: Any, shots: int | None, seed:
     if planned.drawn is not None and keeps_states_sparse(backend):
         frequencies = frequencies_of(planned.drawn, backend or SparseSimulator(), shots, seed)
         return Outcomes(np.flatnonzero(frequencies), frequencies[frequencies > 0], shots)
-    circuit = circuit_for(planned, backend, measurement_key())
     if keeps_states_sparse(backend):
-        simulator = backend or SparseSimulator()
-        values, probabilities = simulator._distribution(circuit)
+        values, probabilities = _distribution(planned, backend or SparseSimulator(), seed)
         if shots is None:
             return Outcomes(values, probabilities, None)
         counts = np.random.default_rng(seed).multinomial(shots, probabilities)
         return Outcomes(values[counts > 0], counts[counts > 0] / shots, shots)
+    circuit = circuit_for(planned, backend, measurement_key())
     if shots is None:
         return _exact_outcomes(circuit, planned, backend)
     limits.require_within(
@@ -68,6 +73,23 @@ def run_circuit(planned: MeasuredCircuit, backend: Any, shots: int | None, seed:
     return outcomes_of(
         backend.run(circuit, repetitions=shots), measurement_key(), len(planned.measured), "The backend's result"
     )
+
+
+def _distribution(
+    planned: MeasuredCircuit, simulator: SparseSimulator, seed: np.random.SeedSequence
+) -> tuple[np.ndarray, np.ndarray]:
+    if (test := planned.estimates) is None:
+        return simulator._distribution(planned.circuit(measurement_key()))
+    try:
+        values, probabilities, *_ = run_circuit(test.jobs[0], simulator, None, seed)
+    except LimitError as refusal:
+        if test.jobs[0].drawn is None:
+            raise
+        raise LimitError(
+            "Phase estimation holds all the cells of a Total or Mean in superposition, and these are too many to "
+            "simulate. estimator='heisenberg' draws a cell for each shot instead; resources() counts either."
+        ) from refusal
+    return phase_distribution(float(probabilities @ test.signs_of(values)), planned.points, len(planned.measured))
 
 
 def _require_fit(planned: MeasuredCircuit, backend: Any, shots: int | None) -> None:
@@ -110,8 +132,7 @@ def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
 def _exact_outcomes(circuit: cirq.Circuit, planned: MeasuredCircuit, backend: Any) -> Outcomes:
     if not isinstance(backend, cirq.SimulatesFinalState):
         raise InputError(f"A {type(backend).__name__} can only sample, so give shots, such as shots=10_000.")
-    is_noisy = getattr(backend, "noise", cirq.NO_NOISE) != cirq.NO_NOISE
-    if is_noisy:
+    if is_noisy(backend):
         raise InputError("Exact probabilities would leave out part of this simulator's noise. Give shots.")
     measured = [cirq.LineQubit(wire) for wire in planned.measured]
     order = measured + sorted(circuit.all_qubits() - set(measured))

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import cirq
@@ -18,6 +19,7 @@ from shadow_cirq.core.vectors import Amplitudes, Vector
 from shadow_cirq.gates.base import Repeat
 from shadow_cirq.gates.block import Block, GroverStep, Named, Swap
 from shadow_cirq.gates.control import Controlled
+from shadow_cirq.gates.phase_estimation import PhaseEstimation
 
 
 def measurement_key(*numbers: int) -> str:
@@ -37,6 +39,7 @@ class MeasuredCircuit:
     """Gates on |0>, then a measurement of the wires `measured`. The gates hold `realisations`, `repeats` times.
 
     A compiler may move the final state by `slack`, in trace distance, and multiply it out if `allow_classical`.
+    A circuit of phase estimation holds the test whose mean sign it `estimates`.
     """
 
     block: Block
@@ -46,10 +49,17 @@ class MeasuredCircuit:
     slack: float = 0.0
     allow_classical: bool = True
     drawn: Drawn | None = dataclasses.field(default=None, compare=False)
+    estimates: "OverlapTest | None" = dataclasses.field(default=None, compare=False)
 
     def __reduce__(self) -> tuple[type, tuple]:
         # A worker process needs only the gates.
-        return MeasuredCircuit, (self.block, self.measured, (), self.repeats, self.slack, True, self.drawn)
+        fields = self.block, self.measured, (), self.repeats, self.slack, True, self.drawn, self.estimates
+        return MeasuredCircuit, fields
+
+    @property
+    def points(self) -> int:
+        """Of the window of phase estimation."""
+        return self.repeats + 1
 
     def circuit(self, key: str) -> cirq.Circuit:
         circuit = circuit_of(self.block)
@@ -68,7 +78,7 @@ class OverlapTest:
 
     The sign is the parity of the first `parity_bits` measured bits, times `signs` on the others. Any further
     circuits repeat the first with more and more amplitude amplification. With `fair_coin`, the parity by itself
-    is known to have mean zero.
+    is known to have mean zero. If the circuit `estimates` another test, its outcomes are phases instead.
     """
 
     jobs: tuple[MeasuredCircuit, ...]
@@ -76,6 +86,15 @@ class OverlapTest:
     signs: tuple[Signs, ...]
     scale: float
     fair_coin: bool = False
+
+    @cached_property
+    def mark(self) -> Block:
+        """The sign of each outcome, as a gate on the wires of the first circuit."""
+        circuit = self.jobs[0]
+        register = circuit.measured[self.parity_bits :]
+        parities = [(Named("Z"), (wire,)) for wire in circuit.measured[: self.parity_bits]]
+        oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in self.signs]
+        return Block(circuit.block.width, (*parities, *oracles))
 
     def can_occur(self, outcomes: np.ndarray) -> np.ndarray:
         """False for outcomes in the padding of a register, which only noise can reach."""
@@ -198,10 +217,7 @@ def amplified(test: OverlapTest, rounds: int) -> OverlapTest:
     Each has half as many again as the last. Doubling would leave angles that all the circuits confuse.
     """
     (circuit,) = test.jobs
-    wires, register = tuple(range(circuit.block.width)), circuit.measured[test.parity_bits :]
-    marks = [(Named("Z"), (wire,)) for wire in circuit.measured[: test.parity_bits]]
-    oracles = [(unitary_gate(sign), register[sign.at : sign.at + sign.n_qubits]) for sign in test.signs]
-    step = GroverStep(circuit.block, Block(len(wires), (*marks, *oracles)))
+    wires, step = tuple(range(circuit.block.width)), GroverStep(circuit.block, test.mark)
     circuits = [circuit]
     counts = [rounds]
     while counts[-1] > 1:
@@ -210,3 +226,14 @@ def amplified(test: OverlapTest, rounds: int) -> OverlapTest:
         block = Block(len(wires), (*circuit.block.gates, (Repeat(step, count), wires)))
         circuits.append(dataclasses.replace(circuit, block=block, repeats=2 * count + 1, drawn=None))
     return dataclasses.replace(test, jobs=tuple(circuits))
+
+
+def phase_test(test: OverlapTest, rounds: int) -> OverlapTest:
+    """One circuit, each shot of which estimates the mean sign of `test`."""
+    (plain,) = test.jobs
+    gate = PhaseEstimation(plain.block, test.mark, rounds)
+    wires = tuple(range(gate._num_qubits_()))
+    measured = wires[: gate.registers["phase"]][::-1]
+    block = Block(len(wires), ((gate, wires),))
+    circuit = MeasuredCircuit(block, measured, plain.realisations, 2 * rounds + 1, estimates=test)
+    return OverlapTest((circuit,), 0, (), test.scale)

@@ -1,4 +1,4 @@
-"""Observables and times, as users pass them."""
+"""Observables, times and errors, as users pass them."""
 
 import numbers
 from collections.abc import Iterator, Mapping, Sequence, Sized, ValuesView
@@ -55,3 +55,10 @@ def checked_times(times: Any) -> list[float]:
     if not listed:
         raise InputError("times must hold at least one time.")
     return [checks.real_number(time, f"times[{k}]") for k, time in enumerate(listed)]
+
+
+def checked_error(error: Any, name: str) -> float:
+    number = checks.real_number(error, name)
+    if not number >= 1e-100:
+        raise InputError(f"{name} must be positive and at least 1e-100, not {number}.")
+    return number

@@ -1,8 +1,7 @@
-"""A plan with a circuit for each overlap, and the choice of the cheapest."""
+"""A plan with a circuit for each overlap."""
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -24,34 +23,30 @@ from shadow_cirq.circuits.preparation import DENSE_QUBITS_WHEN_SPARSE
 from shadow_cirq.circuits.readout import (
     MeasuredCircuit,
     OverlapTest,
-    amplified,
     interference_test,
     measurement_key,
     swap_test,
 )
 from shadow_cirq.circuits.realisation import account_of
 from shadow_cirq.core.cell_means import CellMean
-from shadow_cirq.core.factors import Propagator
 from shadow_cirq.core.plan import Instant, Overlap, Plan, Strategy
 from shadow_cirq.experiment.dispatch import Task, check_executor, complete
 from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.gates.base import outline_of
 from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import InputError, LimitError
+from shadow_cirq.support import InputError
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION, TWO_QUBIT, planning
 from shadow_cirq.support.progress import progress_bar
+from shadow_cirq.support.search import least_sufficient
 
 STRATEGIES = {
     "heisenberg": Strategy.HEISENBERG,
     "sampling": Strategy.SAMPLING,
     "hadamard": Strategy.SHADOW,
     "swap": Strategy.SHADOW,
-    "amplitude": Strategy.HEISENBERG,
 }
-ESTIMATORS = ("auto", *STRATEGIES)
-
-_LARGE_VALUES = 1e3
-_FINEST_SHARE = 1e-9
+COHERENT = ("amplitude", "phase")
+ESTIMATORS = ("auto", *STRATEGIES, *COHERENT)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,12 +54,13 @@ class Settings:
     method: str
     estimator: str
     epsilon: float
-    amplification: int
+    amplification: int | None
     sparse_backend: bool
     finest_error: float = 0.0
     allow_classical: bool = True
     edition: int = EDITION
     objective: str = TWO_QUBIT
+    target_error: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,10 +93,9 @@ class Estimation:
 
         def measure(overlap: Overlap) -> OverlapTest:
             way = swap_test if settings.estimator == "swap" else interference_test
-            test = (
-                mean_test(overlap, realiser, error) if isinstance(overlap, CellMean) else way(overlap, realiser, error)
-            )
-            return amplified(test, settings.amplification) if settings.estimator == "amplitude" else test
+            if isinstance(overlap, CellMean):
+                return mean_test(overlap, realiser, error)
+            return way(overlap, realiser, error)
 
         return measure
 
@@ -129,15 +124,17 @@ class Estimation:
 
     @cached_property
     def _unlike_instants(self) -> list[tuple[Instant, list[OverlapTest]]]:
-        """Times with the same formulas and scales have the same errors."""
+        """Times with the same formulas, scales and depths have the same errors."""
         pairs = list(zip(self.plan, self.tests))[::-1]
-        return list({(id(i.formulas), *(test.scale for test in row)): (i, row) for i, row in pairs}.values())
+        unlike = {(id(i.formulas), *((t.scale, t.jobs[-1].repeats) for t in row)): (i, row) for i, row in pairs}
+        return list(unlike.values())
+
+    def rough_price(self, circuit: MeasuredCircuit) -> int:
+        return circuit.block.width + sum(r.price(self.settings.objective) for r in circuit.realisations)
 
     def rough_cost(self) -> float:
         """The gates' price times shots for a given error, without synthesising anything."""
-        objective = self.settings.objective
-        gates = sum(c.block.width + sum(r.price(objective) for r in c.realisations) for c in self.measured)
-        return gates * self.worst_error(10**12) ** 2
+        return sum(map(self.rough_price, self.measured)) * self.worst_error(10**12) ** 2
 
     def copies(self, circuit: MeasuredCircuit) -> int:
         """How many times over a device runs it, with other twirls."""
@@ -151,7 +148,7 @@ class Estimation:
         """Whether the outcomes of its circuits mean the same as those of the other's."""
 
         def meaning(estimation: Estimation) -> list[Any]:
-            numbers = {circuit: (k, len(circuit.measured)) for k, circuit in enumerate(estimation.measured)}
+            numbers = {c: (k, len(c.measured), c.repeats) for k, c in enumerate(estimation.measured)}
             rows = estimation.tests
             tests = [[([numbers[c] for c in t.jobs], t.parity_bits, t.signs, t.scale) for t in row] for row in rows]
             formulas = [[(f.constant, f.weights) for f in instant.formulas] for instant in estimation.plan]
@@ -171,8 +168,8 @@ class Estimation:
         }
 
     def needed(self, shots: int | None) -> list[MeasuredCircuit]:
-        # Amplified circuits add nothing to exact probabilities.
-        return [circuit for circuit in self.measured if shots or circuit.repeats == 1]
+        """The circuits to run, with these shots or for exact probabilities."""
+        return self.measured
 
     def run(self, backend: Any, shots: int | None, seed: Any, executor: Any) -> dict[MeasuredCircuit, Outcomes]:
         check_executor_suits(executor, backend)
@@ -195,6 +192,16 @@ class Estimation:
         return values_and_errors(zip(self.tests, (instant.formulas for instant in self.plan)), outcomes)
 
 
+def fewest_shots(estimator: str) -> int:
+    # With fewer, maximum likelihood often cannot tell the fringes apart.
+    return 50 if estimator == "amplitude" else 1
+
+
+def shots_for(error: float, estimator: str, worst_error: Callable[[int], float]) -> int:
+    """The fewest for each circuit that are sure to bring every standard error down to `error`."""
+    return least_sufficient(lambda shots: worst_error(shots) <= error, fewest_shots(estimator) - 1)
+
+
 def check_executor_suits(executor: Any, backend: Any) -> None:
     check_executor(executor)
     if executor is not None and not keeps_states_sparse(backend):
@@ -215,51 +222,3 @@ def planned(plans: Iterator[Plan], settings: Settings) -> Iterator[Plan]:
         if plan is None:
             return
         yield tuple(instant._replace(classical_steps=tuple(policy.steps)) for instant in plan)
-
-
-def attainable_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
-    """Values far larger than their coefficients cannot meet epsilon in double precision. That is said, not refused."""
-    try:
-        return cheapest_estimation(plans, settings)
-    except LimitError:
-        plan = next(planned(plans(Strategy.HEISENBERG), settings))
-        reach = Estimation(plan, settings).sensitivity
-        # The bound on a growing evolution may be far above its size, so a share of that bound promises nothing.
-        factors = (factor for instant in plan for overlap in instant.overlaps for factor in overlap.factors)
-        grows = any(isinstance(factor, Propagator) and not factor.has_tight_norm for factor in factors)
-        if grows or reach < _LARGE_VALUES or settings.epsilon >= _FINEST_SHARE * reach:
-            raise
-    estimation = cheapest_estimation(plans, dataclasses.replace(settings, finest_error=_FINEST_SHARE))
-    warnings.warn(
-        f"In these units a value can reach {estimation.sensitivity:.2g} times its observable's coefficients, so "
-        f"epsilon={settings.epsilon:g} is beyond double precision. The circuits keep the error below {_FINEST_SHARE:g} "
-        f"of that range, which is an epsilon of {_FINEST_SHARE * estimation.sensitivity:.2g}.",
-        stacklevel=4,
-    )
-    return estimation
-
-
-def cheapest_estimation(plans: Callable[[Strategy], Iterator[Plan]], settings: Settings) -> Estimation:
-    # The shadow state never needs fewer shots than one register, so `auto` has no reason to try it.
-    names = ("heisenberg", "sampling") if settings.estimator == "auto" else (settings.estimator,)
-    best: tuple[float, Estimation] | None = None
-    refusals = []
-    for name in names:
-        try:
-            own = dataclasses.replace(settings, estimator=name)
-            candidates = [Estimation(plan, own) for plan in planned(plans(STRATEGIES[name]), settings)]
-        except LimitError as refusal:
-            refusals.append(refusal)
-            continue
-        for candidate in candidates:
-            try:
-                cost = candidate.rough_cost()
-            except LimitError as refusal:
-                # A recognised lattice comes later, and its refusal is the more specific.
-                refusals.insert(0 if name == names[0] else len(refusals), refusal)
-                continue
-            if best is None or cost < 0.999 * best[0]:
-                best = cost, candidate
-    if best is None:
-        raise refusals[0]
-    return best[1]

@@ -15,7 +15,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.backends.device import DeviceBackend, DryRun
-from shadow_cirq.backends.outcomes import keeps_states_sparse
+from shadow_cirq.backends.outcomes import is_noisy, keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import measurement_key
@@ -23,9 +23,10 @@ from shadow_cirq.classical.cell_means import effort
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
-from shadow_cirq.experiment.arguments import checked_times, columns_of, named_observables
+from shadow_cirq.experiment.arguments import checked_error, checked_times, columns_of, named_observables
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
-from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, attainable_estimation, planned
+from shadow_cirq.experiment.estimator_choice import attainable_estimation
+from shadow_cirq.experiment.estimators import COHERENT, ESTIMATORS, Estimation, Settings, planned
 from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import identity_of
@@ -43,7 +44,24 @@ Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
 """What runs circuits: any `cirq.Sampler`, an `EngineBackend`, or None for a `SparseSimulator`."""
 
 _DEFAULT_AMPLIFICATION = 32
+# One shot then gives a probability to 0.01.
+_DEFAULT_PHASE_ROUNDS = 77
 _ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
+
+
+def _rounds(amplification: Any, estimator: str, epsilon: float, target_error: float | None) -> int | None:
+    """None if the estimator has no rounds, or if the target error sets them."""
+    if amplification is not None:
+        if estimator not in COHERENT:
+            raise InputError("amplification applies only to estimator='amplitude' or 'phase'.")
+        rounds = checks.whole_number(amplification, "amplification", minimum=1)
+        limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
+        return rounds
+    if estimator not in COHERENT or target_error:
+        return None
+    if estimator == "phase":
+        return _DEFAULT_PHASE_ROUNDS
+    return int(min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION))
 
 
 class Experiment:
@@ -55,16 +73,19 @@ class Experiment:
         observables: Operators of any degree or `Observable`s, such as a `Mean`, as a list or a `{name: ...}` dict.
         times: Times real times. Their order is kept.
         method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
-        estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", or "auto" for the cheaper of the
-            first two.
+        estimator: "heisenberg", "sampling", "hadamard", "swap", "amplitude", "phase", or "auto" for the cheaper
+            of the first two, or with `target_error` the cheapest of all.
         epsilon: The bound on the algorithmic error of each value, relative to the sum of the observable's
             absolute coefficients.
-        amplification: For "amplitude", the rounds in the deepest circuit; the error falls as its inverse.
-            The default lets 100 shots reach epsilon, but is at most 32.
+        amplification: For "amplitude" and "phase", the rounds in the deepest circuit; the error falls as its inverse.
+            By default `target_error` sets it. Without that it is 77 for "phase", and for "amplitude" what lets 100
+            shots reach epsilon, but at most 32.
         allow_classical: If False, no step may do the problem's own work classically, as "direct" does when it
             exponentiates H_S. "auto" then avoids such steps, and one that cannot be avoided is refused.
         objective: What the choice of method and of each gate's construction makes small: "two_qubit" gates, or for a
             fault-tolerant machine the "t_count", as Toffolis plus 20 for each rotation.
+        target_error: The standard error wanted of every value. The estimator, if "auto", and the depth of each circuit
+            are chosen for its whole cost. Take `resources().shots(target_error)` shots, which may be 1.
 
     Examples:
         >>> import openfermion as of
@@ -90,20 +111,18 @@ class Experiment:
         amplification: int | None = None,
         allow_classical: bool = True,
         objective: str = "two_qubit",
+        target_error: float | None = None,
     ) -> None:
         self._system, self._state = require_system(system), snapshot(state)
         named, self._times = named_observables(observables), checked_times(times)
         self._observables = columns_of(named, self._system)
         method, estimator = checks.one_of(method, METHODS, "method"), checks.one_of(estimator, ESTIMATORS, "estimator")
         epsilon = checks.accuracy(epsilon)
-        if amplification is None:
-            amplification = min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION)
-        elif estimator != "amplitude":
-            raise InputError("amplification applies only to estimator='amplitude'.")
-        rounds = checks.whole_number(amplification, "amplification", minimum=1)
-        limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
+        target_error = None if target_error is None else checked_error(target_error, "target_error")
+        rounds = _rounds(amplification, estimator, epsilon, target_error)
         options: dict[str, Any] = {"method": method, "estimator": estimator, "epsilon": epsilon}
-        options |= {"amplification": rounds} if estimator == "amplitude" else {}
+        options |= {"amplification": rounds} if rounds else {}
+        options |= {"target_error": target_error} if target_error else {}
         allow_classical = checks.flag(allow_classical, "allow_classical")
         options |= {} if allow_classical else {"allow_classical": False}
         objective = checks.one_of(objective, OBJECTIVES, "objective")
@@ -111,7 +130,14 @@ class Experiment:
         parts = self._system, self._state, named, self._times, options
         self._describe, self._identify = (functools.partial(way, *parts) for way in (problem_of, identity_of))
         self._settings = Settings(
-            method, estimator, epsilon, rounds, True, allow_classical=allow_classical, objective=objective
+            method,
+            estimator,
+            epsilon,
+            rounds,
+            True,
+            allow_classical=allow_classical,
+            objective=objective,
+            target_error=target_error,
         )
         self._estimations: dict[Settings, Estimation] = {}
         self._sessions: dict[DeviceBackend, DeviceSession] = {}
@@ -131,6 +157,9 @@ class Experiment:
     def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
         sparse = not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend)
         settings = dataclasses.replace(self._settings, sparse_backend=sparse, edition=edition or self._edition)
+        if settings.estimator == "auto" and (isinstance(backend, DeviceBackend) or is_noisy(backend)):
+            # Noise rules out the coherent estimators, and the choice among the others is the same for any error.
+            settings = dataclasses.replace(settings, target_error=None)
         if settings not in self._estimations:
             self._estimations[settings] = attainable_estimation(self._plans, settings)
         return self._estimations[settings]

@@ -33,8 +33,10 @@ class DeviceEstimation(Estimation):
 
     @cached_property
     def _measure(self) -> Callable[[Overlap], OverlapTest]:
-        if self.settings.estimator == "amplitude":
-            raise InputError("estimator='amplitude' assumes circuits without noise. On a device use 'auto'.")
+        if self.settings.estimator in ("amplitude", "phase"):
+            raise InputError(
+                f"estimator={self.settings.estimator!r} assumes circuits without noise. On a device use 'auto'."
+            )
         names = METHODS[1:] if self.settings.method == "auto" else [self.settings.method]
         realisers = [
             Realiser(

@@ -9,7 +9,8 @@ from typing import Any
 import pandas
 
 from shadow_cirq.circuits.readout import MeasuredCircuit
-from shadow_cirq.experiment.estimators import Estimation
+from shadow_cirq.experiment.arguments import checked_error
+from shadow_cirq.experiment.estimators import Estimation, shots_for
 from shadow_cirq.gates.base import Adjoint, Composite, Repeat, outline_of
 from shadow_cirq.gates.block import Block
 from shadow_cirq.gates.control import Controlled
@@ -17,9 +18,7 @@ from shadow_cirq.gates.encodings.base import QubitizationWalk
 from shadow_cirq.gates.qsp import QSPEvolution
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.gates.tally import Tally, tally
-from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.progress import tracked
-from shadow_cirq.support.search import least_sufficient
 
 _T_PER_TOFFOLI = 4
 
@@ -105,14 +104,9 @@ class Resources:
             error: The standard error wanted.
 
         Returns:
-            The least number of shots that is sure to do so.
+            The least number of shots that is sure to do so. With "phase" that may be 1.
         """
-        error = checks.real_number(error, "error")
-        if not error >= 1e-100:
-            raise InputError(f"error must be positive and at least 1e-100, not {error}.")
-        # With fewer shots than this, amplitude estimation often cannot tell the fringes apart.
-        too_few = 49 if self.estimator == "amplitude" else 0
-        return least_sufficient(lambda shots: self._estimation.worst_error(shots) <= error, too_few)
+        return shots_for(checked_error(error, "error"), self.estimator, self._estimation.worst_error)
 
     def cost(self, error: float) -> Cost:
         """Gates times shots, over all circuits, for standard errors of at most `error`.

@@ -10,8 +10,10 @@ import numpy as np
 import scipy.special
 
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes
+from shadow_cirq.circuits.readout import MeasuredCircuit
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.amplitude import Z_95, estimate_mean
+from shadow_cirq.experiment.phase import phase_error, unbiased_means
 from shadow_cirq.gates.multiplexers import walsh
 
 # Variances are taken as if each sign had come up this many more times. That keeps 95% intervals valid near
@@ -64,6 +66,8 @@ def values_and_errors(
 
 
 def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Estimate:
+    if _measures_phase(test):
+        return _from_phases(test.jobs[0], test.scale, outcomes)
     values, frequencies, shots, mitigation = outcomes[test.jobs[0]]
     signs = test.signs_of(values)
     mean = float(frequencies @ signs)
@@ -79,6 +83,22 @@ def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Esti
         return Estimate(test.scale * mean, (test.scale * error) ** 2)
     spread = test.scale * (signs - mean) * np.sqrt(frequencies / shots)
     return Estimate(test.scale * mean, _variance(test.scale, mean, shots), test.jobs[0], spread, shots)
+
+
+def _measures_phase(test: ScoredTest) -> bool:
+    return isinstance(test.jobs[0], MeasuredCircuit) and test.jobs[0].estimates is not None
+
+
+def _from_phases(circuit: MeasuredCircuit, scale: float, outcomes: Mapping[Any, Outcomes]) -> Estimate:
+    assert circuit.estimates is not None
+    if circuit not in outcomes:
+        # With no shots only the repeated circuit is run. Its exact mean is that of the phases too.
+        values, frequencies, *_ = outcomes[circuit.estimates.jobs[0]]
+        return Estimate(scale * float(frequencies @ circuit.estimates.signs_of(values)))
+    values, frequencies, shots, _ = outcomes[circuit]
+    mean = float(frequencies @ unbiased_means(values, circuit.points, len(circuit.measured)))
+    error = scale * phase_error(mean, circuit.points, shots) if shots else 0.0
+    return Estimate(scale * mean, error**2, circuit, np.array([error]))
 
 
 def sampled(values: float | np.ndarray) -> Estimate:
@@ -168,6 +188,8 @@ def worst_error(formula: Formula, tests: Sequence[ScoredTest], at_least: Sequenc
 
     def deviation(k: int) -> float:
         test = tests[k]
+        if _measures_phase(test):
+            return abs(test.scale) * phase_error(max(at_least[k], 0), test.jobs[0].points, shots)
         if len(test.jobs) == 1:
             return math.sqrt(_variance(test.scale, max(at_least[k], 0), shots))
         # The Cramér-Rao error, doubled because the region can come in two pieces.

@@ -9,7 +9,7 @@ from typing import Any
 from shadow_cirq.core.subsets import Progression
 from shadow_cirq.support import InputError, checks, limits
 
-SETTINGS = ("method", "estimator", "objective", "epsilon", "amplification", "allow_classical")
+SETTINGS = ("method", "estimator", "objective", "epsilon", "amplification", "target_error", "allow_classical")
 # TOML puts these into whichever table stands above them.
 PLAIN_KEYS = ("version", "times", *SETTINGS, "samples", "shots", "seed", "reference")
 MOVE_UP = "Put it above the first [table]."
