@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.circuits.assembly import Assembly, Realiser, count_approximate, unitary_gate
+from shadow_cirq.circuits.both_ways import both_ways, on_both_sides
 from shadow_cirq.circuits.realisation import Realisation, Tolerance
 from shadow_cirq.core.factors import Factor, Signs, signs_at
 from shadow_cirq.core.layout import integers
@@ -131,11 +132,12 @@ def interference_test(
     `after_loading` may move the vectors, given the register and the switch, by what `leading` wires of its own hold.
     """
     left, signs, right = overlap.halves()
-    shared = common_tail(left.factors, right.factors)
+    if cut := both_ways(overlap, realiser, error):
+        left, right = cut.left, cut.right
+    shared = 0 if cut else common_tail(left.factors, right.factors)
     common = right.factors[len(right.factors) - shared :]
-    if left.factors and right.factors:
-        # Both sides carry the error, and so does the overlap of what they leak.
-        tolerance = Tolerance(error / 2, error / 4).shared_by(max(map(count_approximate, (left[1], right[1]))))
+    if cut or (left.factors and right.factors):
+        tolerance = on_both_sides(error).shared_by(max(map(count_approximate, (left[1], right[1]))))
     else:
         tolerance = Tolerance(error, error).shared_by(count_approximate(left.factors + right.factors))
     assembly = Assembly(realiser, tolerance)
@@ -153,6 +155,8 @@ def interference_test(
         flags = _apply_to_both(assembly, right.factors[:head], register)
         for value, side in enumerate(own):
             assembly.apply(side.factors[head:], register, (switch[0], value))
+        if cut:
+            cut.add_evolution(assembly, switch[0], register)
         assembly.add(Named("H"), *switch)
         flags += _apply_to_both(assembly, common, register)
     if flags:

@@ -85,6 +85,10 @@ def draw(case):
     }
     if case.options["estimator"] == "amplitude":
         case.options["amplification"] = case.pick(1, 2)
+        if case.chance(0.5):
+            case.options["estimator"] = "phase"
+    elif case.chance(0.15):
+        case.options["target_error"] = 0.05
     named = {f"o{k}": observable for k, (observable, _) in enumerate(drawn)}
     experiment = case.call("Experiment", case.model.given, given, named, case.times, epsilon=EPSILON, **case.options)
     return experiment, expected[..., 0], expected[..., 1].real
@@ -104,9 +108,13 @@ def check(case):
     rounding = 1e-8 * (scale + np.abs(expected)) + 1e-12
     compare(case, "reference()", reference, expected, rounding)
     cost = experiment.resources()
+    if is_phase := cost.estimator == "phase":
+        # The simulator runs the repeated circuit once.
+        cost = sc.Resources(experiment._estimation(None).plain)
     if cost.circuits * cost.two_qubit * 2 ** (cost.qubits / 4) > MOST_WORK:
         return REFERENCE_ONLY
-    result = experiment.run()
+    result = experiment.run(shots=10**15, seed=0) if is_phase else experiment.run()
+    rounding += 6 * np.abs(result.stderr)
     compare(case, "run()", result, expected, EPSILON * scale + rounding)
     # The bound of a cut is loose, but both solve the same cut model.
     assert np.all(np.abs(result.values - reference.values) <= EPSILON * scale + rounding)

@@ -32,6 +32,11 @@ def test_a_domain_wall_on_more_sites_than_the_chip_has_qubits():
     assert planned.signal == pytest.approx(2 * result.raw.values[0, -1] - 1, abs=0.08)
 
 
+def test_a_target_error_never_makes_a_device_circuit_coherent():
+    aimed, backend = wall(16, [9], [1], target_error=1e-3), sc.EngineBackend.virtual("willow_pink", seed=1)
+    assert (aimed.resources().estimator, aimed.resources(backend).estimator) == ("phase", "heisenberg")
+
+
 PAIRED = hop(0, 1, 0.4 - 0.3j) + 0.5 * number(0) + F("0^ 1^", 0.9j) + F("1 0", -0.9j)
 PAIR_OBSERVABLES = [number(0), F("0^ 1^"), number(0) * number(1)]
 
@@ -103,6 +108,7 @@ def test_refusals_come_before_anything_is_sent():
         for experiment, options, message in [
             (wall(16, [9], [1]), {}, "takes shots"),
             (wall(16, [9], [1], estimator="amplitude"), {"shots": 10}, "without noise"),
+            (wall(16, [9], [1], estimator="phase"), {"shots": 10}, "without noise"),
             (wall(2**30, [9], [1]), {"shots": 10}, "Use fewer modes"),
         ]:
             with pytest.raises(sc.InputError, match=message):

@@ -69,7 +69,7 @@ def test_wick_products_are_unbiased_at_few_shots():
     assert abs(values.mean() - experiment.reference().values[0, 0]) < 3 * values.std() / np.sqrt(len(values))
 
 
-@pytest.mark.parametrize("estimator", ["heisenberg", "hadamard", "swap", "amplitude"])
+@pytest.mark.parametrize("estimator", ["heisenberg", "hadamard", "swap", "amplitude", "phase"])
 @pytest.mark.parametrize("observable", [number(1), F("0^ 2"), sc.Energy(), number(0) * number(3)], ids=range(4))
 def test_shots_buy_the_error(observable, estimator):
     experiment = quench([observable], estimator=estimator, amplification=2 if estimator == "amplitude" else None)

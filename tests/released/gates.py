@@ -14,11 +14,14 @@ from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.core.vectors import Separable
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
+from shadow_cirq.gates.block import Block, Named
 from shadow_cirq.gates.encodings.bond_phases import BondPhase, RowNumber
+from shadow_cirq.gates.encodings.directed import DirectedEncoding
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
 from shadow_cirq.gates.loading import LoadWave
 from shadow_cirq.gates.lookup import StepLookup
 from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.gates.phase_estimation import PhaseEstimation
 from shadow_cirq.gates.translation import Translate
 from shadow_cirq.support.records import Record
 from tests.gates.examples import example_circuits
@@ -116,6 +119,7 @@ def _ruled_systems():
 
 def _by_hand():
     encoding, layout = sc.gates.block_encoding(H2), Layout((3,))
+    tilted = Block(2, ((Named("H"), (0,)), (Named("H").controlled(), (0, 1))))
     return [
         sc.gates.BellRotation(2),
         sc.gates.WeylRotation(3),
@@ -123,6 +127,8 @@ def _by_hand():
         RowNumber(Layout((2, 3))),
         BondPhase(layout, Table(layout, np.array([0.2, -0.7, 0.4])), 0, (0,), 6),
         WidenedEncoding(encoding, 1),
+        DirectedEncoding(encoding),
+        PhaseEstimation(tilted, Block(2, ((Named("Z"), (1,)),)), 2),
         sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
         Translate(Layout((4, 2))),
