@@ -26,6 +26,7 @@ BENCHMARKS = {
     "wave": ("experiments.wave_study", []),
     "rules": ("experiments.benchmarks.rules", ["qualtran"]),
     "sums": ("experiments.benchmarks.sums", []),
+    "phase": ("experiments.benchmarks.phase", []),
     "glued_trees": ("experiments.glued_trees", []),
     "bqp": ("experiments.bqp", []),
     "hall": ("experiments.hall_study", []),

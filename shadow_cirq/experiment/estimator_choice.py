@@ -95,6 +95,6 @@ def _cheapest_for_error(candidates: list[Estimation], error: float) -> Estimatio
     costs: dict[int, int] = {}
     for k in sorted(range(len(candidates)), key=floors.__getitem__):
         if not costs or floors[k] < min(costs.values()):
-            # Even a circuit with no gate that counts takes time, so its shots are not free.
-            costs[k] = shots[k] * sum(tally(c.block).price(objective) or 1 for c in candidates[k].measured)
+            # Even a circuit with no gate that counts takes time, so neither shots nor repeats are free.
+            costs[k] = shots[k] * sum(max(tally(c.block).price(objective), c.repeats) for c in candidates[k].measured)
     return candidates[min(costs, key=costs.__getitem__)]

@@ -104,7 +104,7 @@ def test_intervals_of_sums_and_products(shots):
 
 
 def test_a_very_deep_circuit_is_sampled_near_its_peak():
-    result = dimer(0.3, target_error=1e-8, epsilon=1e-11).run(shots=1, seed=2)
+    result = dimer(0.3, estimator="phase", target_error=1e-8, epsilon=1e-11).run(shots=1, seed=2)
     assert abs(result.values[0, 0] - 0.3) < 3 * result.stderr[0, 0] < 3e-8
 
 
@@ -183,14 +183,14 @@ def test_a_complex_correlator_and_a_momentum():
 
 
 def test_files_workers_and_sweeps(tmp_path):
-    problem = sc.load_problem(written(tmp_path, f"target_error = 1e-4\nshots = 1\nseed = 4\n{DIMER}"))
+    problem = sc.load_problem(written(tmp_path, f"method = 'qsp'\ntarget_error = 1e-4\nshots = 1\nseed = 4\n{DIMER}"))
     result = problem.run()
     assert 0 < result.stderr.real.max() <= 1e-4
     result.save(tmp_path / "result.json")
     assert sc.load_problem(tmp_path / "result.json").run().values.tolist() == result.values.tolist()
     with concurrent.futures.ThreadPoolExecutor(1) as executor:
         assert problem.experiment().run(shots=1, seed=4, executor=executor).values.tolist() == result.values.tolist()
-    sweep = Sweep(lambda p: dimer(p, target_error=1e-4), {"p": [0.2, 0.7]})
+    sweep = Sweep(lambda p: dimer(p, estimator="phase", target_error=1e-4), {"p": [0.2, 0.7]})
     for shots in (1, None):
         values = [row[0].values[0, 0] for row in sweep.run(shots=shots, seed=1).sample_results]
         assert values == pytest.approx([0.2, 0.7], abs=4e-4 if shots else 1e-6)
