@@ -8,6 +8,7 @@ import openfermion as of
 import shadow_cirq as sc
 from experiments.benchmarks.common import agreement, density, table
 from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.experiment.phase import phase_error
 
 TARGET = 0.01
 SHOTS = (2, 10, 100)
@@ -25,16 +26,17 @@ def quality(probability, rng):
     estimation = dimer(probability, estimator="phase", target_error=TARGET)._estimation(None)
     (circuit,) = estimation.measured
     outcomes, chances = sc.SparseSimulator()._distribution(circuit.circuit("m"))
-
-    def results(runs):
-        each = (Outcomes(outcomes[run], np.full(len(run), 1 / len(run)), len(run)) for run in runs)
-        values, errors = np.array([estimation.combine({circuit: run}) for run in each]).reshape(-1, 2).T
-        return values, np.abs(values - probability) <= 1.96 * errors
-
-    values, covered = results(np.arange(len(outcomes))[:, None])
+    singles = (Outcomes(outcome, np.ones(1), 1) for outcome in outcomes[:, None])
+    values, errors = np.array([estimation.combine({circuit: shot}) for shot in singles]).reshape(-1, 2).T
     agreement(chances @ values, probability, 1e-9, "the mean of one shot")
-    several = [results(rng.choice(len(outcomes), (RUNS, shots), p=chances))[1].mean() for shots in SHOTS]
-    return [math.sqrt(chances @ (values - probability) ** 2), chances @ covered, *several]
+
+    def coverage(shots):
+        means = rng.choice(values, (RUNS, shots), p=chances).mean(axis=1)
+        stderr = np.array([phase_error(1 - 2 * mean, circuit.points, shots) / 2 for mean in means.tolist()])
+        return np.mean(np.abs(means - probability) <= 1.96 * stderr)
+
+    misses = np.abs(values - probability)
+    return [math.sqrt(chances @ misses**2), chances @ (misses <= 1.96 * errors), *map(coverage, SHOTS)]
 
 
 def evolutions(estimator, error):
