@@ -106,11 +106,11 @@ class Assembly:
 
     def load(self, vector: Vector, wires: Wires, control: Control = None) -> None:
         gate = LoadWave(vector, self.wave_error) if isinstance(vector, Separable) else _loader(vector)
-        with self._as_one_part():
+        with self.as_one_part():
             self.add_with_ancillas(gate, wires, control)
 
     @contextlib.contextmanager
-    def _as_one_part(self, norm: float = 1.0) -> Iterator[None]:
+    def as_one_part(self, norm: float = 1.0) -> Iterator[None]:
         """For a T count, the gates added in the block share a phase gradient, if that pays."""
         start, known, scale = len(self.gates), len(self.realisations), self.scale
         yield
@@ -130,7 +130,7 @@ class Assembly:
         """Adds the factors, first to last."""
         with planning(self.realiser.allow_classical, self.realiser.edition, self.realiser.objective):
             for factor in factors:
-                with self._as_one_part(factor.norm):
+                with self.as_one_part(factor.norm):
                     _add_factor(factor, self, register[factor.at : factor.at + factor.n_qubits], control)
 
     def block(self) -> Block:

@@ -14,7 +14,9 @@ from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.subsets import Pieces, Progression
 from shadow_cirq.core.vectors import Separable
 from shadow_cirq.gates.base import Composite, Conjugate, steps_of
+from shadow_cirq.gates.block import Block, Named
 from shadow_cirq.gates.encodings.bond_phases import BondPhase
+from shadow_cirq.gates.encodings.directed import DirectedEncoding
 from shadow_cirq.gates.encodings.hashing import RowNumber
 from shadow_cirq.gates.encodings.matching_lattice import MatchingEncoding
 from shadow_cirq.gates.encodings.sums import WidenedEncoding
@@ -23,6 +25,7 @@ from shadow_cirq.gates.linear_rotation import LinearRotation
 from shadow_cirq.gates.loading import LoadWave
 from shadow_cirq.gates.lookup import StepLookup
 from shadow_cirq.gates.membership import SignOracle
+from shadow_cirq.gates.phase_estimation import PhaseEstimation
 from shadow_cirq.gates.translation import Translate
 from shadow_cirq.support.records import Record
 from tests.gates.examples import example_circuits
@@ -120,6 +123,7 @@ def _ruled_systems():
 
 def _by_hand():
     encoding, layout = sc.gates.block_encoding(H2), Layout((3,))
+    tilted = Block(2, ((Named("H"), (0,)), (Named("H").controlled(), (0, 1))))
     return [
         sc.gates.BellRotation(2),
         sc.gates.WeylRotation(3),
@@ -127,6 +131,8 @@ def _by_hand():
         RowNumber(Layout((2, 3))),
         BondPhase(layout, Table(layout, np.array([0.2, -0.7, 0.4])), 0, (0,), 6),
         WidenedEncoding(encoding, 1),
+        DirectedEncoding(encoding),
+        PhaseEstimation(tilted, Block(2, ((Named("Z"), (1,)),)), 2),
         sc.gates.GateEncoding(cirq.CZ, 1, 2.0, 0.5),
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
         Translate(Layout((4, 2))),
@@ -153,7 +159,7 @@ def examples(wanted):
         names = {
             name for name in names if not issubclass(Record.types[name], cirq.Gate) or Record.types[name] is type(gate)
         }
-        if names and cirq.num_qubits(gate) <= 24 and steps_of(gate):
+        if names and cirq.num_qubits(gate) <= 96 and steps_of(gate):
             chosen |= dict.fromkeys(names, gate)
     return chosen
 
