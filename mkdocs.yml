@@ -38,6 +38,7 @@ nav:
       - transport.md
       - entanglement.md
       - experiments.md
+      - costs.md
       - sweeps.md
       - hardware.md
       - shadow.md

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from shadow_cirq.experiment.oracle_state import OracleState as OracleState
     from shadow_cirq.experiment.resources import Resources as Resources
     from shadow_cirq.experiment.shadow import Shadow as Shadow
+    from shadow_cirq.experiment.surface_code import PhysicalCost as PhysicalCost
     from shadow_cirq.io.problem import Problem as Problem
     from shadow_cirq.io.problem import load_problem as load_problem
     from shadow_cirq.io.readers.load import edge_labels as edge_labels

@@ -4,6 +4,8 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("TQDM_DISABLE", "1")
+# QDK otherwise reports its use over the network.
+os.environ["QDK_PYTHON_TELEMETRY"] = "none"
 
 import google.auth  # noqa: E402
 import hypothesis  # noqa: E402

@@ -18,6 +18,7 @@ from shadow_cirq.support.version import __version__
 _FILE = click.Path(dir_okay=False, writable=True, path_type=pathlib.Path)
 _FOLDER = click.Path(file_okay=False, writable=True, path_type=pathlib.Path)
 _FORMAT = click.Choice(["json", "qasm"], case_sensitive=False)
+_SYNTHESIS = click.Choice(["ross_selinger", "mixed_fallback"])
 _problem = click.argument("problem", type=click.Path(exists=True, dir_okay=False, path_type=pathlib.Path))
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table.")
 
@@ -91,19 +92,28 @@ def run(problem: pathlib.Path, **options: Any) -> None:
 @cli.command()
 @_problem
 @click.option("--error", type=float, default=0.01, show_default=True, help="The standard error to count shots for.")
+@click.option("--synthesis", type=_SYNTHESIS, default="ross_selinger", show_default=True, help="Of the rotations.")
+@click.option("--physical", is_flag=True, help="Add the surface-code machine for the whole answer. Needs Qualtran.")
+@click.option("--physical-error", type=float, help="Its error rate.  [default: 0.001]")
+@click.option("--cycle-seconds", type=float, help="Its round of error correction.  [default: 1e-6]")
+@click.option("--failure-budget", type=float, help="What it may fail by, as in the manual.  [default: 0.01]")
+@click.option("--whole-run", is_flag=True, default=None, help="The budget is the chance that any shot fails.")
+@click.option("--logical-counts", is_flag=True, help="Add the counts that QDK's estimator takes.")
+@_output("--call-graph", "Where to save Qualtran's call graph of the largest circuit (.dot).", ".dot")
 @_plot()
 @_as_json
-def resources(problem: pathlib.Path, error: float, plot: pathlib.Path | None, as_json: bool) -> None:
+def resources(problem: pathlib.Path, **options: Any) -> None:
     """Count the qubits, gates and shots of PROBLEM, with a row for each value of its parameters.
 
     \b
     Examples:
       shadow-cirq resources ring.toml --error 0.001
       shadow-cirq resources sizes.toml --plot costs.png --json
+      shadow-cirq resources ring.toml --physical --synthesis mixed_fallback
     """
     from shadow_cirq.cli import commands
 
-    click.echo(commands.resources(problem, error, plot, as_json))
+    click.echo(commands.resources(problem, **options))
 
 
 @cli.command()

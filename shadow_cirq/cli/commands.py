@@ -1,6 +1,7 @@
 """What the commands do with a problem. `arguments.py` only reads their arguments, so that help starts quickly."""
 
 import contextlib
+import dataclasses
 import json
 import logging
 import multiprocessing
@@ -13,6 +14,7 @@ import matplotlib.pyplot as plt
 import pandas
 
 from shadow_cirq.experiment.cost_table import cost_row
+from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.io.problem import load_problem
 from shadow_cirq.io.spelling import in_toml
@@ -20,6 +22,7 @@ from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError
+from shadow_cirq.support.files import write_atomically
 from shadow_cirq.sweeps.cluster import dask_executor
 from shadow_cirq.sweeps.grid import describe
 from shadow_cirq.sweeps.result import SweepResult
@@ -92,8 +95,22 @@ def _picture(result: Result | Spectrum) -> Any:
     return result.plot_lattice if sum(len(set(line)) > 1 for line in zip(*result._fact("cells") or ())) == 2 else None
 
 
-def resources(path: Path, error: float, plot: Path | None, as_json: bool) -> str:
+def resources(
+    path: Path,
+    error: float,
+    synthesis: str,
+    physical: bool,
+    logical_counts: bool,
+    call_graph: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **machine: Any,
+) -> str:
+    """Any option of the `machine` implies `physical`."""
     problem = load_problem(path)
+    machine = {name: value for name, value in machine.items() if value is not None}
+    if call_graph and len(problem.points) > 1:
+        raise InputError("--call-graph takes one experiment. Give each parameter one value.")
     with in_toml():
         values = (value for listed in problem.parameters.values() for value in listed)
         if plot and (len(problem.parameters) != 1 or any(isinstance(value, complex) for value in values)):
@@ -101,15 +118,48 @@ def resources(path: Path, error: float, plot: Path | None, as_json: bool) -> str
         # With samples, the first stands for them all.
         backend, sample = problem.backend(), {"sample": 0} if problem.samples else {}
         experiments = [problem.experiment(**point, **sample) for point in problem.points]
-        costs = [cost_row(experiment.resources(backend), error) for experiment in experiments]
+        counted = [experiment.resources(backend) for experiment in experiments]
+        costs = [cost_row(each, error, synthesis) for each in counted]
+        for cost, each in zip(costs, counted):
+            if physical or machine:
+                cost["physical"] = dataclasses.asdict(each.physical(error, synthesis=synthesis, **machine))
+            if logical_counts:
+                cost["logical_counts"] = each.logical_counts()
     if clash := set(problem.parameters) & set(costs[0]):
         raise InputError(f"The parameter {min(clash)!r} has the name of a column of costs. Rename it.")
     rows = [point | cost for point, cost in zip(problem.points, costs)]
     if plot:
         plot_costs(rows, next(iter(problem.parameters)), None, plot)
+    if call_graph:
+        write_atomically(call_graph, _call_graph(counted[0]))
     if as_json:
-        return json.dumps({"error": error, "costs": rows}, default=repr)
-    return pandas.DataFrame(rows).to_string(index=False)
+        return json.dumps({"error": error, "synthesis": synthesis, "costs": rows}, default=repr)
+    return _cost_tables(list(problem.points), costs)
+
+
+def _call_graph(resources: Resources) -> str:
+    bloq = resources.to_bloq()
+    from qualtran.drawing import GraphvizCallGraph
+
+    return GraphvizCallGraph.from_bloq(bloq).get_graph().to_string()
+
+
+def _cost_tables(points: list[dict[str, Any]], costs: list[dict[str, Any]]) -> str:
+    """The counts, then a table for each group of columns, with the assumptions that all its rows share under it."""
+
+    def table(rows: list[dict[str, Any]]) -> str:
+        return pandas.DataFrame([point | row for point, row in zip(points, rows)]).to_string(index=False)
+
+    parts = [table([{name: value for name, value in cost.items() if not isinstance(value, dict)} for cost in costs])]
+    if "physical" in costs[0]:
+        machines = [dict(cost["physical"]) for cost in costs]
+        stated = [machine.pop("assumptions") for machine in machines]
+        shared = {name: value for name, value in stated[0].items() if all(s.get(name) == value for s in stated)}
+        parts.append("On a surface code, for the whole answer:\n" + table(machines))
+        parts.append("\n".join(f"{name}: {value}" for name, value in shared.items()))
+    if "logical_counts" in costs[0]:
+        parts.append("For QDK, one shot of the largest circuit:\n" + table([cost["logical_counts"] for cost in costs]))
+    return "\n\n".join(parts)
 
 
 def export(path: Path, folder: Path, as_qasm: bool, as_json: bool) -> str:

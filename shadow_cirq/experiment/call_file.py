@@ -17,6 +17,7 @@ from shadow_cirq.core.formulas import Formula, WickProduct
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.experiment.device_call import DeviceCall, Row, Scores
 from shadow_cirq.experiment.resources import Cost, Resources
+from shadow_cirq.support import InputError
 
 PRODUCTS = {"wick": WickProduct, "moment": QuadratureMoment}
 
@@ -32,13 +33,16 @@ class _StoredRun(DeviceRun):
 
 
 class _StoredResources(Resources):
-    """The counts as they were when the call was made."""
+    """The counts as they were when the call was made. Those that a store lacks are None."""
 
     def __init__(self, call: DeviceCall, data: dict[str, Any]) -> None:
-        vars(self).update(data["counts"])
+        vars(self).update(dict.fromkeys(("t_gates", "toffoli_depth")) | data["counts"])
         self.polynomials = [PolynomialCost(*fields) for fields in self.polynomials]
         self._estimation: Any = call
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
+
+    def _require_gates(self, purpose: str) -> None:
+        raise InputError(f"{purpose} needs the gates, which a job store lacks. Call resources() with no backend.")
 
     def breakdown(self) -> pandas.DataFrame:
         return pandas.DataFrame(**self._table).rename_axis("gate")
@@ -110,6 +114,7 @@ def _formula_from_json(data: dict[str, Any]) -> Formula:
 
 def _resources_to_json(resources: Resources) -> dict[str, Any]:
     counts = {name: _plain(value) for name, value in vars(resources).items() if not name.startswith("_")}
+    counts["toffoli_depth"] = resources.toffoli_depth
     each_shot = {name: int(count) for name, count in dataclasses.asdict(resources._each_shot).items()}
     return {"counts": counts, "each_shot": each_shot, "breakdown": resources.breakdown().to_dict("split")}
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from shadow_cirq.experiment.density import DensityOfStates
 from shadow_cirq.experiment.experiment import Backend, Experiment
 from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.experiment.rotation_synthesis import ROSS_SELINGER
 from shadow_cirq.results.plots import plot_costs
 from shadow_cirq.results.tabular import Tabular
 from shadow_cirq.support import InputError, checks
@@ -17,8 +18,10 @@ from shadow_cirq.support.files import Path
 _COLUMNS = ("method", "estimator", "circuits", "qubits", "toffoli", "rotations", "two_qubit", "t_count", "walk_calls")
 
 
-def cost_row(resources: Resources, error: float) -> dict[str, Any]:
-    return {name: getattr(resources, name) for name in _COLUMNS} | {"shots": resources.shots(error)}
+def cost_row(resources: Resources, error: float, synthesis: str) -> dict[str, Any]:
+    row = {name: getattr(resources, name) for name in _COLUMNS} | {"shots": resources.shots(error)}
+    row |= {"t_gates": resources.t_gates, "toffoli_depth": resources.toffoli_depth}
+    return row if synthesis == ROSS_SELINGER else row | {"t_count": resources.t_count_with(synthesis)}
 
 
 class CostTable(Tabular):
@@ -28,6 +31,7 @@ class CostTable(Tabular):
         experiments: A dict from a size, or any other number, to an `Experiment` or a `DensityOfStates`.
         backend: A `cirq.Sampler` or an `EngineBackend`; by default a `SparseSimulator`.
         error: The standard error that the column `shots` is for. It counts the shots of each circuit.
+        synthesis: That of the rotations in the column `t_count`: "ross_selinger" or "mixed_fallback".
 
     Attributes:
         rows: A dict of counts for each size.
@@ -44,7 +48,12 @@ class CostTable(Tabular):
     """
 
     def __init__(
-        self, experiments: Mapping[Any, Experiment | DensityOfStates], backend: Backend = None, *, error: float = 0.01
+        self,
+        experiments: Mapping[Any, Experiment | DensityOfStates],
+        backend: Backend = None,
+        *,
+        error: float = 0.01,
+        synthesis: str = ROSS_SELINGER,
     ) -> None:
         if not isinstance(experiments, Mapping) or not all(
             isinstance(e, Experiment | DensityOfStates) for e in experiments.values()
@@ -54,7 +63,9 @@ class CostTable(Tabular):
             raise InputError("experiments must hold at least one Experiment.")
         for size in experiments:
             checks.real_number(size, "Each size")
-        self.rows = [{"size": size} | cost_row(e.resources(backend), error) for size, e in experiments.items()]
+        self.rows = [
+            {"size": size} | cost_row(e.resources(backend), error, synthesis) for size, e in experiments.items()
+        ]
 
     def to_dataframe(self) -> pandas.DataFrame:
         """The counts as a table.

@@ -29,7 +29,7 @@ from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.spectrum import Spectrum
 from shadow_cirq.support import InputError, checks, limits
-from shadow_cirq.support.policy import EDITION
+from shadow_cirq.support.policy import EDITION, OBJECTIVES, TWO_QUBIT
 from shadow_cirq.support.recipes import PROBLEM_VERSION, FrozenError, described, snapshot
 
 Where = int | np.integer | Wave | Modes | None
@@ -48,6 +48,7 @@ class DensityOfStates:
         at: A mode, a wave, a region or a range for the mean over its modes, or None for the mean over all modes. A list
             or a `{name: place}` dict of these gives a curve for each. Vacant modes count in none.
         epsilon: The bound on the algorithmic error of each value, relative to the peak of one level.
+        objective: What the choices make small, "two_qubit" gates or the "t_count", as for an `Experiment`.
 
     Examples:
         >>> import shadow_cirq as sc
@@ -69,6 +70,7 @@ class DensityOfStates:
         broadening: float,
         at: Where | Iterable[Where] | Mapping[Any, Where] = None,
         epsilon: float = 1e-6,
+        objective: str = TWO_QUBIT,
     ) -> None:
         self._system, particle = require_system(system), system._particle_()
         width = checks.real_number(broadening, "broadening")
@@ -85,11 +87,12 @@ class DensityOfStates:
             len(gaussians.energies) * len(places), limits.SWEEP_VALUES, "energies times places", "Ask for fewer."
         )
         reduced = tuple(particle.one_period(place) if isinstance(place, Subset) else place for place in places)
-        self._question = DensityQuestion(particle, gaussians, reduced, checks.accuracy(epsilon))
+        objective = checks.one_of(objective, OBJECTIVES, "objective")
+        self._question = DensityQuestion(particle, gaussians, reduced, checks.accuracy(epsilon), objective)
         self._estimations: dict[bool, MomentEstimation] = {}
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("system", "energies", "broadening", "at", "epsilon") and type(self) is DensityOfStates:
+        if name in ("system", "energies", "broadening", "at", "epsilon", "objective") and type(self) is DensityOfStates:
             raise FrozenError(f"The {name} of a DensityOfStates cannot change once it is made. Make a new one.")
         super().__setattr__(name, value)
 
@@ -183,7 +186,8 @@ class DensityOfStates:
         at, gaussians = self._at, self._question.gaussians
         table = {"energies": gaussians.energies.tolist(), "broadening": gaussians.width}
         table["at"] = {name: described(item) for name, item in at.items()} if isinstance(at, dict) else described(at)
-        head = {"version": PROBLEM_VERSION, "epsilon": self._question.epsilon}
+        head: dict[str, Any] = {"version": PROBLEM_VERSION, "epsilon": self._question.epsilon}
+        head |= {} if self._question.objective == TWO_QUBIT else {"objective": self._question.objective}
         return head | {"system": described(self._system), "density_of_states": table}
 
     def _spectrum(

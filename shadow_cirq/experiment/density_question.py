@@ -44,10 +44,11 @@ class DensityQuestion:
     gaussians: Gaussians
     places: tuple[Place, ...]
     epsilon: float
+    objective: str
 
     @cached_property
     def planner(self) -> MomentPlanner:
-        return MomentPlanner(self.particle, self.gaussians, self.epsilon)
+        return MomentPlanner(self.particle, self.gaussians, self.epsilon, self.objective)
 
     def reference(self, samples: int | None, seed: int | None) -> Answer:
         found = Densities(self.particle, self.gaussians, self.places).found(samples, np.random.default_rng(seed))

@@ -17,6 +17,7 @@ from shadow_cirq.core.inputs import Operator, Seed, Times
 from shadow_cirq.core.plan import OperatorState, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
 from shadow_cirq.experiment.arguments import checked_times
+from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.shadow import Shadow
 from shadow_cirq.models.qubits.register import qubits_of
 from shadow_cirq.models.qubits.system import QubitSystem
@@ -25,7 +26,7 @@ from shadow_cirq.results.provenance import Provenance, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.support import checks
 from shadow_cirq.support.files import Path
-from shadow_cirq.support.policy import planning
+from shadow_cirq.support.policy import TWO_QUBIT, planning
 from shadow_cirq.support.recipes import snapshot
 
 
@@ -118,18 +119,37 @@ class EvolvedOperator:
         """
         return self._shadow.vector(t)
 
-    def circuit(self, t: float = 1, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+    def circuit(
+        self, t: float = 1, method: str = "auto", epsilon: float = 1e-6, *, objective: str = TWO_QUBIT
+    ) -> cirq.Circuit:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
 
         Args:
             t: The time, or for a circuit the number of its repetitions.
-            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
             epsilon: The bound on the distance of the prepared state from the exact one.
+            objective: What the choices make small, "two_qubit" gates or the "t_count", as for an `Experiment`.
 
         Returns:
             The circuit, with no measurement.
         """
-        return self._shadow.circuit(t, method, epsilon)
+        return self._shadow.circuit(t, method, epsilon, objective=objective)
+
+    def resources(
+        self, t: float = 1, method: str = "auto", epsilon: float = 1e-6, *, objective: str = TWO_QUBIT
+    ) -> Resources:
+        """The cost of `circuit` with the same arguments, and of sampling it.
+
+        Args:
+            t: The time, or for a circuit the number of its repetitions.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+            objective: What the choices make small, "two_qubit" gates or the "t_count", as for an `Experiment`.
+
+        Returns:
+            The counts of qubits and gates, and the shots for any error in the share of a label, a weight or a site.
+        """
+        return self._shadow.resources(t, method, epsilon, objective=objective)
 
     def sample(
         self, t: float, shots: int, backend: cirq.Sampler | None = None, **options: Unpack[SamplingOptions]

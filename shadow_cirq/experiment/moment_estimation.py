@@ -25,6 +25,7 @@ from shadow_cirq.experiment.dispatch import Task
 from shadow_cirq.experiment.estimators import Estimation, Settings
 from shadow_cirq.experiment.statistics import estimate_overlap
 from shadow_cirq.support import InputError, limits
+from shadow_cirq.support.policy import planning
 
 # Of epsilon, the shares of the series' tail and of loading a wave.
 _TAIL_SHARE, _LOADING_SHARE = 0.75, 1 / 16
@@ -105,12 +106,13 @@ class MomentEstimation(Estimation):
 class MomentPlanner:
     """Fixes the walk and the series, which all places share."""
 
-    def __init__(self, particle: SingleParticle, gaussians: Gaussians, epsilon: float) -> None:
-        self._particle, self._peak, self._epsilon = particle, gaussians.peak, epsilon
+    def __init__(self, particle: SingleParticle, gaussians: Gaussians, epsilon: float, objective: str) -> None:
+        self._particle, self._peak, self._epsilon, self._objective = particle, gaussians.peak, epsilon, objective
         hamiltonian = particle.hamiltonian
         # A rounded table moves the levels, and the Gaussians are this steep.
         self._rounding = TABLE_SHARE * epsilon / max(hamiltonian.norm_bound / gaussians.width, 1)
-        encoding = walk_encoding(hamiltonian, self._rounding)
+        with planning(objective=objective):
+            encoding = walk_encoding(hamiltonian, self._rounding)
         self._interval = Interval(encoding.shift, encoding.alpha)
         self._series = gaussians.series(self._interval, _TAIL_SHARE * epsilon)
         self._degrees = [m for m in np.flatnonzero(self._series.any(axis=0)).tolist() if m]
@@ -129,7 +131,7 @@ class MomentPlanner:
             overlaps = () if mixture is None else tuple(self._moment(mixture, m) for m in total.degrees)
             plan.append(Instant(overlaps, tuple(Formula(0, {k: 1}, (), 1, True) for k in range(len(overlaps)))))
             sums.append(total)
-        settings = Settings("qsp", "heisenberg", self._epsilon, 1, sparse_backend)
+        settings = Settings("qsp", "heisenberg", self._epsilon, 1, sparse_backend, objective=self._objective)
         return MomentEstimation(tuple(plan), settings, series=self._series, sums=sums, peak=self._peak)
 
     def _sum(self, place: Place, mixture: Mixture) -> MomentSum:

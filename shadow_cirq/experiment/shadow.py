@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,9 +20,12 @@ from shadow_cirq.core.inputs import Operator, Seed, StateLike
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.plan import ShadowRequest, ShadowState, System, require_system
 from shadow_cirq.core.vectors import Entries
+from shadow_cirq.experiment.estimators import Settings
+from shadow_cirq.experiment.resources import Resources
+from shadow_cirq.experiment.shadow_resources import ShadowResources
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.labels import Labels
-from shadow_cirq.support.policy import classical_step
+from shadow_cirq.support.policy import OBJECTIVES, TWO_QUBIT, classical_step, planning, policy
 
 # One time, or one for each register.
 Time = float | Sequence[float] | np.ndarray
@@ -167,7 +171,9 @@ class Shadow:
         factors, method, epsilon = self._factors(t), checks.one_of(method, METHODS, "method"), checks.accuracy(epsilon)
         return preparation(self._shadow.start, factors, self._length(factors), method, epsilon)
 
-    def circuit(self, t: Time, method: str = "auto", epsilon: float = 1e-6) -> cirq.Circuit:
+    def circuit(
+        self, t: Time, method: str = "auto", epsilon: float = 1e-6, *, objective: str = TWO_QUBIT
+    ) -> cirq.Circuit:
         """Prepares `vector(t)` on `qubits`, phase included, with every other qubit back at 0.
 
         That part of the final state is within `epsilon` of the vector. With "qsp", the other qubits end
@@ -175,13 +181,33 @@ class Shadow:
 
         Args:
             t: One time, or a list with one for each register.
-            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
             epsilon: The bound on the distance of the prepared state from the exact one.
+            objective: What the choices make small, "two_qubit" gates or the "t_count", as for an `Experiment`.
 
         Returns:
             The circuit, with no measurement.
         """
-        return circuit_of(self._measured(t, method, epsilon).block)
+        with _aiming_at(objective):
+            return circuit_of(self._measured(t, method, epsilon).block)
+
+    def resources(
+        self, t: Time, method: str = "auto", epsilon: float = 1e-6, *, objective: str = TWO_QUBIT
+    ) -> Resources:
+        """The cost of `circuit` with the same arguments, and of sampling it.
+
+        Args:
+            t: One time, or a list with one for each register.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
+            epsilon: The bound on the distance of the prepared state from the exact one.
+            objective: What the choices make small, "two_qubit" gates or the "t_count", as for an `Experiment`.
+
+        Returns:
+            The counts of qubits and gates, and the shots for any error in the share of a label or a set of labels.
+        """
+        with _aiming_at(objective):
+            settings = Settings(method, "sampling", checks.accuracy(epsilon), 1, False, objective=objective)
+            return ShadowResources(self._measured(t, method, epsilon), self._factors(t), settings)
 
     def _distribution(
         self, t: Time, shots: Any, backend: Any = None, seed: Any = None, method: str = "auto", epsilon: float = 1e-6
@@ -220,6 +246,10 @@ class Shadow:
         for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon)[0]:
             counts[self._label(index)] += round(frequency * shots)
         return counts
+
+
+def _aiming_at(objective: str) -> AbstractContextManager[Any]:
+    return planning(policy().allow_classical, policy().edition, checks.one_of(objective, OBJECTIVES, "objective"))
 
 
 def _checked_degree(degree: Any) -> int | None:

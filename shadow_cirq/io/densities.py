@@ -8,6 +8,7 @@ from shadow_cirq.io.values import Reader
 from shadow_cirq.support import InputError, limits
 
 _NAME = "density_of_states"
+_OPTIONS = ("epsilon", "objective")
 
 
 def check_density(problem: dict[str, Any]) -> None:
@@ -15,7 +16,9 @@ def check_density(problem: dict[str, Any]) -> None:
     require_known(table, ("energies", "broadening", "at"), _NAME)
     if missing := [key for key in ("energies", "broadening") if key not in table]:
         raise InputError(f"The table {_NAME} needs the key {missing[0]!r}.")
-    if unused := [key for key in ("state", "observables", "times", *SETTINGS) if key in problem and key != "epsilon"]:
+    if unused := [
+        key for key in ("state", "observables", "times", *SETTINGS) if key in problem and key not in _OPTIONS
+    ]:
         raise InputError(f"A problem with {_NAME} takes no {unused[0]}. Remove it, or put the two in separate files.")
 
 
@@ -23,6 +26,7 @@ def density_of(problem: dict[str, Any], reader: Reader, system: Any) -> DensityO
     table = problem[_NAME]
     energies, width = (reader.value(table[key], f"{_NAME}.{key}") for key in ("energies", "broadening"))
     options = {"epsilon": reader.value(problem["epsilon"], "epsilon")} if "epsilon" in problem else {}
+    options |= {"objective": problem["objective"]} if "objective" in problem else {}
     at, where = table.get("at"), f"{_NAME}.at"
     if isinstance(at, dict) and "type" not in at:
         places: Any = {name: reader.value(item, f"{where}.{name}") for name, item in at.items()}

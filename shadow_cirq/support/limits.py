@@ -69,6 +69,12 @@ DENSE_ROWS = 2**12
 LISTED_MODES = TABLE_ENTRIES // 4
 NOISE_NODES = 2**12
 
+# Costs. A gate is opened fully for its depth up to this many operations, and its own steps are listed up to this many.
+DEPTH_OPERATIONS = 20_000
+DEPTH_STEPS = 300_000
+BLOQ_STEPS = 10**5
+CODE_DISTANCE = 61
+
 # Densities of states.
 SPECTRUM_WEIGHTS = 2**26
 TRACE_UPDATES = 2**35
