@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The suite runs in parallel on small matrices, where threads inside BLAS only get in each other's way.
@@ -22,6 +23,12 @@ def refuse_default_credentials(*args, **kwargs):
 
 # The real function reads the developer's own account and probes a metadata server.
 google.auth.default = refuse_default_credentials
+
+
+def pytest_collection_finish():
+    # Gates are millions of small objects with few cycles, so the default collector scans them over and over.
+    gc.freeze()
+    gc.set_threshold(30_000, 10, 10)
 
 
 def pytest_addoption(parser):

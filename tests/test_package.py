@@ -100,7 +100,9 @@ def test_bad_input_exits_2_with_one_line(arguments, tmp_path):
 def test_the_manual_runs_and_its_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text()
-    exec(compile("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), page.name, "exec"), {})
+    # test_manual.py runs the pages of docs/ that show their output.
+    if page.name == "README.md" or "```\n\n```text" not in text:
+        exec(compile("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), page.name, "exec"), {})
     for k, problem in enumerate(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)):
         pathlib.Path(f"{k}.toml").write_text(problem)
         assert len(sc.load_problem(f"{k}.toml").run().to_dataframe())
