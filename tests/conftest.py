@@ -1,9 +1,12 @@
+import gc
 import os
 
 # The suite runs in parallel on small matrices, where threads inside BLAS only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("TQDM_DISABLE", "1")
+# QDK otherwise reports its use over the network.
+os.environ["QDK_PYTHON_TELEMETRY"] = "none"
 
 import google.auth  # noqa: E402
 import hypothesis  # noqa: E402
@@ -20,6 +23,12 @@ def refuse_default_credentials(*args, **kwargs):
 
 # The real function reads the developer's own account and probes a metadata server.
 google.auth.default = refuse_default_credentials
+
+
+def pytest_collection_finish():
+    # Gates are millions of small objects with few cycles, so the default collector scans them over and over.
+    gc.freeze()
+    gc.set_threshold(30_000, 10, 10)
 
 
 def pytest_addoption(parser):

@@ -15,6 +15,7 @@ from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.rivals import for_walks
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.support.caches import cached
+from shadow_cirq.support.policy import T_COUNT, planning
 
 # Staying this far below 1 costs a fifth of a percent in shots, and keeps the search for angles well conditioned.
 _MARGIN = 1.001
@@ -28,13 +29,16 @@ def realise_function(function: Function, choice: Choice, tolerance: Tolerance) -
 
 
 @cached
-def walk_encoding(hamiltonian: ShadowHamiltonian, rounding: float) -> BlockEncoding:
-    return encode(hamiltonian, rounding, centred=True)
+def walk_encoding(hamiltonian: ShadowHamiltonian, rounding: float, objective: str) -> BlockEncoding:
+    encoding = encode(hamiltonian, rounding, centred=True)
+    with planning(objective=objective):
+        # Both the number of moments and their length grow with alpha, which only a saving in rotations makes up for.
+        return for_walks(encoding) if objective == T_COUNT else encoding
 
 
 def realise_walk(walk: Walk, choice: Choice, tolerance: Tolerance) -> Realisation:
     """It is exact, so there is nothing to choose."""
-    encoding = walk_encoding(walk.hamiltonian, walk.rounding)
+    encoding = walk_encoding(walk.hamiltonian, walk.rounding, choice.objective)
     assert walk.interval == (encoding.shift, encoding.alpha), "a walk is planned from its encoding"
     steps = Realisation.of("qsp", [Repeat(QubitizationWalk(encoding), walk.steps)], encoding.alpha)
     return dataclasses.replace(steps, flags=encoding.n_ancilla)

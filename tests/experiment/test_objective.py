@@ -75,7 +75,10 @@ def test_fermions(name):
 def test_masses_hash_once_under_either_objective():
     disorder = sc.Disorder(0.5, 7)
     chain = sc.BosonLattice(5, {1: 0.8}, mass=[1, disorder], periodic=False)
-    masses, stiffness = 1 + disorder.values(np.arange(5)), 0.8 * np.diff(np.eye(5), axis=0).T @ np.diff(np.eye(5), axis=0)
+    masses, stiffness = (
+        1 + disorder.values(np.arange(5)),
+        0.8 * np.diff(np.eye(5), axis=0).T @ np.diff(np.eye(5), axis=0),
+    )
     motion = np.block([[np.zeros((5, 5)), -stiffness], [np.diag(1 / masses), np.zeros((5, 5))]])
     for experiment in both(chain, sc.CoherentState(momenta={1: 1}), [of.QuadOperator("p2")], [3], epsilon=1e-4):
         assert experiment.run().values[0, 0] == pytest.approx(scipy.linalg.expm(3 * motion)[2, 1], abs=1e-4)
