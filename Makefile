@@ -33,7 +33,7 @@ check-tests: warm
 
 # Compiles the imports and the simulator's kernels once, and not in each worker.
 warm:
-	$(BIN)/python -c 'import cirq, shadow_cirq as sc; sc.load_problem; sc.SparseSimulator().amplitudes(cirq.Circuit(cirq.H(cirq.q(0))))'
+	TQDM_DISABLE=1 $(BIN)/python -c 'import cirq, shadow_cirq as sc; sc.load_problem; sc.SparseSimulator().amplitudes(cirq.Circuit(cirq.H(cirq.q(0))))'
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build
