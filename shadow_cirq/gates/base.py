@@ -71,6 +71,12 @@ class Composite(Record, cirq.Gate):
     def _has_unitary_(self) -> bool:
         return True
 
+    def _equal_up_to_global_phase_(self, other: Any, atol: float = 1e-8) -> Any:
+        # Cirq would build both unitaries first, which is how Qualtran asks whether a gate is a T gate.
+        if isinstance(other, cirq.Gate) and cirq.num_qubits(other) != self._num_qubits_():
+            return False
+        return super()._equal_up_to_global_phase_(other, atol)
+
     def _has_stabilizer_effect_(self) -> Any:
         # Cirq's stabilizer simulators cannot allocate work qubits.
         return False if outline_of(self).work else NotImplemented

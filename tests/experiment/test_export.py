@@ -10,6 +10,7 @@ import openfermion as of
 import pytest
 from qdk.estimator import LogicalCounts
 from qualtran import DecomposeTypeError
+from qualtran.cirq_interop import cirq_optree_to_cbloq
 from qualtran.drawing import GraphvizCallGraph, PrettyGraphDrawer, get_musical_score_data
 from qualtran.resource_counting import GateCounts, QECGatesCost, QubitCount, get_cost_value
 from qualtran.surface_code import AlgorithmSummary, CCZ2TFactory, PhysicalCostModel
@@ -64,6 +65,13 @@ def test_qualtran_counts_what_we_do(model, objective, monkeypatch):
     assert theirs.measurement + len(ours._largest.measured) == ours.logical_counts()["measurementCount"]
     assert get_cost_value(bloq, QubitCount()) == ours.qubits
     assert len(bloq.call_graph()[0]) < 1000
+
+
+def test_qualtran_reads_our_cirq_gates_as_it_does_the_flat_circuit():
+    gate = sc.gates.QubitizationWalk(sc.gates.block_encoding(ring(2**30)))
+    circuit = cirq.Circuit(gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate))))
+    ours, flat = (get_cost_value(cirq_optree_to_cbloq(c), QECGatesCost()) for c in (circuit, sc.flatten(circuit)))
+    assert ours.toffoli == flat.toffoli == tally(gate).toffoli + tally(gate).kinds["undo_and"]
 
 
 def test_a_bloq_is_drawn_and_inverted():

@@ -137,7 +137,7 @@ def _by_hand():
         *(sc.gates.block_encoding(system, centred=True, epsilon=1e-2) for system in _ruled_systems()),
         Translate(Layout((4, 2))),
         LoadWave(Separable((Envelope(11, 8, 7, 3, 0.25, 1.5, 0.7),), 0.3), 1e-6),
-        WithGradient(MatchingEncoding(ring(3, potential=sc.Disorder(1, 2, bits=2))._generator_(), 0.1, 5, 1, 1), 5),
+        WithGradient(MatchingEncoding(ring(3, potential=sc.Disorder(1, 2, bits=2))._generator_(), 0.1, 5, 2, 1), 5),
         WithGradient(LinearRotation(0.3, (0.9, -1.7), True) ** 2, 4),
         StepLookup(3, 2, (0, 2, 4, 5), (1, 2, 3, 0)),
         SignOracle(Layout((13,)), Pieces((Progression(0, 3, 2), Progression(7, 4)))),
