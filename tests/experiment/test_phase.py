@@ -15,8 +15,8 @@ from shadow_cirq.backends.phase_outcomes import phase_distribution
 from shadow_cirq.experiment.phase import phase_error, unbiased_means
 from shadow_cirq.sweeps.sweep import Sweep
 from tests import truth
-from tests.experiment.test_statistics import coverage, quench
 from tests.problem_files import DIMER, written
+from tests.repeated_runs import coverage, quench
 from tests.truth import F, hop, number
 
 
