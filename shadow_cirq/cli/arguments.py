@@ -91,7 +91,7 @@ def run(problem: pathlib.Path, **options: Any) -> None:
 
 @cli.command()
 @_problem
-@click.option("--error", type=float, default=0.01, show_default=True, help="The standard error to count shots for.")
+@click.option("--error", type=float, help="The standard error to count shots for.  [default: target_error, or 0.01]")
 @click.option("--synthesis", type=_SYNTHESIS, default="ross_selinger", show_default=True, help="Of the rotations.")
 @click.option("--physical", is_flag=True, help="Add the surface-code machine for the whole answer. Needs Qualtran.")
 @click.option("--physical-error", type=float, help="Its error rate.  [default: 0.001]")

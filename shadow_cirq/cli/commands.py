@@ -14,6 +14,8 @@ import matplotlib.pyplot as plt
 import pandas
 
 from shadow_cirq.experiment.cost_table import cost_row
+from shadow_cirq.experiment.density import DensityOfStates
+from shadow_cirq.experiment.experiment import Experiment
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.io.problem import load_problem
@@ -97,7 +99,7 @@ def _picture(result: Result | Spectrum) -> Any:
 
 def resources(
     path: Path,
-    error: float,
+    error: float | None,
     synthesis: str,
     physical: bool,
     logical_counts: bool,
@@ -119,10 +121,11 @@ def resources(
         backend, sample = problem.backend(), {"sample": 0} if problem.samples else {}
         experiments = [problem.experiment(**point, **sample) for point in problem.points]
         counted = [experiment.resources(backend) for experiment in experiments]
-        costs = [cost_row(each, error, synthesis) for each in counted]
-        for cost, each in zip(costs, counted):
+        errors = [_default_error(experiment) if error is None else error for experiment in experiments]
+        costs = [cost_row(each, own, synthesis) for each, own in zip(counted, errors)]
+        for cost, each, own in zip(costs, counted, errors):
             if physical or machine:
-                cost["physical"] = dataclasses.asdict(each.physical(error, synthesis=synthesis, **machine))
+                cost["physical"] = dataclasses.asdict(each.physical(own, synthesis=synthesis, **machine))
             if logical_counts:
                 cost["logical_counts"] = each.logical_counts()
     if clash := set(problem.parameters) & set(costs[0]):
@@ -133,8 +136,13 @@ def resources(
     if call_graph:
         write_atomically(call_graph, _call_graph(counted[0]))
     if as_json:
-        return json.dumps({"error": error, "synthesis": synthesis, "costs": rows}, default=repr)
+        shared = errors[0] if len(set(errors)) == 1 else errors
+        return json.dumps({"error": shared, "synthesis": synthesis, "costs": rows}, default=repr)
     return _cost_tables(list(problem.points), costs)
+
+
+def _default_error(experiment: Experiment | DensityOfStates) -> float:
+    return (isinstance(experiment, Experiment) and experiment._settings.target_error) or 0.01
 
 
 def _call_graph(resources: Resources) -> str:

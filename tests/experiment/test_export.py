@@ -215,5 +215,7 @@ def test_the_command_gives_all_of_it(tmp_path, capsys):
     assert row["logical_counts"] == ours.logical_counts() and "QSP(t=" in graph.read_text()
     text = printed(path, "--physical", "--logical-counts")
     assert all(word in text for word in ("t_gates", "seconds", "physical_error: 0.001", "cczCount"))
+    targeted = json.loads(printed(written(tmp_path, 'method = "qsp"\ntarget_error = 0.002' + DIMER), "--json"))
+    assert (targeted["error"], targeted["costs"][0]["estimator"]) == (0.002, "phase")
     with pytest.raises(sc.InputError, match="one experiment"):
         printed(EXAMPLES / "sizes.toml", "--call-graph", graph)
