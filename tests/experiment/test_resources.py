@@ -9,6 +9,7 @@ import shadow_cirq as sc
 from shadow_cirq.gates.amplification import Amplified
 from shadow_cirq.gates.base import Adjoint, Composite, steps_of
 from shadow_cirq.gates.control import Controlled
+from shadow_cirq.gates.gradient import Catalysed
 from shadow_cirq.gates.logic import UNDO_AND
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from tests import truth
@@ -102,7 +103,7 @@ def test_each_synthesis_has_its_price():
 def walks_in(gate):
     if isinstance(gate, sc.gates.QSPEvolution | PolynomialTransform):
         return gate.walk_calls
-    if isinstance(gate, Adjoint | Controlled):
+    if isinstance(gate, Adjoint | Controlled | Catalysed):
         return walks_in(gate.gate)
     return sum(walks_in(step.gate) for step in steps_of(gate) if isinstance(step.gate, Composite))
 
