@@ -19,7 +19,8 @@ from shadow_cirq.support.bessel import degree_for
 from shadow_cirq.support.caches import CACHE
 
 PLOT = Path(__file__).resolve().parents[1] / "docs" / "images" / "quartic_speedup.png"
-SIDE, DISORDER = 2**12, 0.5
+# The light cone must fit in the lattice at the longest time.
+SIDE, DISORDER = 2**16, 0.5
 EPSILON, ERROR = 1e-3, 0.01
 TIMED = [8, 12, 16, 24, 32, 48]
 COUNTED = [*TIMED, 128, 256, 512, 1024, 2048, 4096, 8192]
@@ -51,7 +52,7 @@ def reference(t, accuracy=EPSILON):
 
 def light_cone_sites(t):
     with cut_at(EPSILON):
-        return min(2 * light_cone.reach(lattice()._generator_(), 0, t) + 1, SIDE) ** 3
+        return (2 * light_cone.reach(lattice()._generator_(), 0, t) + 1) ** 3
 
 
 def exponent(times, values):
@@ -59,7 +60,7 @@ def exponent(times, values):
 
 
 def extrapolated(seconds):
-    """As the sites times the steps. Once the light cone fills the lattice, only the steps grow."""
+    """As the sites times the steps."""
     work = np.array([degree_for((6 + DISORDER) * t, EPSILON) * light_cone_sites(t) for t in COUNTED], float)
     return np.r_[seconds, seconds[-1] * work[len(TIMED) :] / work[len(TIMED) - 1]]
 
