@@ -52,7 +52,8 @@ def experiment(depth, times):
 
 def measure():
     crossing, start = experiment(DEPTH, TIMES), time.perf_counter()
-    values, seconds = crossing.run().values[:, 0], time.perf_counter() - start
+    # The two sides of the Hadamard test spread from both roots at once.
+    values, seconds = crossing.run(sc.SparseSimulator(max_bytes=2**32)).values[:, 0], time.perf_counter() - start
     error = agreement(values, reduced_chain(DEPTH, TIMES), EPSILON, "The exit's momentum")
     fine = np.linspace(0, 40, 801)
     _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")

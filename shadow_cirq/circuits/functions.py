@@ -1,6 +1,7 @@
 """Functions of a shadow Hamiltonian other than its evolution."""
 
 import dataclasses
+import math
 from functools import partial
 
 from shadow_cirq.circuits import direct
@@ -19,6 +20,8 @@ from shadow_cirq.support.policy import T_COUNT, planning
 
 # Staying this far below 1 costs a fifth of a percent in shots, and keeps the search for angles well conditioned.
 _MARGIN = 1.001
+# One encoding serves every power of a walk, so it is chosen for a typical one.
+_USUAL_MOMENTS = 100
 
 
 def realise_function(function: Function, choice: Choice, tolerance: Tolerance) -> Realisation:
@@ -33,7 +36,7 @@ def walk_encoding(hamiltonian: ShadowHamiltonian, rounding: float, objective: st
     encoding = encode(hamiltonian, rounding, centred=True)
     with planning(objective=objective):
         # Both the number of moments and their length grow with alpha, which only a saving in rotations makes up for.
-        return for_walks(encoding) if objective == T_COUNT else encoding
+        return for_walks(encoding, _USUAL_MOMENTS / (encoding.alpha or 1)) if objective == T_COUNT else encoding
 
 
 def realise_walk(walk: Walk, choice: Choice, tolerance: Tolerance) -> Realisation:
@@ -48,7 +51,8 @@ def _transformed(function: Function, error: float) -> Realisation:
     curve, hamiltonian = function.curve, function.hamiltonian
     # A rounded table moves the energies, and no curve here is steeper than this.
     steepness = 8 * max(hamiltonian.norm_bound / curve.finest_scale, 1) * function.norm
-    encoding = for_walks(encode(hamiltonian, TABLE_SHARE * error / steepness, centred=False))
+    encoding = encode(hamiltonian, TABLE_SHARE * error / steepness, centred=False)
+    encoding = for_walks(encoding, math.log1p(function.norm / error) / curve.finest_scale)
     weights = chebyshev_series(curve, encoding.alpha, 0.9 * error)
     scale = _MARGIN * largest_value(weights) or 1.0
     gate = PolynomialTransform(encoding, weights / scale, error / 16 / scale)

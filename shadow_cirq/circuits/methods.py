@@ -49,7 +49,7 @@ def _qsp(evolution: Evolution, tolerance: Tolerance, choice: Choice) -> Iterator
     for parts in _splittings(evolution.hamiltonian):
         epsilon = min(tolerance.shared_by(len(parts)).leaky, 0.5)
         rounding = TABLE_SHARE * epsilon / max(evolution.hamiltonian.norm_bound * abs(evolution.time), 1)
-        encodings = [for_walks(encode(part, rounding, centred=True)) for part in parts]
+        encodings = [for_walks(encode(part, rounding, centred=True), evolution.time) for part in parts]
         gates: list[Composite] = [QSPEvolution(e, evolution.time, (1 - TABLE_SHARE) * epsilon) for e in encodings]
         yield Realisation.of("qsp", gates, sum(encoding.alpha for encoding in encodings))
 

@@ -121,10 +121,10 @@ def _combination(propagator: Propagator, tolerance: Tolerance) -> Realisation:
 
 def _with_register(stretch: Stretch, register: BlockEncoding, rounding: float) -> tuple[BlockEncoding, float]:
     """H ± k (damping - centre), and that centre, which only gives each k a phase."""
-    plain = for_walks(encode(stretch.hamiltonian, rounding, centred=True))
+    plain = for_walks(encode(stretch.hamiltonian, rounding, centred=True), stretch.time)
     if stretch.damping is None:
         return plain, 0.0
-    damping = for_walks(encode(stretch.damping, rounding, centred=True))
+    damping = for_walks(encode(stretch.damping, rounding, centred=True), register.alpha * stretch.time)
     parts: list[tuple[BlockEncoding, float]] = [(TensorEncoding(register, damping), math.copysign(1, stretch.time))]
     parts += [(plain, 1.0)] if plain.alpha or plain.shift else []
     return SumEncoding(*zip(*parts)), damping.shift

@@ -93,7 +93,7 @@ class Realisation:
         if self.parts:
             return sum(part.price(objective) for part in self.parts)
         if self.method != "direct":
-            return sum(price_of(gate, objective) for gate in self.gates)
+            return round(sum(price_of(gate).of_calls(1) for gate in self.gates))
         # A large synthesis is made only when its gates are needed.
         if self.two_qubit > _SMALL_SYNTHESIS:
             return _PRICE_OF_SYNTHESIS * self.two_qubit

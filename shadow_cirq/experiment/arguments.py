@@ -59,6 +59,6 @@ def checked_times(times: Any) -> list[float]:
 
 def checked_error(error: Any, name: str) -> float:
     number = checks.real_number(error, name)
-    if not number >= 1e-100:
-        raise InputError(f"{name} must be positive and at least 1e-100, not {number}.")
+    if isinstance(error, bool) or not number >= 1e-100:
+        raise InputError(f"{name} must be positive and at least 1e-100, not {error}.")
     return number

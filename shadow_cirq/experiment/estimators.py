@@ -86,7 +86,8 @@ class Estimation:
         plan, settings, error = self.plan, self.settings, self.overlap_error
         widest = max((overlap.n_qubits for instant in plan for overlap in instant.overlaps), default=0)
         allow_dense = not settings.sparse_backend or widest <= DENSE_QUBITS_WHEN_SPARSE
-        is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION
+        # A T count is for another machine, so the simulator's own time plays no part in it.
+        is_simulated = settings.sparse_backend and settings.edition > FIRST_EDITION and settings.objective == TWO_QUBIT
         realiser = Realiser(
             settings.method, allow_dense, settings.allow_classical, is_simulated, settings.edition, settings.objective
         )

@@ -36,6 +36,7 @@ class SamplingOptions(TypedDict, total=False):
     seed: Seed
     method: str
     epsilon: float
+    objective: str
 
 
 class Options(SamplingOptions, total=False):
@@ -160,7 +161,7 @@ class EvolvedOperator:
             t: The time, or for a circuit the number of its repetitions.
             shots: How many times to measure.
             backend: A `cirq.Sampler`; by default a `SparseSimulator`.
-            **options: `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+            **options: `seed`, `method`, `epsilon` and `objective`, as for `Shadow.sample`.
 
         Returns:
             How often each label came up.
@@ -186,7 +187,7 @@ class EvolvedOperator:
         Args:
             t: The time, or for a circuit the number of its repetitions.
             shots: How many times to measure. None reads exact probabilities from simulating the same gates.
-            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+            **options: `backend`, `seed`, `method`, `epsilon` and `objective`, as for `Shadow.sample`.
 
         Returns:
             Entry w is the share of the operator that acts on w of them, up to the highest w that is seen.
@@ -200,7 +201,7 @@ class EvolvedOperator:
         Args:
             t: The time, or for a circuit the number of its repetitions.
             shots: How many times to measure. None reads exact probabilities from simulating the same gates.
-            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+            **options: `backend`, `seed`, `method`, `epsilon` and `objective`, as for `Shadow.sample`.
 
         Returns:
             The mean of `weight_distribution`.
@@ -217,7 +218,7 @@ class EvolvedOperator:
             times: The times, or for a circuit the numbers of its repetitions.
             shots: How many times to measure. None reads exact probabilities from simulating the same gates.
             allow_classical: If False, no step may do the problem's own work classically, as for an `Experiment`.
-            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+            **options: `backend`, `seed`, `method`, `epsilon` and `objective`, as for `Shadow.sample`.
 
         Returns:
             The mean "weight", then the share of the operator that acts on each site, with standard errors.
@@ -265,7 +266,7 @@ class EvolvedOperator:
             ax: The axes to draw on; by default those of a new figure.
             path: Where to save the figure, if anywhere.
             allow_classical: If False, no step may do the problem's own work classically, as for an `Experiment`.
-            **options: `backend`, `seed`, `method` and `epsilon`, as for `Shadow.sample`.
+            **options: `backend`, `seed`, `method`, `epsilon` and `objective`, as for `Shadow.sample`.
 
         Returns:
             The axes that were drawn on.

@@ -64,6 +64,16 @@ def _rounds(amplification: Any, estimator: str, epsilon: float, target_error: fl
     return int(min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION))
 
 
+def _warn_if_too_coarse(plan: Plan, epsilon: float, target_error: float) -> None:
+    bound = epsilon * max(formula.scale for instant in plan for formula in instant.formulas)
+    if bound > target_error:
+        warnings.warn(
+            f"With epsilon={epsilon:g} the circuits may err by {bound:.2g}, which is more than target_error="
+            f"{target_error:g} and which stderr does not include. Lower epsilon.",
+            stacklevel=3,
+        )
+
+
 class Experiment:
     """The expectation values of `observables` at `times`, as `state` evolves under `system`.
 
@@ -145,6 +155,8 @@ class Experiment:
         self._edition = EDITION
         # Planning now refuses bad input at once.
         self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings))
+        if target_error:
+            _warn_if_too_coarse(self._plan, epsilon, target_error)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:

@@ -210,10 +210,18 @@ class Shadow:
             return ShadowResources(self._measured(t, method, epsilon), self._factors(t), settings)
 
     def _distribution(
-        self, t: Time, shots: Any, backend: Any = None, seed: Any = None, method: str = "auto", epsilon: float = 1e-6
+        self,
+        t: Time,
+        shots: Any,
+        backend: Any = None,
+        seed: Any = None,
+        method: str = "auto",
+        epsilon: float = 1e-6,
+        objective: str = TWO_QUBIT,
     ) -> tuple[list[tuple[int, float]], MeasuredCircuit]:
         """Each outcome with its frequency, and the circuit."""
-        circuit = self._measured(t, method, epsilon)
+        with _aiming_at(objective):
+            circuit = self._measured(t, method, epsilon)
         keeps_states_sparse(backend)
         outcomes = run_circuit(circuit, backend, shots, circuit_seeds(seed, backend, 1)[0])
         return list(zip(outcomes.values.tolist(), outcomes.frequencies.tolist())), circuit
@@ -227,6 +235,7 @@ class Shadow:
         seed: Seed = None,
         method: str = "auto",
         epsilon: float = 1e-6,
+        objective: str = TWO_QUBIT,
     ) -> Counter[Any]:
         """Measures the circuit, and counts the labels. Each comes up in proportion to |<O>|².
 
@@ -235,15 +244,16 @@ class Shadow:
             shots: How many times to measure.
             backend: A `cirq.Sampler`; by default a `SparseSimulator`.
             seed: Fixes the samples of the sparse simulator.
-            method: "qsp", "fourier", "trotter", "direct", or "auto" for the fewest two-qubit gates.
+            method: "qsp", "fourier", "trotter", "direct", or "auto" for the cheapest.
             epsilon: The bound on the distance of the prepared state from the exact one.
+            objective: As for `circuit`.
 
         Returns:
             How often each label came up.
         """
         shots = checks.shot_count(shots)
         counts: Counter[Any] = Counter()
-        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon)[0]:
+        for index, frequency in self._distribution(t, shots, backend, seed, method, epsilon, objective)[0]:
             counts[self._label(index)] += round(frequency * shots)
         return counts
 

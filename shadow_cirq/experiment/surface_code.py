@@ -75,8 +75,8 @@ class Machine:
             raise LimitError(
                 f"Qualtran's model has no machine of distance up to {limits.CODE_DISTANCE} on which {toffoli:.3g} "
                 f"Toffolis and {t_gates:.3g} T gates fail only {failures:.2g} times at a physical error of "
-                f"{self.physical_error:g}. Use objective='t_count' or synthesis='mixed_fallback', or allow a lower "
-                "physical_error or a larger failure_budget."
+                f"{self.physical_error:g}. Allow a lower physical_error or a larger failure_budget. Fewer gates help "
+                "too: a shorter time, objective='t_count', target_error and synthesis='mixed_fallback' each save some."
             ) from None
         stated = {
             "model": f"Qualtran {version}: one CCZ2TFactory, a SimpleDataBlock and QECScheme.make_gidney_fowler()",
@@ -85,8 +85,8 @@ class Machine:
             **assumptions,
             "allowed_failures": failures,
             "logical_qubits": qubits,
-            "toffoli": toffoli,
-            "t_gates": t_gates,
+            "total_toffolis": toffoli,
+            "total_t_for_rotations": t_gates,
             "factory_distances": (factory.distillation_l1_d, factory.distillation_l2_d),
             "routing_overhead": data.routing_overhead,
         }

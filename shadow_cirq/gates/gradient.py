@@ -7,6 +7,7 @@ table of rotations, however long, becomes a lookup and one addition.
 import math
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -27,9 +28,9 @@ from shadow_cirq.support.records import cached_by_value
 # An angle in double precision has no more.
 _MOST_BITS = 52
 # Constructions are compared at this width, which is about what a long evolution needs.
-_USUAL_BITS = 36
+_USUAL_BITS = 44
 # Less than this share of the price is not worth the work qubits.
-_LEAST_SAVING = 0.1
+LEAST_SAVING = 0.1
 _COLUMN_BITS = 62
 # A wide lookup lists every key, so it cannot gain on a table with fewer than one in this many.
 _SPARSEST = 64
@@ -189,7 +190,7 @@ class WithGradient(OfGate):
 
 
 def _is_worth_trying(gate: Composite) -> bool:
-    return _at_stake(gate) > _LEAST_SAVING * tally(gate).price(T_COUNT)
+    return _at_stake(gate) > LEAST_SAVING * tally(gate).price(T_COUNT)
 
 
 def fault_tolerant(gate: Composite, error: float) -> Composite:
@@ -200,15 +201,23 @@ def fault_tolerant(gate: Composite, error: float) -> Composite:
     rotations = tally(gate).rotations
     bits = min(math.ceil(math.log2(math.pi * rotations / error)), _MOST_BITS) if rotations else 0
     rebuilt = WithGradient(gate, bits if rotations > 2 * bits else 0)
-    return rebuilt if tally(rebuilt).price(T_COUNT) < (1 - _LEAST_SAVING) * tally(gate).price(T_COUNT) else gate
+    return rebuilt if tally(rebuilt).price(T_COUNT) < (1 - LEAST_SAVING) * tally(gate).price(T_COUNT) else gate
 
 
-def price_of(gate: Composite, objective: str) -> int:
-    """About what one call of the gate comes to in a circuit made for this objective."""
-    return _rebuilt_price(gate) if objective == T_COUNT else tally(gate).price(objective)
+class Price(NamedTuple):
+    """Of one call of a gate in Toffolis, as it is and beside a gradient of the usual width."""
+
+    plain: int
+    rebuilt: int
+
+    def of_calls(self, calls: float, extra: float = 0) -> float:
+        """About what `fault_tolerant` makes of that many calls, each with gates of the `extra` price."""
+        plain = calls * (self.plain + extra)
+        rebuilt = calls * (self.rebuilt + extra) + 2 * _USUAL_BITS * TOFFOLIS_PER_ROTATION
+        return rebuilt if rebuilt < (1 - LEAST_SAVING) * plain else plain
 
 
 @cached_by_value
-def _rebuilt_price(gate: Composite) -> int:
-    options = [gate, catalysed(gate, _USUAL_BITS)] if _is_worth_trying(gate) else [gate]
-    return min(tally(option).price(T_COUNT) for option in options)
+def price_of(gate: Composite) -> Price:
+    rebuilt = catalysed(gate, _USUAL_BITS) if _is_worth_trying(gate) else gate
+    return Price(tally(gate).price(T_COUNT), tally(rebuilt).price(T_COUNT))

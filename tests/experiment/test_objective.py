@@ -97,6 +97,34 @@ def test_a_walk_that_has_no_rotations_stays_as_it_is():
     assert cheap.circuits() == plain.circuits()
 
 
+@pytest.mark.parametrize("time", [1.5, 100])
+def test_it_is_never_the_dearer(time):
+    chain = sc.FermionLattice((1000,), {(1,): 0.3 + 0.4j}, onsite=0.7, periodic=False)
+    plain, cheap = both(chain, sc.FockState([0]), [number(0)], [time], epsilon=1e-3)
+    assert price(cheap.resources()) <= price(plain.resources())
+
+
+def test_the_simulators_time_does_not_choose_the_method():
+    system = sc.FermionSystem.from_matrices(truth.random_matrices(40, 1, pairing=False)[0] / 10)
+    experiment = sc.Experiment(system, sc.FockState([0]), [number(0)], [20], epsilon=1e-3, objective="t_count")
+    assert experiment._estimation(None).account["methods"] == ["direct"]
+
+
+def test_a_density_of_states_and_a_spreading_operator():
+    system, h = _disordered_chern()
+    levels, waves = np.linalg.eigh(h)
+    expected = np.abs(waves[0]) ** 2 @ np.exp(-((levels - 0.4) ** 2) / 18) / np.sqrt(18 * np.pi)
+    density = sc.DensityOfStates(system, [0.4], broadening=3, at=0, epsilon=1e-2, objective="t_count")
+    assert density.run().values.item() == pytest.approx(expected, abs=1e-2 / np.sqrt(18 * np.pi))
+    spread = sc.EvolvedOperator(ring(5), of.FermionOperator("0") + of.FermionOperator("0^")).spread
+    np.testing.assert_allclose(spread([1], objective="t_count").values, spread([1]).values, atol=1e-5)
+
+
+def test_an_epsilon_above_the_target_error_is_pointed_out():
+    with pytest.warns(UserWarning, match="more than target_error"):
+        sc.Experiment(ring(5), sc.FockState([0]), [number(1)], [1], epsilon=0.05, target_error=1e-4)
+
+
 def test_a_tiny_epsilon_keeps_the_gradient():
     _, cheap = both(ring(2**30, potential=sc.Disorder(2, 1)), sc.FockState([0]), [number(1)], [100], epsilon=1e-9)
     assert cheap.resources().rotations < 3 * cheap.resources().walk_calls
