@@ -109,14 +109,15 @@ def measure():
         [t, own, f"{total:.1e}", f"{machine.qubits:.1e}", f"{machine.seconds:.1e} s"]
         for t, own, total, machine in zip(COUNTED, times, totals, machines)
     ]
+    growth = [exponent(TIMED[-4:], values[: len(TIMED)][-4:]) for values in (seconds, totals)]
     crossings = [crossing_row(name, classical / cores, quantum) for name, cores in CORES.items()]
     header = ["classical machine", "the lines cross at t", "hours there", "sites in the light cone", "their memory"]
     return "\n\n".join(
         [
             table(["t", "classical, one core", "Toffolis + 20 × rotations", "physical qubits", "surface code"], rows),
             table(header, crossings),
-            f"From t = {TIMED[-4]} to {TIMED[-1]} the classical time grows as t^{exponent(TIMED[-4:], seconds[-4:]):.1f}, "
-            f"and the gates as t^{exponent(TIMED[-4:], totals[len(TIMED) - 4 : len(TIMED)]):.1f}. At t = {TIMED[3]} the "
+            f"From t = {TIMED[-4]} to {TIMED[-1]} the classical time grows as t^{growth[0]:.1f}, "
+            f"and the gates as t^{growth[1]:.1f}. At t = {TIMED[3]} the "
             f"cut moves the classical value by {cut:.0e}. At t = 0.5 the simulated circuit is within {by_gates:.0e}.",
         ]
     )
