@@ -9,12 +9,13 @@ import cirq
 import numpy as np
 
 from shadow_cirq.core.layout import Layout
-from shadow_cirq.core.stencil import Stencil
+from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.multiplexers import parity_rotations, walsh
 from shadow_cirq.gates.synthesis.shannon import synthesise
 from shadow_cirq.support import LimitError, limits
+from shadow_cirq.support.policy import FIRST_EDITION, policy
 
 
 class ToMomentum(Composite):
@@ -143,6 +144,7 @@ def bands_mix(stencil: Stencil) -> bool:
 
 
 def require_diagonalisable(hamiltonian: object) -> Stencil:
+    """The Hamiltonian as a stencil for `FourierEvolution`."""
     if not isinstance(hamiltonian, Stencil) or not all(term.is_uniform for term in hamiltonian.terms):
         raise LimitError(
             "method='fourier' needs a uniform lattice, with no potential, region or flux, for every evolution, even "
@@ -155,7 +157,28 @@ def require_diagonalisable(hamiltonian: object) -> Stencil:
                 "method='fourier' needs periodic axes whose sides are powers of two. This Hamiltonian is a lattice "
                 f"of shape {hamiltonian.cells}, and its axis {axis} {fault}. Use 'qsp'."
             )
-    return hamiltonian
+    return hamiltonian if policy().edition == FIRST_EDITION else _unfolded(hamiltonian)
+
+
+def _unfolded(stencil: Stencil) -> Stencil:
+    """With one row in each cell, if the rows of a cell are only a stretch of the last axis. The qubits are the same.
+
+    So a ring of equal masses and springs is a hopping ring of twice the length, whose one band needs no table.
+    """
+    rows, last = len(stencil.onsite), len(stencil.cells) - 1
+    if rows.bit_count() != 1 or last not in stencil.moving_axes or not bands_mix(stencil):
+        return stencil
+    cells = (*stencil.cells[:last], stencil.cells[last] * rows)
+    by_row: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros(rows, complex))
+    for offset, matrix in [((0,) * len(cells), stencil.onsite / 2), *((t.offset, t.matrix) for t in stencil.terms)]:
+        for a, b in np.argwhere(matrix).tolist():
+            move = (*offset[:last], offset[last] * rows + b - a)
+            by_row[tuple(d % side for d, side in zip(move, cells))][a] += matrix[a, b]
+            by_row[tuple(-d % side for d, side in zip(move, cells))][b] += matrix[a, b].conjugate()
+    if any((values != values[0]).any() for values in by_row.values()):
+        return stencil
+    terms = [Term(move, values[:1, None] / 2) for move, values in by_row.items()]
+    return Stencil.reduced(cells, stencil.periodic, (1,), np.zeros((1, 1)), terms)
 
 
 def _wave_as_parities(rates: list[tuple[int, float]], error: float) -> tuple[dict[int, complex], float]:

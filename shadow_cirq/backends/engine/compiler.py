@@ -1,5 +1,6 @@
 """From a circuit to a skeleton on the device's couplers."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -8,8 +9,9 @@ import networkx as nx
 
 from shadow_cirq.backends.engine.network import MAX_ROTATIONS, MAX_WIRES, pauli_network
 from shadow_cirq.backends.engine.placement import Chip
-from shadow_cirq.backends.engine.rotations import TimedGate, as_rotations, truncated, truncated_by_bound
+from shadow_cirq.backends.engine.rotations import Rotations, TimedGate, as_rotations, truncated, truncated_by_bound
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch, tidied
+from shadow_cirq.backends.engine.truncation import measuring, truncated_by_outcomes
 from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.gates.base import Composite, elementary_steps, steps_of
 from shadow_cirq.gates.block import Block, Placed
@@ -17,9 +19,11 @@ from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.foreign import adopted, gate_operations
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support import InputError, checks, limits
-from shadow_cirq.support.policy import classical_step, policy
+from shadow_cirq.support.policy import FIRST_EDITION, classical_step, policy
 
 _T_INVERSE = cirq.T**-1
+# A search for a network stops at this many times the unrouted gates, or at so many in all.
+_SWAPPING, _LONGEST_NETWORK = 4, 1000
 
 
 class Compiled(NamedTuple):
@@ -63,43 +67,75 @@ def compile_circuit(circuit: cirq.AbstractCircuit, chip: Chip) -> cirq.Circuit:
 def compile_gate(
     block: Block, measured: Sequence[int], chip: Chip, distance: float = 0.0, evolutions: Sequence[Composite] = ()
 ) -> Compiled:
-    """`block` on |0> and a measurement. The state before it may move by `distance`, in trace distance.
+    """`block` on |0> and a measurement. The outcomes of all the qubits may move by `distance`, in total variation.
 
     The rotations outside the frames of `evolutions` are taken to vanish at time zero.
     """
-    limits.require_within(
-        tally(block).two_qubit, limits.COMPILED_GATES, "two-qubit gates to route", "Use a smaller circuit."
-    )
-    steps = zip(elementary_steps(block, range(block.width), block.width), _timed(block, evolutions, False))
-    gates = [
-        TimedGate(*part, is_timed and len(step[1]) == 1)
-        for step, is_timed in steps
-        for part in _without_toffolis(*step)
-    ]
-    used = sorted({*measured, *(wire for gate in gates for wire in gate.wires)})
-    gates = [gate._replace(wires=tuple(map(used.index, gate.wires))) for gate in gates]
-    measured, qubits = list(map(used.index, measured)), chip.patch(len(used))
+    source = _source(block, tuple(measured), tuple(evolutions))
+    n, qubits = source.n_wires, chip.patch(source.n_wires)
     graph = nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
-    if evolutions and len(used) <= 2:
+    if evolutions and n <= 2:
         classical_step(
             "The compiler multiplied out the whole circuit classically, since it has at most two qubits.",
             "Use a larger system, or a simulator.",
         )
-    sketch = Sketch(len(used))
-    for gate in gates:
-        sketch.gate(gate.gate, gate.wires)
-    swapped = tidied(_with_swaps(tidied(sketch.finish(measured)), graph))
-    if swapped.pairs and len(used) <= MAX_WIRES and tally(block).rotations <= 3 * MAX_ROTATIONS:
-        whole = as_rotations(len(used), gates, measured)
-        circuit = (truncated if policy().allow_classical else truncated_by_bound)(whole, distance)
-        edges = tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
-        if len(circuit.rotations) <= MAX_ROTATIONS and (network := pauli_network(circuit, edges, len(swapped.pairs))):
-            if policy().allow_classical and len(circuit.rotations) < len(whole.rotations):
-                classical_step("The compiler simulated the circuit classically, to leave out its smallest rotations.")
-            return Compiled(
-                network, qubits, pauli_network(circuit.at_rest(), edges, len(swapped.pairs)) if evolutions else None
-            )
-    return Compiled(swapped, qubits)
+    swapped = functools.cache(lambda: tidied(_with_swaps(source.unrouted, graph)))
+    circuit, was_simulated = source.shortened(distance, policy().allow_classical, policy().edition)
+    if circuit is None:
+        return Compiled(swapped(), qubits)
+    edges, unrouted = tuple(sorted((min(edge), max(edge)) for edge in graph.edges)), len(source.unrouted.pairs)
+    most = len(swapped().pairs) if policy().edition == FIRST_EDITION else min(_SWAPPING * unrouted, _LONGEST_NETWORK)
+    network = pauli_network(circuit, edges, most)
+    # Swaps only add gates, and the swap router is slow, so it is asked only if it could win.
+    if network is None or (len(network.pairs) > unrouted and len(network.pairs) > len(swapped().pairs)):
+        return Compiled(swapped(), qubits)
+    if was_simulated:
+        classical_step("The compiler simulated the circuit classically, to leave out its smallest rotations.")
+    return Compiled(network, qubits, pauli_network(circuit.at_rest(), edges, most) if evolutions else None)
+
+
+class _Source:
+    """A circuit's elementary gates, on the wires that it uses."""
+
+    def __init__(self, block: Block, measured: Sequence[int], evolutions: Sequence[Composite]) -> None:
+        limits.require_within(
+            tally(block).two_qubit, limits.COMPILED_GATES, "two-qubit gates to route", "Use a smaller circuit."
+        )
+        steps = zip(elementary_steps(block, range(block.width), block.width), _timed(block, evolutions, False))
+        gates = [
+            TimedGate(*part, is_timed and len(step[1]) == 1)
+            for step, is_timed in steps
+            for part in _without_toffolis(*step)
+        ]
+        used = sorted({*measured, *(wire for gate in gates for wire in gate.wires)})
+        self._gates = [gate._replace(wires=tuple(map(used.index, gate.wires))) for gate in gates]
+        self._measured, self.n_wires = list(map(used.index, measured)), len(used)
+        self._suits_network = len(used) <= MAX_WIRES and tally(block).rotations <= 3 * MAX_ROTATIONS
+        self.shortened = functools.cache(self._shortened)
+
+    @functools.cached_property
+    def unrouted(self) -> Skeleton:
+        """As if all qubits were coupled."""
+        sketch = Sketch(self.n_wires)
+        for gate in self._gates:
+            sketch.gate(gate.gate, gate.wires)
+        return tidied(sketch.finish(self._measured))
+
+    def _shortened(self, distance: float, may_simulate: bool, edition: int) -> tuple[Rotations | None, bool]:
+        """The rotations for a Pauli network, unless they are too many, and whether a simulation left any out."""
+        if not self._suits_network or not self.unrouted.pairs:
+            return None, False
+        if may_simulate and edition != FIRST_EDITION:
+            every = as_rotations(self.n_wires, self._gates, range(self.n_wires))
+            whole, circuit = measuring(every, self._measured), truncated_by_outcomes(every, self._measured, distance)
+        else:
+            whole = as_rotations(self.n_wires, self._gates, self._measured)
+            circuit = (truncated if may_simulate else truncated_by_bound)(whole, distance)
+        is_shorter = len(circuit.rotations) < len(whole.rotations)
+        return circuit if len(circuit.rotations) <= MAX_ROTATIONS else None, may_simulate and is_shorter
+
+
+_source = functools.lru_cache(maxsize=8)(_Source)
 
 
 def _timed(gate: cirq.Gate, evolutions: Sequence[Composite], is_timed: bool) -> Iterator[bool]:
