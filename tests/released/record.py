@@ -3,6 +3,7 @@
 A fixture is never written again. For a new gate class or store format, add a file beside the old ones.
 """
 
+import contextlib
 import gzip
 import json
 import pathlib
@@ -15,7 +16,7 @@ import shadow_cirq as sc
 import tests.conftest  # noqa: F401
 from shadow_cirq.io.export import export_circuits
 from shadow_cirq.sweeps.runner import result_key
-from tests.backends.engine_fake import fake_service
+from tests.backends.engine_fake import State, ends, fake_service, succeeds
 from tests.released import catalogue, gates
 
 FIXTURES = pathlib.Path(__file__).parents[1] / "fixtures"
@@ -108,6 +109,24 @@ def record_calls(folder):
     identities = {name: make()._identify() for name, make in catalogue.problems().items()}
     outlines = {name: outline_of(problem) for name, problem in identities.items()}
     return record_store(folder, names) | {"identities": identities, "outlines": outlines}
+
+
+def record_interrupted(folder):
+    """Calls with the default options. On the service one is finished and one half done; so is one on a virtual machine."""
+    whole, half = (catalogue.device_calls()[name][2] for name in ("fourier", "fermions"))
+    options, results = {"store": folder, "max_shots_per_job": 8 * SHOTS}, {}
+    with fake_service() as service:
+        backend = sc.EngineBackend(service.engine(), "willow_pink", label="client", **options)
+        results["whole"] = whole.run(backend, shots=SHOTS)._to_json()
+        service.fates.extend([succeeds, ends(State.CANCELLED)])
+        with contextlib.suppress(sc.JobError):
+            half.run(backend, shots=SHOTS)
+        planned = half.dry_run(backend, shots=SHOTS)
+    results["virtual"] = whole.run(sc.EngineBackend.virtual(seed=3, label="virtual", **options), shots=SHOTS)._to_json()
+    plans = (json.loads(file.read_text())["record"] for file in folder.glob("plans/call-*"))
+    (last,) = (plan["jobs"][-1]["id"] for plan in plans if plan["label"] == "virtual")
+    (folder / "results" / f"{last}.json").unlink()
+    return {"files": packed(folder), "results": results, "owed": planned.shots - planned.stored_shots}
 
 
 if __name__ == "__main__":
