@@ -1,12 +1,15 @@
-"""From the results of a circuit's twirls and twins to its outcomes and the signal that survived."""
+"""How the first edition, and stores of format 2, read a circuit's twirls and twins. It stays for their sake."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import cirq
 import numpy as np
 
+from shadow_cirq.backends.device import DeviceRun, Dispatch, Sizes
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes, outcomes_of
 
 # The twins imitate the real circuit only on average. This fraction of their decay exponent counts as error.
@@ -58,3 +61,41 @@ class Decoder:
         # Clifford twins differ among themselves, and the real circuit may differ from their mean as much.
         unlike = max((_IMITATION_ERROR * decay * math.log(decay)) ** 2, 0 if self.same_twin else scatter - by_shots)
         return float(decay), math.sqrt(scatter / len(shots) + unlike)
+
+
+class RescaledRun(DeviceRun):
+    """A run with circuits of its own."""
+
+    circuits: list[cirq.Circuit]
+    decoder: Decoder
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class OneByOne(Dispatch):
+    """Each run's circuits in turn, on one patch."""
+
+    runs: Sequence[RescaledRun]
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        runs = self.runs
+        qubits, gates, twirls, seconds = (
+            max((getattr(run, name) for run in runs), default=0)
+            for name in ("qubits", "two_qubit", "twirls", "seconds")
+        )
+        signal, copies = min((run.signal for run in runs), default=1.0), max(2 * twirls, 1)
+        # The twins' shots add as much variance again.
+        inflation = 2**0.5 / max(signal, 1e-30) if twirls else 1.0
+        all_gates = copies * sum(run.two_qubit for run in runs)
+        return Sizes(copies * len(runs), qubits, gates, float(seconds), signal, 1, all_gates, twirls, inflation)
+
+    @cached_property
+    def sent(self) -> list[cirq.Circuit]:
+        return [circuit for run in self.runs for circuit in run.circuits]
+
+    def outcomes(self, results: Sequence[cirq.Result]) -> list[Outcomes]:
+        starts = itertools.accumulate((len(run.circuits) for run in self.runs), initial=0)
+        return [
+            run.decoder.outcomes(results[start : start + len(run.circuits)], start)
+            for run, start in zip(self.runs, starts)
+        ]

@@ -6,6 +6,7 @@ import cirq
 import numpy as np
 
 from shadow_cirq.backends.drawn_cells import frequencies_of
+from shadow_cirq.backends.extrapolation import Extrapolation
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.flatten import flatten
 from shadow_cirq.circuits.readout import MeasuredCircuit, measurement_key
@@ -29,7 +30,7 @@ class Outcomes(NamedTuple):
     values: np.ndarray
     frequencies: np.ndarray
     shots: int | None
-    mitigation: Mitigation | None = None
+    mitigation: Mitigation | Extrapolation | None = None
 
 
 def keeps_states_sparse(backend: Any) -> bool:
@@ -93,7 +94,8 @@ def circuit_seeds(seed: Any, backend: Any, count: int) -> list[np.random.SeedSeq
     return checks.seed_sequence(backend._rng if from_backend else seed).spawn(count)
 
 
-def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
+def shots_in(result: Any, key: str, bits: int, what: str) -> np.ndarray:
+    """A row of bits for each shot."""
     records = result.records.get(key) if isinstance(result, cirq.Result) else None
     if records is None or records.shape[1:] != (1, bits) or not len(records):
         raise InputError(
@@ -102,7 +104,12 @@ def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
         )
     if not np.isin(records, (0, 1)).all():
         raise InputError(f"{what} holds outcomes other than 0 and 1.")
-    packed, counts = np.unique(np.packbits(records[:, 0].astype(bool), axis=1), axis=0, return_counts=True)
+    return records[:, 0].astype(bool)
+
+
+def outcomes_of(result: Any, key: str, bits: int, what: str) -> Outcomes:
+    records = shots_in(result, key, bits, what)
+    packed, counts = np.unique(np.packbits(records, axis=1), axis=0, return_counts=True)
     values = (int.from_bytes(row.tobytes()) >> (-bits % 8) for row in packed)
     return Outcomes(integers(values, bits), counts / len(records), len(records))
 

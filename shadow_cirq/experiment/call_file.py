@@ -1,4 +1,4 @@
-"""A call on a device as JSON, for the job store. The names of the fields are part of its format 2."""
+"""A call on a device as JSON, for the job store. The names of the fields are part of its formats 2 and 3."""
 
 import base64
 import dataclasses
@@ -10,8 +10,10 @@ import cirq
 import numpy as np
 import pandas
 
-from shadow_cirq.backends.decoding import Decoder
-from shadow_cirq.backends.device import DeviceRun
+from shadow_cirq.backends.decoding import Decoder, OneByOne, RescaledRun
+from shadow_cirq.backends.device import Dispatch, Sizes
+from shadow_cirq.backends.rounds import Lane, Mix, Round, SideBySide
+from shadow_cirq.backends.templates import Template
 from shadow_cirq.circuits.realisation import PolynomialCost
 from shadow_cirq.core.formulas import Formula, WickProduct
 from shadow_cirq.core.moments import QuadratureMoment
@@ -24,9 +26,9 @@ _SIZES = ("qubits", "two_qubit", "seconds", "signal", "twirls")
 _DTYPES = {"b": bool, "i": np.int64, "u": np.int64, "f": float, "c": complex}
 
 
-class _StoredRun(DeviceRun):
+class _StoredRun(RescaledRun):
     def __init__(self, data: dict[str, Any]) -> None:
-        self.circuits = cirq.read_json(json_text=gzip.decompress(base64.b64decode(data["circuits"])).decode())
+        self.circuits = cirq.read_json(json_text=_unpacked(data["circuits"]).decode())
         self.decoder = _made(Decoder, data["decoder"])
         vars(self).update({name: data[name] for name in _SIZES})
 
@@ -64,7 +66,7 @@ def to_json(call: DeviceCall, resources: Resources) -> dict[str, Any]:
         for row in call.rows
     ]
     return {
-        "runs": list(map(_run_to_json, call.runs)),
+        **_dispatch_to_json(call.dispatch),
         "readings": list(map(_fields, tests)),
         "formulas": [list(map(_formula_to_json, row)) for row in formulas.values()],
         "rows": rows,
@@ -79,17 +81,65 @@ def from_json(data: dict[str, Any], times: Sequence[float], names: Sequence[str]
     tests = [_made(Scores, fields) for fields in data["readings"]]
     formulas = [tuple(map(_formula_from_json, row)) for row in data["formulas"]]
     rows = [Row([tests[k] for k in r["readings"]], r["at_least"], formulas[r["formulas"]]) for r in data["rows"]]
-    runs, account = list(map(_StoredRun, data["runs"])), data["account"]
-    call = DeviceCall(times, names, runs, rows, _typed(data["error_bound"]), account)
+    call = DeviceCall(times, names, _dispatch_from_json(data), rows, _typed(data["error_bound"]), data["account"])
     if [len(row.formulas) for row in rows] != [len(names)] * len(times):
         raise ValueError("it is for other times or observables")
     return StoredCall(call, _StoredResources(call, data["resources"]), dict(data["versions"]))
 
 
-def _run_to_json(run: DeviceRun) -> dict[str, Any]:
-    packed = gzip.compress(cirq.to_json(run.circuits, indent=None).encode(), compresslevel=6, mtime=0)
+def _dispatch_to_json(dispatch: Dispatch) -> dict[str, Any]:
+    if isinstance(dispatch, OneByOne):
+        return {"runs": list(map(_run_to_json, dispatch.runs))}
+    assert isinstance(dispatch, SideBySide)
+    sizes = {name: _plain(size) for name, size in dispatch.sizes._asdict().items()}
+    return {"sizes": sizes, "rounds": list(map(_round_to_json, dispatch.rounds))}
+
+
+def _dispatch_from_json(data: dict[str, Any]) -> Dispatch:
+    if "runs" in data:
+        return OneByOne(list(map(_StoredRun, data["runs"])))
+    rounds = list(map(_round_from_json, data["rounds"]))
+    return SideBySide(Sizes(**data["sizes"]), lambda: rounds)
+
+
+def _run_to_json(run: RescaledRun) -> dict[str, Any]:
     sizes = {name: _plain(getattr(run, name)) for name in _SIZES}
-    return {"circuits": base64.b64encode(packed).decode(), "decoder": _fields(run.decoder), **sizes}
+    return {
+        "circuits": _packed(cirq.to_json(run.circuits, indent=None).encode()),
+        "decoder": _fields(run.decoder),
+        **sizes,
+    }
+
+
+def _round_to_json(each: Round) -> dict[str, Any]:
+    templates = [
+        {
+            "circuit": _packed(cirq.to_json(template.circuit, indent=None).encode()),
+            "shape": list(template.angles.shape),
+            "angles": _packed(template.angles.astype("<f4").tobytes()),
+        }
+        for template in each.templates
+    ]
+    return {"mix": each.mix._asdict(), "lanes": list(map(_fields, each.lanes)), "templates": templates}
+
+
+def _round_from_json(data: dict[str, Any]) -> Round:
+    templates = [
+        Template(
+            cirq.read_json(json_text=_unpacked(each["circuit"]).decode()),
+            np.frombuffer(_unpacked(each["angles"]), "<f4").reshape(each["shape"]),
+        )
+        for each in data["templates"]
+    ]
+    return Round(Mix(**data["mix"]), [_made(Lane, lane) for lane in data["lanes"]], templates)
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(gzip.compress(content, compresslevel=6, mtime=0)).decode()
+
+
+def _unpacked(text: str) -> bytes:
+    return gzip.decompress(base64.b64decode(text))
 
 
 def _formula_to_json(formula: Formula) -> dict[str, Any]:

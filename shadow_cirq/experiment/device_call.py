@@ -1,15 +1,15 @@
 """A call on a device as plain data: its circuits, and all that turns their results into values."""
 
 import dataclasses
-import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.device import DeviceRun
+from shadow_cirq.backends.device import Dispatch
 from shadow_cirq.backends.outcomes import Outcomes
+from shadow_cirq.backends.templates import circuit_of, key_of, measurement_of
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.statistics import values_and_errors, worst_error
 from shadow_cirq.results.result import Result
@@ -47,23 +47,22 @@ class DeviceCall:
 
     times: Sequence[float]
     names: Sequence[str]
-    runs: Sequence[DeviceRun]
+    dispatch: Dispatch
     rows: Sequence[Row]
     error_bound: np.ndarray | None
     account: Mapping[str, Sequence[str]]
 
-    @property
     def circuits(self) -> list[cirq.Circuit]:
-        return [circuit for run in self.runs for circuit in run.circuits]
+        return list(map(circuit_of, self.dispatch.sent))
+
+    def measurements(self) -> list[cirq.Circuit]:
+        """The last moment of each circuit, which is much quicker to make."""
+        return [cirq.Circuit(cirq.measure(*measurement_of(s).qubits, key=key_of(s))) for s in self.dispatch.sent]
 
     def result(self, results: Sequence[cirq.Result]) -> Result:
         """From one result for each circuit."""
-        require_one_each(results, len(self.circuits))
-        starts = itertools.accumulate((len(run.circuits) for run in self.runs), initial=0)
-        outcomes = [
-            run.decoder.outcomes(results[start : start + len(run.circuits)], start)
-            for run, start in zip(self.runs, starts)
-        ]
+        require_one_each(results, self.dispatch.sizes.circuits)
+        outcomes = self.dispatch.outcomes(results)
         raw = self._combined(seen._replace(mitigation=None) for seen in outcomes)
         return dataclasses.replace(self._combined(outcomes), raw=raw)
 
@@ -75,15 +74,7 @@ class DeviceCall:
         def unmitigated(shots: int) -> float:
             return max(worst_error(f, row.tests, row.at_least, shots) for row in self.rows for f in row.formulas)
 
-        return mitigated_error(unmitigated, self.runs, shots)
-
-
-def mitigated_error(unmitigated: Callable[[int], float], runs: Iterable[DeviceRun], shots: int) -> float:
-    mitigated = [run for run in runs if run.twirls]
-    if not mitigated:
-        return unmitigated(shots)
-    # The twins' shots add as much variance again.
-    return 2**0.5 * unmitigated(shots * mitigated[0].twirls) / max(min(run.signal for run in mitigated), 1e-30)
+        return self.dispatch.sizes.error(unmitigated, shots)
 
 
 def require_one_each(results: Sequence[cirq.Result], circuits: int) -> None:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.device import DeviceBackend, DryRun
+from shadow_cirq.backends.device import DeviceBackend, Dispatch, DryRun, Target
 from shadow_cirq.backends.outcomes import keeps_states_sparse
 from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
 from shadow_cirq.circuits.methods import METHODS
@@ -144,19 +144,19 @@ class Experiment:
 
     def _session(self, device: DeviceBackend) -> DeviceSession:
         if device not in self._sessions:
-            compiled = functools.cache(functools.partial(self._device_estimation, device))
+            compiled, names = functools.cache(self._device_estimation), list(self._observables)
             self._sessions[device] = DeviceSession(
-                device, self._times, list(self._observables), self._identify, compiled, self._device_call
+                device, self._edition, self._times, names, self._identify, compiled, self._device_call
             )
         return self._sessions[device]
 
-    def _device_estimation(self, device: DeviceBackend, edition: int) -> DeviceEstimation:
-        ideal = self._estimation(device, edition)
-        return DeviceEstimation(ideal.plan, ideal.settings, device)
+    def _device_estimation(self, device: DeviceBackend, target: Target) -> DeviceEstimation:
+        ideal = self._estimation(device, target.edition)
+        return DeviceEstimation(ideal.plan, ideal.settings, target)
 
-    def _device_call(self, estimation: DeviceEstimation) -> DeviceCall:
+    def _device_call(self, estimation: DeviceEstimation, dispatch: Dispatch) -> DeviceCall:
         names = list(self._observables)
-        return DeviceCall(self._times, names, estimation.runs, estimation.rows, self._error_bound, estimation.account)
+        return DeviceCall(self._times, names, dispatch, estimation.rows, self._error_bound, estimation.account)
 
     def run(
         self,
@@ -242,7 +242,7 @@ class Experiment:
             The circuits, in the order in which `estimate` takes their results.
         """
         if isinstance(backend, DeviceBackend):
-            return [circuit.copy() for circuit in self._session(backend).call().circuits]
+            return self._session(backend).call().circuits()
         return self._estimation(backend).circuits(backend, *self._mark(backend))
 
     def estimate(
@@ -261,9 +261,8 @@ class Experiment:
         """
         listed = listed_results(results)
         if isinstance(backend, DeviceBackend):
-            call = self._session(backend).call()
-            require_one_each(listed, len(call.circuits))
-            result = call.result(as_results(listed, call.circuits, bit_order))
+            call = self._session(backend).call_that_gave(listed)
+            result = call.result(as_results(listed, call.measurements(), bit_order))
             return self._signed(result, "estimate", call.account, backend=backend)
         estimation, mark = self._estimation(backend), self._mark(backend)
         if mark and listed and has_key(listed[0], measurement_key(0)):

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
 
-from shadow_cirq.backends.device import DeviceBackend, DeviceRun
+from shadow_cirq.backends.device import DeviceRun, Target
 from shadow_cirq.circuits.assembly import Realiser
 from shadow_cirq.circuits.methods import METHODS
 from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest, interference_test, swap_test
 from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncontrolled_swap_test
 from shadow_cirq.core.cell_means import CellMean
 from shadow_cirq.core.plan import Overlap
-from shadow_cirq.experiment.device_call import Row, Scores, mitigated_error
+from shadow_cirq.experiment.device_call import Row, Scores
 from shadow_cirq.experiment.estimators import Estimation, overlap_range
 from shadow_cirq.support.errors import InputError, those_within_limits
 from shadow_cirq.support.progress import tracked
@@ -29,7 +29,7 @@ _UNCONTROLLED = uncontrolled_hadamard_test, uncontrolled_swap_test
 
 @dataclasses.dataclass(frozen=True)
 class DeviceEstimation(Estimation):
-    device: DeviceBackend
+    device: Target
 
     @cached_property
     def _measure(self) -> Callable[[Overlap], OverlapTest]:
@@ -91,7 +91,7 @@ class DeviceEstimation(Estimation):
         return self._runs[circuit].qubits, self._runs[circuit].two_qubit
 
     def worst_error(self, shots: int) -> float:
-        return mitigated_error(super().worst_error, self._runs.values(), shots)
+        return self.device.dispatch(self.runs).sizes.error(super().worst_error, shots)
 
     @cached_property
     def runs(self) -> list[DeviceRun]:
@@ -104,8 +104,8 @@ class DeviceEstimation(Estimation):
 
         @functools.cache
         def listed(test: OverlapTest) -> Scores:
-            decoder = self._runs[test.jobs[0]].decoder
-            signs, deviations = test.signs_of(decoder.values), test.deviations(decoder.values, decoder.valid)
+            run = self._runs[test.jobs[0]]
+            signs, deviations = test.signs_of(run.values), test.deviations(run.values, run.valid)
             return Scores((numbers[test.jobs[0]],), test.scale, signs, *deviations)
 
         return [

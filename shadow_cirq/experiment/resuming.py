@@ -1,21 +1,23 @@
-"""Which call stands for an experiment on a device: one from the store, one of format 1, or a new one."""
+"""Which call stands for an experiment on a device: one from the store, one that only its jobs show, or a new one."""
 
 import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from shadow_cirq.backends.device import DeviceBackend, DryRun, Entry, Ledger
+from shadow_cirq.backends.device import Attempt, DeviceBackend, Dispatch, DryRun, Entry, Ledger, PastPlan, Target
+from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.experiment import call_file
-from shadow_cirq.experiment.device_call import DeviceCall
+from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
+from shadow_cirq.experiment.foreign_results import has_key
 from shadow_cirq.experiment.hardware import DeviceEstimation
 from shadow_cirq.experiment.identity import are_alike, outline_of
 from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.results.result import Result
-from shadow_cirq.support import InputError, LimitError
-from shadow_cirq.support.policy import EDITION, FIRST_EDITION
+from shadow_cirq.support import InputError, LimitError, checks
+from shadow_cirq.support.policy import FIRST_EDITION
 
 _LOOKS_PAID_FOR = (
     "Under this label the store holds a call with as many circuits, measured bits and shots, but other gates, and it "
@@ -26,10 +28,12 @@ _LOOKS_PAID_FOR = (
 
 
 class _Choice(NamedTuple):
-    """A call as it is stored, or else as it is compiled, and with a store and shots the name of its plan of jobs."""
+    """A call as it is stored, or else as it is compiled, and where it runs. With a store, `plan` names its jobs."""
 
     call: DeviceCall
     source: Entry | DeviceEstimation
+    target: Target
+    attempt: Attempt | None = None
     plan: str = ""
     looks_paid_for: bool = False
 
@@ -38,38 +42,49 @@ class _Choice(NamedTuple):
 class DeviceSession:
     """One experiment on one device.
 
-    `compiled` gives its estimation in an edition, the same one each time, and `tabled` an estimation's call.
+    `compiled` gives its estimation for a target, the same one each time, and `tabled` an estimation's call.
     """
 
     device: DeviceBackend
+    edition: int
     times: Sequence[float]
     names: Sequence[str]
     describe: Callable[[], dict[str, Any]]
-    compiled: Callable[[int], DeviceEstimation]
-    tabled: Callable[[DeviceEstimation], DeviceCall]
+    compiled: Callable[[DeviceBackend, Target], DeviceEstimation]
+    tabled: Callable[[DeviceEstimation, Dispatch], DeviceCall]
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
-        return self._choice(None).call
+        return self._choice(None, None).call
+
+    def call_that_gave(self, results: Sequence[Any]) -> DeviceCall:
+        """The circuits may have been exported by the first edition, whose keys tell."""
+        choice = self._choice(None, None)
+        if results and has_key(results[0], measurement_key(0, 0)) and not isinstance(choice.source, Entry):
+            choice = self._fresh(self.device._target(FIRST_EDITION, choice.target.name), None, None)
+        require_one_each(results, choice.call.dispatch.sizes.circuits)
+        return choice.call
 
     def resources(self) -> Resources:
-        source = self._source(None)
-        return self._read(source).resources if isinstance(source, Entry) else Resources(source)
+        call, source, *_ = self._choice(None, None)
+        return self._read(source).resources if isinstance(source, Entry) else _counted(source, call)
 
     def dry_run(self, shots: int) -> DryRun:
-        return self._dry_run(self._choice(shots), shots)
+        return self._dry_run(self._choice(shots, None), shots)
 
     def run(self, shots: int, seed: Any) -> tuple[Result, DeviceCall, dict[str, Any]]:
         """The result, the call that gave it, and facts for its provenance."""
-        choice = self._choice(shots)
+        entropy: Any = None if seed is None else checks.seed_sequence(seed).entropy
+        choice = self._choice(shots, entropy)
         if problems := self._dry_run(choice, shots).problems:
             raise LimitError(" ".join(problems))
         if choice.plan:
-            self.device._admit(choice.plan)
+            self.device._admit(choice.target, choice.plan)
             choice = self._kept(choice, shots)
-        result = choice.call.result(self.device._submit(choice.call.circuits, shots, seed, choice.plan))
-        facts = {"compiled_with": self._read(choice.source).versions} if isinstance(choice.source, Entry) else {}
-        return result, choice.call, facts
+        call, source, target, attempt, plan, _ = choice
+        result = call.result(self.device._submit(target, call.dispatch.sent, shots, entropy, plan or attempt or ""))
+        facts = {"compiled_with": self._read(source).versions} if isinstance(source, Entry) else {}
+        return result, call, facts | target.facts
 
     @functools.cached_property
     def _problem(self) -> dict[str, Any] | None:
@@ -88,19 +103,32 @@ class DeviceSession:
         assert self.device._ledger is not None
         return self.device._ledger
 
-    def _source(self, shots: int | None) -> Entry | DeviceEstimation:
-        """Without `shots`, a call with any number of them will do."""
+    def _choice(self, shots: int | None, seed: int | None) -> _Choice:
+        """Without `shots`, a call with any number of them will do. Only a call that has begun keeps its snapshot."""
         if self.device._ledger is None:
-            return self.compiled(EDITION)
+            begun = (self._if_accepted(target, shots, seed) for target in self.device._interrupted_on())
+            resumed = (each for each in begun if each and each.attempt and self.device._is_interrupted(each.attempt))
+            return next(resumed, None) or self._fresh(self.device._target(self.edition), shots, seed)
         entries = self._entries()
         if same := [entry for entry in entries if shots in (entry.shots, None)]:
-            return same[0]
-        counts = [count for count in self._ledger.first_format_shots() if shots in (count, None)]
-        # With no description to go by, the circuits must stay the same from release to release.
-        first = self._first_edition if counts or self._problem is None else None
-        if first is not None and (self._problem is None or any(self._was_planned(first, count) for count in counts)):
-            return first
-        return entries[0] if entries else self.compiled(EDITION)
+            return self._resumed(same[0])
+        plans = [plan for plan in self._ledger.plans() if shots in (plan.shots, None)]
+        # With no description to go by, a call is known by its circuits alone.
+        unknown = [plan for plan in plans if plan.format == 1 or not plan.has_entry or self._problem is None]
+        looks_paid_for = False
+        for past, choice in self._remade(unknown, seed):
+            if self._ledger.has_plan(choice.plan):
+                return choice
+            looks_paid_for |= not past.has_entry and self._ledger.resembles(past, choice.call.dispatch.sent)
+        if entries:
+            choice = _Choice(self._read(entries[0]).call, entries[0], self.device._target(self.edition))
+        else:
+            # Those circuits must then stay the same from release to release.
+            choice = self._fresh(self.device._target(self.edition if self._problem else FIRST_EDITION), shots, seed)
+        if shots is None or not (sizes := choice.call.dispatch.sizes).circuits or choice.target.refusals(sizes):
+            return choice
+        plan = choice.target.plan_name(choice.call.dispatch.sent, shots)
+        return choice._replace(plan=plan, looks_paid_for=looks_paid_for and not self._ledger.has_plan(plan))
 
     def _entries(self) -> list[Entry]:
         if (problem := self._problem) is None:
@@ -108,61 +136,75 @@ class DeviceSession:
         entries = [entry for entry in self._ledger.entries(outline_of(problem)) if are_alike(entry.problem, problem)]
         return sorted(entries, key=lambda entry: entry.problem != problem)
 
-    @functools.cached_property
-    def _first_edition(self) -> DeviceEstimation | None:
-        """None if that edition refuses the experiment, and so never ran it."""
+    def _resumed(self, entry: Entry) -> _Choice:
+        target = self.device._target(self.edition, entry.processor)
+        return _Choice(self._read(entry).call, entry, target, plan=entry.plan)
+
+    def _fresh(self, target: Target, shots: int | None, seed: int | None) -> _Choice:
+        estimation = self.compiled(self.device, target)
+        attempt = self.device._attempt(target, estimation.runs, shots, seed)
+        call = self.tabled(estimation, target.dispatch(estimation.runs, attempt.draw))
+        return _Choice(call, estimation, target, attempt)
+
+    def _if_accepted(self, target: Target, shots: int | None, seed: int | None) -> _Choice | None:
+        """None if the experiment does not compile there, and so never ran there."""
         with contextlib.suppress(InputError):
-            self.tabled(estimation := self.compiled(FIRST_EDITION))
-            return estimation
+            return self._fresh(target, shots, seed)
         return None
 
-    def _was_planned(self, estimation: DeviceEstimation, shots: int) -> bool:
-        return self._ledger.has_plan(self._ledger.plan_name(self.tabled(estimation).circuits, shots))
-
-    def _choice(self, shots: int | None) -> _Choice:
-        source = self._source(shots)
-        call = self._read(source).call if isinstance(source, Entry) else self.tabled(source)
-        if shots is None or self.device._ledger is None or not call.runs:
-            return _Choice(call, source)
-        if isinstance(source, Entry) and source.shots == shots:
-            return _Choice(call, source, source.plan)
-        ledger = self._ledger
-        if ledger.has_plan(plan := ledger.plan_name(call.circuits, shots)):
-            return _Choice(call, source, plan)
-        # A call of format 1 has the shape that the first edition gives, whatever today's would be.
-        first = self._first_edition if shots in ledger.first_format_shots() else None
-        shaped = call if first is None else self.tabled(first)
-        return _Choice(call, source, plan, ledger.resembles_unnamed(shaped.circuits, shots))
+    def _remade(self, plans: Sequence[PastPlan], seed: int | None) -> Iterator[tuple[PastPlan, _Choice]]:
+        """What this experiment would have sent in the place of each plan, on its snapshot and by its choices."""
+        made: dict[tuple[Target, int], _Choice | None] = {}
+        for past in plans:
+            # Mitigation by rescaling alone, as up to format 2, is the first edition's.
+            for edition in dict.fromkeys([FIRST_EDITION, self.edition if past.format > 2 else FIRST_EDITION]):
+                target = self.device._target(edition, past.processor)
+                if (target, past.shots) not in made:
+                    if choice := self._if_accepted(target, past.shots, seed):
+                        choice = choice._replace(plan=target.plan_name(choice.call.dispatch.sent, past.shots))
+                    made[target, past.shots] = choice
+                if choice := made[target, past.shots]:
+                    yield past, choice
 
     def _dry_run(self, choice: _Choice, shots: int) -> DryRun:
-        planned = self.device._dry_run(choice.call.runs, shots)
+        target, dispatch = choice.target, choice.call.dispatch
         stored = self._ledger.stored_shots(choice.plan) if choice.plan else 0
         # The limits guard against spending, and a finished call spends nothing.
-        problems = () if stored == planned.shots else planned.problems + (_LOOKS_PAID_FOR,) * choice.looks_paid_for
-        return dataclasses.replace(planned, problems=problems, stored_shots=stored)
+        if stored == shots * dispatch.sizes.circuits:
+            return dataclasses.replace(target.dry_run(dispatch, shots, ()), problems=(), stored_shots=stored)
+        refusals = target.refusals(dispatch.sizes) + (_LOOKS_PAID_FOR,) * choice.looks_paid_for
+        return dataclasses.replace(target.dry_run(dispatch, shots, refusals), stored_shots=stored)
 
     def _kept(self, choice: _Choice, shots: int) -> _Choice:
         """The call as the store holds it from now on, which is another run's if that came first."""
-        source = choice.source
+        call, source, target, _, plan, _ = choice
         if isinstance(source, Entry) and source.shots == shots:
             return choice
         try:
             if isinstance(source, Entry):
                 content = source.content
             else:
-                content = self._ledger.keep_content(call_file.to_json(choice.call, Resources(source)))
+                content = self._ledger.keep_content(call_file.to_json(call, _counted(source, call)))
             problem = self._problem or {"content": content}
-            entry = self._ledger.keep(outline_of(problem), Entry(problem, shots, choice.plan, content))
+            entry = self._ledger.keep(outline_of(problem), Entry(problem, shots, plan, content, target.name))
         except InputError as error:
             # An archive that cannot be written to can still be analysed.
-            is_finished = self._ledger.stored_shots(choice.plan) == shots * len(choice.call.circuits)
+            is_finished = self._ledger.stored_shots(plan) == shots * call.dispatch.sizes.circuits
             if not is_finished or not isinstance(error.__context__, OSError):
                 raise
             return choice
-        return _Choice(self._read(entry).call, entry, entry.plan)
+        return self._resumed(entry)
 
     def _read(self, entry: Entry) -> call_file.StoredCall:
         if entry.content not in self._stored:
             read = functools.partial(call_file.from_json, times=self.times, names=self.names)
             self._stored[entry.content] = self._ledger.content(entry, read)
         return self._stored[entry.content]
+
+
+def _counted(estimation: DeviceEstimation, call: DeviceCall) -> Resources:
+    """A circuit of the whole chip counts once, however many patches it has."""
+    counts, sizes = Resources(estimation), call.dispatch.sizes
+    counts.circuits = sizes.circuits
+    counts._each_shot = dataclasses.replace(counts._each_shot, shots=sizes.circuits, two_qubit=sizes.all_gates)
+    return counts

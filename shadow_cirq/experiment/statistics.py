@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.special
 
+from shadow_cirq.backends.extrapolation import Extrapolation
 from shadow_cirq.backends.outcomes import Mitigation, Outcomes
 from shadow_cirq.core.formulas import Formula
 from shadow_cirq.experiment.amplitude import Z_95, estimate_mean
@@ -69,6 +70,8 @@ def estimate_overlap(test: ScoredTest, outcomes: Mapping[Any, Outcomes]) -> Esti
     mean = float(frequencies @ signs)
     if shots is None:
         return Estimate(test.scale * mean)
+    if isinstance(mitigation, Extrapolation):
+        return _extrapolated(test, values, mitigation, shots)
     if mitigation:
         return _mitigated(test, values, mitigation, shots)
     if len(test.jobs) > 1:
@@ -91,8 +94,17 @@ def sampled(values: float | np.ndarray) -> Estimate:
     return Estimate(float(values.mean()), float(spread @ spread), sampled, spread, count)
 
 
-def _mitigated(test: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+def _extrapolated(test: ScoredTest, values: np.ndarray, extrapolation: Extrapolation, shots: int) -> Estimate:
     """Impossible outcomes are discarded. Noise pulls the rest towards their even mean, and that is undone."""
+    centre, deviations = test.deviations(values, extrapolation.valid)
+    signal = extrapolation.signal(deviations)
+    variance = float(signal.spread @ signal.spread) + signal.remainder + 4 * _EXTRA_COUNTS * signal.step**2
+    mean = test.scale * float(centre + signal.mean)
+    return Estimate(mean, test.scale**2 * variance, test.jobs[0], test.scale * signal.spread, shots)
+
+
+def _mitigated(test: ScoredTest, values: np.ndarray, mitigation: Mitigation, shots: int) -> Estimate:
+    """The same by rescaling alone, for the first edition and for stores of format 2."""
     twirls, valid, decay, decay_error = mitigation
     (centre, deviations), frequencies = test.deviations(values, valid), twirls.mean(axis=0)
     signal, count = frequencies @ deviations, len(twirls)

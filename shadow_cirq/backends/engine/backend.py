@@ -1,41 +1,39 @@
 """The backend for Google's processors and their virtual twins."""
 
-import collections
 import contextlib
+import math
 import os
+import time
 import uuid
 from collections.abc import Sequence
-from functools import cached_property, partial
-from typing import Any, cast
+from functools import cached_property
+from typing import Any, Literal, cast
 
 import cirq
 import cirq_google
-import numpy as np
 
-from shadow_cirq.backends.device import DeviceBackend, DeviceRun, DryRun, Ledger
-from shadow_cirq.backends.engine import draws
-from shadow_cirq.backends.engine.batches import JobLimits, serialized, split
-from shadow_cirq.backends.engine.compiler import Compiled, compile_circuit, compile_gate
+from shadow_cirq.backends.device import Attempt, DeviceBackend, DeviceRun, Ledger, Target
+from shadow_cirq.backends.engine.batches import JobLimits, serialized
+from shadow_cirq.backends.engine.compiler import compile_circuit
+from shadow_cirq.backends.engine.draws import Draws
+from shadow_cirq.backends.engine.ideal_sampler import IdealSampler
 from shadow_cirq.backends.engine.jobs import not_stored, run_circuits
 from shadow_cirq.backends.engine.ledger import StoreLedger
-from shadow_cirq.backends.engine.mitigation import MitigatedRun, Readout, readout_of
+from shadow_cirq.backends.engine.mitigation import CompiledRun
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
-from shadow_cirq.backends.engine.placement import Chip
-from shadow_cirq.backends.engine.plans import plan_name
-from shadow_cirq.backends.engine.processor import Processor, describe_processor
+from shadow_cirq.backends.engine.packing import LEAST_TWIRLS
+from shadow_cirq.backends.engine.processor import Snapshots, is_simulated
 from shadow_cirq.backends.engine.store import JobStore
-from shadow_cirq.backends.simulator.sparse_simulator import SparseSimulator
-from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest
+from shadow_cirq.backends.engine.target import EngineTarget, Options
+from shadow_cirq.backends.templates import Sent
 from shadow_cirq.core.inputs import Seed
-from shadow_cirq.gates.tally import tally
-from shadow_cirq.support import InputError, LimitError, checks, limits
+from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.files import digest
-from shadow_cirq.support.policy import planning
+from shadow_cirq.support.policy import EDITION, FIRST_EDITION
 from shadow_cirq.support.recipes import recorded
 
-# The methods whose gates become the identity when their rotations outside frames are left out.
-_FRAMED = ("fourier", "trotter")
-_SHALLOWER = "Use fewer modes, a shorter time or a larger epsilon, such as 5e-3"
+# By default, and by the default of the first edition and of stores of format 2.
+_TWIRLS, _FORMER_TWIRLS = 32, 8
 
 
 class EngineBackend(DeviceBackend):
@@ -45,14 +43,18 @@ class EngineBackend(DeviceBackend):
         engine: The engine, or None to redo the analysis of a finished `store` offline.
         processor_id: The processor's name.
         store: A folder that keeps all circuits and shots, so that the same call resumes and pays for nothing twice.
-        mitigate: Whether to twirl, correct the readout, post-select and rescale.
+        mitigate: Whether to twirl, correct the readout, post-select and extrapolate to no noise.
         label: Names the run within a store. A new label gives new shots.
-        twirls: An even number. Each circuit is sent as this many twirls and as many reference circuits.
+        twirls: An even number, by default 32. Each circuit is sent as this many twirls, as many with twice the noise,
+            and a few circuits that calibrate.
+        patches: The most circuits that run side by side. "auto" takes as many good patches as fit with idle qubits
+            between them.
+        decouple: Whether to fill idle time with dynamical decoupling.
         min_signal: Circuits expected to keep less of their signal are refused. 0 sends them anyway.
         max_duration: The longest circuit, in seconds before its measurement.
         max_shots_per_job: Work is split into jobs of at most this many shots.
         max_seconds_per_job: The same for a job's estimated duration.
-        timeout: Seconds to wait for results. The jobs go on after it, and a store can resume them.
+        timeout: Seconds to wait for the service. The jobs go on after it, and a store can resume them.
         device_config_name: The processor's configuration, as in `cirq_google`.
         run_name: The automation run that holds that configuration.
         snapshot_id: The snapshot that holds it, in place of a run.
@@ -73,7 +75,9 @@ class EngineBackend(DeviceBackend):
         store: str | os.PathLike[str] | None = None,
         mitigate: bool = True,
         label: str = "",
-        twirls: int = 8,
+        twirls: int | None = None,
+        patches: int | Literal["auto"] = "auto",
+        decouple: bool = True,
         min_signal: float = 0.1,
         max_duration: float = 40e-6,
         max_shots_per_job: int = JobLimits.max_shots_per_job,
@@ -88,23 +92,35 @@ class EngineBackend(DeviceBackend):
                 f"engine must be a cirq_google.Engine, not {checks.brief(engine)}. "
                 "Without an account, use EngineBackend.virtual('willow_pink')."
             )
-        if checks.whole_number(twirls, "twirls", minimum=4) % 2 or twirls > limits.TWIRLS:
+        if twirls is not None and (checks.whole_number(twirls, "twirls", LEAST_TWIRLS) % 2 or twirls > limits.TWIRLS):
             raise InputError(f"twirls must be even and at most {limits.TWIRLS}, not {twirls}.")
+        if isinstance(patches, str) and patches != "auto":
+            raise InputError(f"patches must be 'auto' or a whole number, not {checks.brief(patches)}.")
         self._engine, self._processor_id, self._label = engine, processor_id, label
         self._store = None if store is None else JobStore(store)
-        self._twirls = int(twirls) if checks.flag(mitigate, "mitigate") else 0
-        self._min_signal = checks.real_number(min_signal, "min_signal")
-        self._max_duration = checks.real_number(max_duration, "max_duration")
-        self._limits = JobLimits(max_shots_per_job, max_seconds_per_job)
-        self._timeout = None if timeout is None else checks.real_number(timeout, "timeout")
+        self._former_twirls = int(twirls or _FORMER_TWIRLS) * checks.flag(mitigate, "mitigate")
+        self._options = Options(
+            twirls=int(twirls or _TWIRLS) if mitigate else 0,
+            patches=None if isinstance(patches, str) else checks.whole_number(patches, "patches", minimum=1),
+            decouple=checks.flag(decouple, "decouple"),
+            min_signal=checks.real_number(min_signal, "min_signal"),
+            max_duration=checks.real_number(max_duration, "max_duration"),
+            limits=JobLimits(max_shots_per_job, max_seconds_per_job),
+        )
+        self._timeout = math.inf if timeout is None else checks.real_number(timeout, "timeout")
+        if self._timeout <= 0:
+            raise InputError(f"timeout must be a positive number of seconds, or None, not {timeout}.")
         self._configuration = {
             "device_config_name": device_config_name,
             "run_name": run_name,
             "snapshot_id": snapshot_id,
         }
-        self._attempts: dict[str, str] = collections.defaultdict(lambda: uuid.uuid4().hex)
-        self._compiled: dict[tuple[MeasuredCircuit, tuple[int, ...]], Compiled] = {}
-        self._sampler: NoisySampler | SparseSimulator | None = None
+        self._targets: dict[tuple[str, int], EngineTarget] = {}
+        self._looked_up_for = 0.0
+        # With no store: what makes the next attempt at each call unlike the last, and the calls that were interrupted.
+        self._nonces: dict[str, str] = {}
+        self._unfinished: dict[str, Target] = {}
+        self._draws: Draws | None = None
 
     @classmethod
     @recorded
@@ -123,7 +139,7 @@ class EngineBackend(DeviceBackend):
             processor_id: "willow_pink", "weber" or "rainbow".
             noisy: Whether to simulate the processor's noise.
             seed: A whole number or a NumPy generator, which fixes the samples.
-            mitigate: Whether to twirl, correct the readout, post-select and rescale.
+            mitigate: Whether to twirl, correct the readout, post-select and extrapolate to no noise.
             **options: Any other keyword arguments of `EngineBackend`.
 
         Returns:
@@ -137,31 +153,44 @@ class EngineBackend(DeviceBackend):
         checks.one_of(processor_id, sorted(cirq_google.engine.list_virtual_processors()), "processor_id")
 
         noisy = checks.flag(noisy, "noisy")
-        samplers: list[NoisySampler | SparseSimulator] = []
+        samplers: list[NoisySampler | IdealSampler] = []
 
         def sampler(noise: cirq.NoiseModel) -> Any:
-            samplers.append(NoisySampler(noise, seed) if noisy else SparseSimulator(seed=seed))
+            samplers.append(NoisySampler(noise, seed) if noisy else IdealSampler(seed))
             return samplers[-1]
 
         engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(processor_id, cast(Any, sampler))
         backend = cls(engine, processor_id, mitigate=mitigate, **cast(Any, options))
-        backend._sampler = samplers[-1]
+        backend._draws = Draws(samplers[-1], is_seeded=seed is not None)
         return backend
 
     @cached_property
-    def _processor(self) -> Processor:
-        return describe_processor(
-            self._engine, self._processor_id, store=self._store, label=self._label, **self._configuration
-        )
+    def _snapshots(self) -> Snapshots:
+        return Snapshots(self._engine, self._processor_id, self._store, self._label, **self._configuration)
 
     @cached_property
     def _ledger(self) -> Ledger | None:
-        options = {"twirls": self._twirls, **self._configuration}
-        return None if self._store is None else StoreLedger(self._store, self._processor, self._label, options)
+        if self._store is None:
+            return None
+        twirls, patches, decouple, *_ = self._options
+        options = {"twirls": twirls, "patches": patches or "auto", "decouple": decouple, **self._configuration}
+        former = {"twirls": self._former_twirls, **self._configuration} if patches in (None, 1) else None
+        return StoreLedger(self._store, self._snapshots, self._label, options, former)
 
-    @cached_property
-    def _chip(self) -> Chip:
-        return Chip(self._processor.device, self._processor.calibration)
+    def _target(self, edition: int, name: str | None = None) -> EngineTarget:
+        snapshots, start = self._snapshots, time.monotonic()
+        if name is None or not snapshots.has(name := name or snapshots.first):
+            name = snapshots.current(start + self._timeout)
+            self._looked_up_for = time.monotonic() - start
+        if (name, edition) not in self._targets:
+            options = self._options._replace(is_noisy=self._draws and self._draws.is_noisy)
+            if edition == FIRST_EDITION:
+                options = options._replace(twirls=self._former_twirls)
+            if is_simulated(self._engine) and self._draws is None:
+                # Another's simulator would hold all the patches as one state.
+                options = options._replace(patches=options.patches or 1)
+            self._targets[name, edition] = EngineTarget(name, snapshots[name], edition, self._label, options)
+        return self._targets[name, edition]
 
     def compile(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
         """The circuit in native gates on the best patch, with the same measurement keys and outcomes.
@@ -182,96 +211,64 @@ class EngineBackend(DeviceBackend):
             >>> sum(operation.gate == cirq.CZ for operation in native.all_operations())
             1
         """
-        native = compile_circuit(circuit, self._chip)
-        self._processor.device.validate_circuit(native)
+        target = self._target(EDITION)
+        native = compile_circuit(circuit, target.chip)
+        target.processor.device.validate_circuit(native)
         serialized(native, 0)
         return native
 
-    def _compile_measured(self, circuit: MeasuredCircuit, readout: Readout) -> Compiled:
-        if (circuit, readout.wires) not in self._compiled:
-            limits.require_within(
-                tally(circuit.block).two_qubit,
-                limits.DEVICE_GATES,
-                "two-qubit gates for a device",
-                f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
-            )
-            clocks = [gate for part in circuit.realisations if part.method in _FRAMED for gate in part.gates]
-            with planning(circuit.allow_classical) as policy:
-                compiled = compile_gate(circuit.block, readout.wires, self._chip, circuit.slack, clocks)
-            self._compiled[circuit, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
-        return self._compiled[circuit, readout.wires]
+    def _attempt(self, target: Target, runs: Sequence[DeviceRun], shots: int | None, seed: int | None) -> Attempt:
+        """Twirls follow a seed where there is one. A store can repeat a call, so there they follow the label."""
+        key = digest(target.name, target.edition, [cast(CompiledRun, run).fingerprint for run in runs], shots)
+        nonce = self._nonces.setdefault(key, uuid.uuid4().hex)
+        if seed is not None and (self._draws or not self._store):
+            return Attempt(key, f"seed {seed}")
+        if self._draws and self._draws.is_seeded:
+            return Attempt(key, f"state {self._draws.state}")
+        return Attempt(key, f"label {self._label}" if self._store else nonce)
 
-    def _routed_gates(self, test: OverlapTest) -> int:
-        return len(self._compile_measured(test.jobs[0], readout_of([test])).skeleton.pairs)
+    def _interrupted_on(self) -> list[Target]:
+        return list(dict.fromkeys(self._unfinished.values()))
 
-    def _prepare(self, tests: Sequence[OverlapTest], number: int) -> DeviceRun:
-        readout = readout_of(tests)
-        run = MitigatedRun(self._compile_measured(tests[0].jobs[0], readout), readout, self._chip, self._twirls, number)
-        run.signal = 1.0 if isinstance(self._sampler, SparseSimulator) else run.signal
-        return run
+    def _is_interrupted(self, attempt: Attempt) -> bool:
+        return attempt.key in self._unfinished
 
-    def _dry_run(self, runs: Sequence[DeviceRun], shots: int) -> DryRun:
-        circuits = [circuit for run in runs for circuit in run.circuits]
-        qubits, gates = (max((getattr(run, name) for run in runs), default=0) for name in ("qubits", "two_qubit"))
-        seconds = max((run.seconds for run in runs), default=0.0)
-        signal = min((run.signal for run in runs), default=1.0)
-        problems = []
-        if signal < self._min_signal:
-            problems.append(
-                f"A circuit of {gates:,} two-qubit gates would return mostly noise: about {signal:.1%} of its signal "
-                f"would survive. {_SHALLOWER}, or pass min_signal=0 to the backend to run it anyway."
-            )
-        if seconds > self._max_duration:
-            problems.append(
-                f"A circuit lasts {seconds * 1e6:.0f} microseconds, and the limit is "
-                f"{self._max_duration * 1e6:g}. {_SHALLOWER}."
-            )
-        if isinstance(self._sampler, NoisySampler) and qubits > limits.NOISY_QUBITS:
-            problems.append(
-                f"A circuit has {qubits} qubits, and the virtual machine simulates noise on at most "
-                f"{limits.NOISY_QUBITS}. Use fewer modes, or noisy=False."
-            )
-        try:
-            batches = split(circuits, [shots] * len(circuits), self._limits)
-        except LimitError as refusal:
-            batches = []
-            problems.append(str(refusal))
-        run_time, total = sum(batch.seconds for batch in batches), shots * len(circuits)
-        return DryRun(len(circuits), qubits, gates, seconds, total, len(batches), run_time, signal, tuple(problems))
-
-    def _admit(self, plan: str) -> None:
-        if self._store and self._sampler is not None:
-            self._require_same_machine(self._store)
+    def _admit(self, target: Target, plan: str) -> None:
+        if self._store and self._draws:
+            self._require_same_machine(self._store, self._draws.is_noisy)
         if self._store and self._engine is None and not self._store.read("plans", plan):
             raise not_stored(self._label)
+        self._snapshots.keep(target.name)
 
-    def _submit(self, circuits: Sequence[cirq.Circuit], shots: int, seed: Any, plan: str) -> list[cirq.Result]:
-        sampler, counts = self._sampler, [shots] * len(circuits)
-        if sampler is not None and seed is not None:
-            sampler._rng = np.random.default_rng(checks.seed_sequence(seed))
-        # Job ids are content hashes. With no store, an interrupted call keeps its ids and a finished one gets new ones.
-        call = plan or plan_name(self._label, self._processor, [serialized(c, 0) for c in circuits], counts)
-        label = self._label if self._store else f"{self._label} {self._attempts[call]}"
-        skip = None if sampler is None else partial(draws.skip, sampler, min(self._chip.graph))
-        with draws.drawing_for(sampler, self._store, plan, sum(counts)) if sampler else contextlib.nullcontext():
+    def _submit(
+        self, target: Target, sent: Sequence[Sent], shots: int, seed: int | None, call: str | Attempt
+    ) -> list[cirq.Result]:
+        draws, plan, label = self._draws, call if isinstance(call, str) else "", self._label
+        if isinstance(call, Attempt):
+            # Job ids are content hashes. An interrupted call keeps its ids, and a finished one gets new ones.
+            label += f" {self._nonces[call.key]}"
+            self._unfinished[call.key] = target
+        timeout, self._looked_up_for = max(self._timeout - self._looked_up_for, 1e-9), 0.0
+        with draws.for_call(seed, self._store, plan, shots * len(sent)) if draws else contextlib.nullcontext():
             results = run_circuits(
                 self._engine,
-                self._processor,
-                circuits,
-                counts,
+                self._snapshots[target.name],
+                sent,
+                [shots] * len(sent),
                 store=self._store,
                 label=label,
-                limits=self._limits,
-                timeout=self._timeout,
+                limits=self._options.limits,
+                timeout=None if timeout == math.inf else timeout,
                 plan=plan,
-                skip=skip,
+                draws=draws,
             )
-        self._attempts.pop(call, None)
+        if isinstance(call, Attempt):
+            del self._nonces[call.key], self._unfinished[call.key]
         return results
 
-    def _require_same_machine(self, store: JobStore) -> None:
+    def _require_same_machine(self, store: JobStore, noisy: bool) -> None:
         """Noisy and noiseless machines get the same circuits, so their job ids cannot tell them apart."""
-        noisy, name = isinstance(self._sampler, NoisySampler), f"virtual-{digest(self._processor_id, self._label)[:32]}"
+        name = f"virtual-{digest(self._processor_id, self._label)[:32]}"
         if store.keep("processors", name, {"label": self._label, "noisy": noisy}).get("noisy") != noisy:
             raise InputError(f"The store holds the label {self._label!r} with noisy={not noisy}. Use another label.")
 

@@ -5,11 +5,12 @@ shots it still owes. Every id follows from the id above it, so a repeated call w
 """
 
 import collections
+import contextlib
 import dataclasses
 import hashlib
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import cirq
@@ -17,12 +18,14 @@ import cirq_google
 import numpy as np
 from google.protobuf import json_format
 
-from shadow_cirq.backends.engine.batches import JobLimits, serialized, shot_counts, split
+from shadow_cirq.backends.engine.batches import JobLimits, codes_of, shot_counts, split
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
+from shadow_cirq.backends.engine.draws import Draws
 from shadow_cirq.backends.engine.plans import jobs_of, plan_name, stored_ending, stored_jobs
 from shadow_cirq.backends.engine.processor import Processor, is_simulated, require_same_source, require_text
 from shadow_cirq.backends.engine.service import Ending, Service, Ticket, ending_of, failure, key_at
 from shadow_cirq.backends.engine.store import VERSION, JobStore
+from shadow_cirq.backends.templates import Point, Sent, key_of, measurement_of, shape_of, swept_template
 from shadow_cirq.support import InputError, checks
 from shadow_cirq.support.files import digest
 from shadow_cirq.support.limits import STORED_BITS, require_within
@@ -59,7 +62,7 @@ class JobError(RuntimeError):
 def run_circuits(
     engine: Any,
     processor: Processor,
-    circuits: Sequence[cirq.AbstractCircuit],
+    circuits: Sequence[Sent],
     shots: Sequence[int],
     *,
     store: JobStore | None,
@@ -67,27 +70,28 @@ def run_circuits(
     limits: JobLimits,
     timeout: float | None = None,
     plan: str = "",
-    skip: Callable[[int], None] | None = None,
+    draws: Draws | None = None,
 ) -> list[cirq.Result]:
     """One result for each circuit. Only counts are kept, so the rows are shuffled and not in order of time.
 
     After `timeout` seconds this raises TimeoutError, and the jobs that were sent keep running. `plan` names the
-    call's plan of jobs, by default after its circuits. `skip` makes a virtual machine draw the random numbers of a
-    circuit with so many shots, without simulating it.
+    call's plan of jobs, by default after its circuits. `draws` are those of our own virtual machine.
     """
     require_text(label, "label")
     seconds = math.inf if timeout is None else checks.real_number(timeout, "timeout")
     if seconds <= 0:
         raise InputError(f"timeout must be a positive number of seconds, or None, not {timeout}.")
     counts = shot_counts(shots, len(circuits), minimum=1)
-    measurements = [_validated(circuit, index, processor) for index, circuit in enumerate(circuits)]
-    bits = sum(count * len(measurement.qubits) for count, measurement in zip(counts, measurements))
+    for index, circuit in enumerate(circuits):
+        if not isinstance(circuit, Point) or not circuit.row:
+            _validate(circuit, index, processor)
+    bits = sum(count * len(measurement_of(circuit).qubits) for count, circuit in zip(counts, circuits))
     require_within(bits, STORED_BITS, "measured bits to store", "Use fewer shots.")
     run = _Run(engine, processor, circuits, counts, store, label, limits, time.monotonic() + seconds)
     plan = plan or plan_name(label, processor, run.codes, counts)
-    run.finish(plan, skip)
+    run.finish(plan, draws)
     seeds = np.random.SeedSequence(int(digest(plan), 16)).spawn(len(circuits))
-    return [_result(*each) for each in zip(measurements, run.counts, seeds)]
+    return [_result(*each) for each in zip(circuits, run.counts, seeds)]
 
 
 @dataclasses.dataclass
@@ -96,7 +100,7 @@ class _Run:
 
     engine: Any
     processor: Processor
-    circuits: Sequence[cirq.AbstractCircuit]
+    circuits: Sequence[Sent]
     shots: list[int]
     store: JobStore | None
     label: str
@@ -105,21 +109,21 @@ class _Run:
 
     def __post_init__(self) -> None:
         self.simulated = is_simulated(self.engine)
-        self.codes = [serialized(circuit, index) for index, circuit in enumerate(self.circuits)]
+        self.codes = codes_of(self.circuits)
         self.widths = [len(measurement_of(circuit).qubits) for circuit in self.circuits]
         self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in self.circuits]
         self.waiting: collections.deque[Ticket] = collections.deque()
         self.failures: list[str] = []
-        self.programs: dict[tuple[int, ...], Any] = {}
+        self.programs: dict[object, Any] = {}
 
-    def finish(self, plan: str, skip: Callable[[int], None] | None) -> None:
+    def finish(self, plan: str, draws: Draws | None) -> None:
         with progress_bar(sum(self.shots), f"Running on {self.processor.id}", "shot") as self.bar:
             if self.circuits:
                 self._plan(plan, dict(enumerate(self.shots)), top_ups=0)
             if self.waiting and self.engine is None:
                 raise not_stored(self.label)
-            if self.simulated and (skip or not all(job.is_stored for job in self.waiting)):
-                self._simulate(skip)
+            if self.simulated and (draws or not all(job.is_stored for job in self.waiting)):
+                self._simulate(draws)
             elif self.waiting and not self.simulated:
                 self._run_remotely()
         if self.failures:
@@ -161,35 +165,41 @@ class _Run:
     def _keyed(self, indices: Sequence[int]) -> list[cirq.Circuit]:
         """Each circuit gets its own key, so that a reply that skips or reorders some is still read rightly."""
         keyed = []
-        for position, index in enumerate(indices):
-            circuit = self.circuits[index].unfreeze()
+        for position, index in enumerate(indices[:1] if swept_template(self.circuits[indices[0]]) else indices):
+            circuit = shape_of(self.circuits[index]).unfreeze()
             (key,) = cirq.measurement_key_names(circuit[-1])
             circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {key: key_at(position)})
             keyed.append(circuit)
         return keyed
 
     def _program(self, indices: Sequence[int]) -> Any:
-        if tuple(indices) not in self.programs:
+        if (owner := swept_template(self.circuits[indices[0]]) or tuple(indices)) not in self.programs:
             keyed, serializer = self._keyed(indices), cirq_google.CIRCUIT_SERIALIZER
             program = serializer.serialize_multi_program(keyed) if keyed[1:] else serializer.serialize(keyed[0])
-            self.programs[tuple(indices)] = program
-        return self.programs[tuple(indices)]
+            self.programs[owner] = program
+        return self.programs[owner]
 
-    def _simulate(self, skip: Callable[[int], None] | None) -> None:
+    def _sweep(self, job: Ticket) -> cirq.Sweep | None:
+        points = [sent for index in job.indices if isinstance(sent := self.circuits[index], Point)]
+        return points[0].template.sweep([point.row for point in points]) if points else None
+
+    def _simulate(self, draws: Draws | None) -> None:
         """Stored jobs draw their random numbers too. A seeded machine would otherwise repeat them in the next jobs."""
         processor = self.engine.get_processor(self.processor.id)
         while self.waiting:
             job = self.waiting.popleft()
-            if job.is_stored and skip:
-                for _ in job.indices:
-                    skip(job.repetitions)
+            sent = [self.circuits[index] for index in job.indices]
+            if job.is_stored and draws:
+                draws.skip(sent, job.repetitions)
                 continue
             self._require_time(job)
+            keyed, sweep = self._keyed(job.indices), self._sweep(job)
             # A virtual job samples afresh whenever it is asked, so it is asked once.
-            results = processor.run_sweep(
-                self._keyed(job.indices), program_id=job.program_id, job_id=job.id, repetitions=job.repetitions
-            ).results()
-            bits = {key: records[:, 0] for result in results for key, records in result.records.items()}
+            with draws.for_job(sent) if draws else contextlib.nullcontext():
+                results = processor.run_sweep(
+                    keyed, program_id=job.program_id, job_id=job.id, params=sweep, repetitions=job.repetitions
+                ).results()
+            bits = {k: records[:, 0] for k, result in enumerate(results) for records in result.records.values()}
             if not job.is_stored:
                 self._settle(job, ending_of(job, bits))
 
@@ -203,7 +213,7 @@ class _Run:
                     job = self.waiting[0]
                     self._require_time(job)
                     try:
-                        service.submit(job, self._program(job.indices))
+                        service.submit(job, self._program(job.indices), self._sweep(job))
                         running.append(self.waiting.popleft())
                     except ServiceError as error:
                         if error.code == 400:
@@ -215,7 +225,7 @@ class _Run:
                             raise
                 before = len(running)
                 for job in list(running):
-                    outcome = service.outcome(job, [measurement_of(self.circuits[i]).qubits for i in job.indices])
+                    outcome = service.outcome(job, [self.circuits[index] for index in job.indices])
                     if outcome is not None:
                         self._settle(job, outcome)
                         running.remove(job)
@@ -267,30 +277,25 @@ def not_stored(label: str) -> InputError:
     )
 
 
-def measurement_of(circuit: cirq.AbstractCircuit) -> cirq.Operation:
-    return next(operation for operation in circuit[-1] if cirq.is_measurement(operation))
-
-
-def _validated(circuit: Any, index: int, processor: Processor) -> cirq.Operation:
-    """Returns the measurement. The service checks a circuit only once it has waited its turn."""
+def _validate(sent: Any, index: int, processor: Processor) -> None:
+    """The service checks a circuit only once it has waited its turn."""
+    circuit = shape_of(sent)
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"Circuit {index} must be a cirq.Circuit, not {checks.brief(circuit)}.")
     moments = [moment for moment, _, _ in circuit.findall_operations_with_gate_type(cirq.MeasurementGate)]
     if moments != [len(circuit) - 1]:
         raise InputError(f"Circuit {index} must have exactly one measurement, in its last moment.")
-    if cirq.is_parameterized(circuit):
+    if not isinstance(sent, Point) and cirq.is_parameterized(circuit):
         raise InputError(f"Circuit {index} has free symbols. Substitute values for them first.")
     try:
         processor.device.validate_circuit(circuit)
     except ValueError as error:
         raise InputError(f"Circuit {index} cannot run on {processor.id}: {error}") from None
-    return measurement_of(circuit)
 
 
-def _result(measurement: cirq.Operation, counts: dict[str, int], seed: np.random.SeedSequence) -> cirq.Result:
+def _result(sent: Sent, counts: dict[str, int], seed: np.random.SeedSequence) -> cirq.Result:
     strings = sorted(counts)
     rows = np.frombuffer("".join(strings).encode(), np.int8).reshape(len(strings), -1) - np.int8(ord("0"))
     # Shuffled, so that any slice of the shots is a fair sample.
     order = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(strings)), [counts[s] for s in strings]))
-    key = cirq.measurement_key_name(measurement)
-    return cirq.ResultDict(params=cirq.ParamResolver(), records={key: rows[order, np.newaxis]})
+    return cirq.ResultDict(params=cirq.ParamResolver(), records={key_of(sent): rows[order, np.newaxis]})

@@ -3,33 +3,42 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-import cirq
 import cirq_google
 from cirq_google.api import v2
 
-from shadow_cirq.backends.device import Entry, Ledger
-from shadow_cirq.backends.engine.batches import serialized
-from shadow_cirq.backends.engine.jobs import measurement_of
-from shadow_cirq.backends.engine.plans import plan_name, shots_of, stored_jobs, stored_shots
-from shadow_cirq.backends.engine.processor import Processor, parsed
+from shadow_cirq.backends.device import Entry, Ledger, PastPlan
+from shadow_cirq.backends.engine.plans import shots_of, stored_jobs, stored_shots
+from shadow_cirq.backends.engine.processor import Snapshots, parsed
 from shadow_cirq.backends.engine.store import JobStore
+from shadow_cirq.backends.templates import Sent, measurement_of
 from shadow_cirq.support.files import digest
 
 _T = TypeVar("_T")
 
 
 class StoreLedger(Ledger):
-    """`options` are those of the backend that decide which circuits are sent, and where."""
+    """`options` are those of the backend that decide which circuits are sent, and where.
 
-    def __init__(self, store: JobStore, processor: Processor, label: str, options: dict[str, Any]) -> None:
-        self._store, self._processor, self._label = store, processor, label
-        self._options = {"label": label, "processor": processor.id, **options}
+    `former_options` are those under which format 2 kept the same calls, if it could make them.
+    """
+
+    def __init__(
+        self,
+        store: JobStore,
+        snapshots: Snapshots,
+        label: str,
+        options: dict[str, Any],
+        former_options: dict[str, Any] | None,
+    ) -> None:
+        self._store, self._snapshots, self._label = store, snapshots, label
+        self._choices = [{"label": label, "processor": snapshots.id, **o} for o in (former_options, options) if o]
         # Records never change, and each point of a sweep looks at those of all the others.
         self._seen: dict[tuple[str, str], dict[str, Any]] = {}
         self._entries: dict[str, Entry] = {}
+        self._shots: dict[str, dict[int, int]] = {}
 
     def entries(self, outline: str) -> list[Entry]:
-        records = self._records("calls", self._group(outline))
+        records = (found for each in self._choices for found in self._records("calls", _group(each, outline)))
         return [self._entries.get(name) or self._entry(name, record) for name, record in records]
 
     def content(self, entry: Entry, read: Callable[[dict[str, Any]], _T]) -> _T:
@@ -45,12 +54,9 @@ class StoreLedger(Ledger):
         return name
 
     def keep(self, outline: str, entry: Entry) -> Entry:
-        name = self._group(outline) + digest(entry.problem, entry.shots)[:32]
-        return self._entry(name, self._store.keep("calls", name, {"options": self._options, **entry._asdict()}))
-
-    def plan_name(self, circuits: Sequence[cirq.Circuit], shots: int) -> str:
-        codes = [serialized(circuit, index) for index, circuit in enumerate(circuits)]
-        return plan_name(self._label, self._processor, codes, [shots] * len(circuits))
+        options = self._choices[-1]
+        name = _group(options, outline) + digest(entry.problem, entry.shots)[:32]
+        return self._entry(name, self._store.keep("calls", name, {"options": options, **entry._asdict()}))
 
     def stored_shots(self, plan: str) -> int:
         return stored_shots(self._store, plan)
@@ -58,25 +64,29 @@ class StoreLedger(Ledger):
     def has_plan(self, plan: str) -> bool:
         return self._store.read("plans", plan) is not None
 
-    def first_format_shots(self) -> list[int]:
-        old = (name for name, plan in self._plans() if "format" not in plan)
-        return sorted({shots for name in old for shots in self._shots_of(name).values()})
-
-    def resembles_unnamed(self, circuits: Sequence[cirq.Circuit], shots: int) -> bool:
+    def plans(self) -> list[PastPlan]:
+        records = list(self._records("plans", "call-"))
         named = {record.get("plan") for _, record in self._records("calls", "")}
-        wanted = dict.fromkeys(range(len(circuits)), shots)
-        alike = (name for name, _ in self._plans() if name not in named and self._shots_of(name) == wanted)
-        widths = [len(measurement_of(circuit).qubits) for circuit in circuits]
-        return any(all(widths[index] == width for index, width in self._widths_of(name)) for name in alike)
+        processors = [(name, self._snapshots[name].target) for name in self._snapshots.stored()] if records else []
+        found = []
+        for name, plan in records:
+            with self._store.reading("plans", name):
+                ours = [each for each, target in processors if plan["processor"] == target]
+                ours *= plan["label"] == self._label
+            for shots in sorted(set(self._shots_of(name).values())) if ours else []:
+                found += [PastPlan(name, plan.get("format", 1), each, shots, name in named) for each in ours]
+        return found
 
-    def _group(self, outline: str) -> str:
-        return digest(self._options, outline)[:32] + "-"
+    def resembles(self, plan: PastPlan, sent: Sequence[Sent]) -> bool:
+        if self._shots_of(plan.name) != dict.fromkeys(range(len(sent)), plan.shots):
+            return False
+        return all(len(measurement_of(sent[index]).qubits) == width for index, width in self._widths_of(plan.name))
 
     def _entry(self, name: str, record: dict[str, Any]) -> Entry:
         with self._store.reading("calls", name):
-            entry = Entry(*(record[field] for field in Entry._fields))
-            if type(entry.shots) is not int or not isinstance(entry.plan, str) or not isinstance(entry.content, str):
-                raise TypeError("its shots, plan or content")
+            entry = Entry(**{field: record[field] for field in Entry._fields if field in record})
+            if type(entry.shots) is not int or not all(isinstance(part, str) for part in entry[2:]):
+                raise TypeError("its shots, plan, content or processor")
             if not name.endswith(digest(entry.problem, entry.shots)[:32]):
                 raise ValueError("it is named after another call")
         self._entries[name] = entry
@@ -88,15 +98,10 @@ class StoreLedger(Ledger):
                 self._seen[kind, name] = self._store.require(kind, name)
             yield name, self._seen[kind, name]
 
-    def _plans(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        for name, plan in self._records("plans", "call-"):
-            with self._store.reading("plans", name):
-                is_ours = plan["label"] == self._label and plan["processor"] == self._processor.target
-            if is_ours:
-                yield name, plan
-
     def _shots_of(self, plan: str) -> dict[int, int]:
-        return shots_of(stored_jobs(self._store, plan, self._seen["plans", plan]))
+        if plan not in self._shots:
+            self._shots[plan] = shots_of(stored_jobs(self._store, plan, self._seen["plans", plan]))
+        return self._shots[plan]
 
     def _widths_of(self, plan: str) -> Iterator[tuple[int, int]]:
         """The bits that each circuit measures, as far as its program is still there."""
@@ -111,3 +116,7 @@ class StoreLedger(Ledger):
                 else:
                     circuits = [serializer.deserialize(program)]
                 yield from zip(job.indices, [len(measurement_of(circuit).qubits) for circuit in circuits])
+
+
+def _group(options: dict[str, Any], outline: str) -> str:
+    return digest(options, outline)[:32] + "-"

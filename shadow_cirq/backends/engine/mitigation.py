@@ -1,5 +1,6 @@
-"""One circuit on a device: which bits to measure, which circuits to send, and how to read their results."""
+"""One circuit on a device: which bits to measure, and the twirls and twins that the first edition sends for it."""
 
+import hashlib
 import random
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
-from shadow_cirq.backends.decoding import Decoder
+from shadow_cirq.backends.decoding import Decoder, RescaledRun
 from shadow_cirq.backends.device import DeviceRun
 from shadow_cirq.backends.engine.compiler import Compiled
 from shadow_cirq.backends.engine.placement import Chip
@@ -56,22 +57,39 @@ class _Variant(NamedTuple):
     witness: np.ndarray | None = None
 
 
-class MitigatedRun(DeviceRun):
-    """`twirls` twirls of the circuit, then as many twins. With 0 twirls, the bare circuit alone."""
+class CompiledRun(DeviceRun):
+    """`seconds` and `signal` are those on the patch that it was compiled for."""
 
     def __init__(self, compiled: Compiled, readout: Readout, chip: Chip, twirls: int, number: int) -> None:
-        self._compiled, self._readout, self._chip, self._number = compiled, readout, chip, number
+        self.compiled, self._readout, self._chip, self._number = compiled, readout, chip, number
         skeleton, self.twirls, self.classical_steps = compiled.skeleton, twirls, compiled.classical_steps
+        self.values, self.valid = readout.values, readout.valid
         self.qubits = len({*skeleton.measured, *(wire for pair in skeleton.pairs for wire in pair)})
         self.two_qubit = chip.gates_per_cz * len(skeleton.pairs)
         self.seconds, self.signal = chip.seconds(skeleton), chip.signal(skeleton, compiled.qubits)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        skeleton = self.compiled.skeleton
+        matrices = hashlib.sha256(skeleton.before.tobytes() + skeleton.last.tobytes()).hexdigest()
+        return f"{skeleton.pairs} {skeleton.measured} {matrices}"
+
+    def drawn_mask(self, decode: random.Random) -> int:
+        """Some of the measured bits, as likely as the square of the weight that their parity has in the scores."""
+        outcomes = np.arange(len(self.values))
+        weights = (walsh(self._readout.centred) ** 2).sum(axis=0).round(12)
+        return decode.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())[0]
+
+
+class FirstEditionRun(CompiledRun, RescaledRun):
+    """`twirls` twirls of the circuit, then as many twins. With 0 twirls, the bare circuit alone."""
 
     @cached_property
     def _variants(self) -> list[_Variant]:
         # The draws depend on nothing but the circuit's number, and a store of format 1 is matched by them. Those
         # that say how to read the results have their own stream, so they do not depend on the routing either.
         decode, draw = random.Random(2 * self._number), random.Random(2 * self._number + 1)
-        skeleton, size = self._compiled.skeleton, len(self._readout.values)
+        skeleton, size = self.compiled.skeleton, len(self._readout.values)
         words = [int(size * decode.random()) for _ in range(self.twirls // 2)]
         flips = [flip for word in words for flip in (word, word ^ (size - 1))]
         variants = [_Variant(twirled(skeleton, flip, draw), flip) for flip in flips]
@@ -83,21 +101,19 @@ class MitigatedRun(DeviceRun):
     @cached_property
     def _twin_at_rest(self) -> tuple[Skeleton, np.ndarray] | None:
         """The closest twin there is: the same state and observable, with the evolution's angles set to zero."""
-        at_rest, centred = self._compiled.at_rest, self._readout.centred
+        at_rest, centred = self.compiled.at_rest, self._readout.centred
         signals = np.zeros(1) if at_rest is None else centred @ at_rest.probabilities()
         if at_rest is None or np.abs(signals).max().round(9) < _USEFUL_SIGNAL:
             return None
         return at_rest, signals @ centred / (signals @ signals)
 
     def _clifford_twin(self, decode: random.Random, draw: random.Random) -> tuple[Skeleton, np.ndarray]:
-        outcomes = np.arange(len(self._readout.values))
-        weights = (walsh(self._readout.centred) ** 2).sum(axis=0).round(12)
-        (mask,) = decode.choices(outcomes.tolist(), (weights if weights.any() else outcomes == 1).tolist())
-        return twin(self._compiled.skeleton, mask, draw), 1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1)
+        outcomes, mask = np.arange(len(self.values)), self.drawn_mask(decode)
+        return twin(self.compiled.skeleton, mask, draw), 1 - 2.0 * (np.bitwise_count(outcomes & mask) & 1)
 
     @cached_property
     def circuits(self) -> list[cirq.Circuit]:  # type: ignore[override]
-        skeleton, qubits = self._compiled[:2]
+        skeleton, qubits = self.compiled[:2]
         measured = [qubits[wire] for wire in skeleton.measured]
         return [
             cirq.Circuit.from_moments(

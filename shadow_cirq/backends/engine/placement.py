@@ -1,44 +1,32 @@
-"""Error rates from a calibration, and the best patch of qubits for a circuit."""
+"""The best patch of qubits for a circuit, and the time and signal that it takes there."""
 
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
 import networkx as nx
 
+from shadow_cirq.backends.engine.calibration import ErrorRates
+from shadow_cirq.backends.engine.entanglers import cz_recipe
 from shadow_cirq.backends.engine.skeleton import Skeleton
 from shadow_cirq.support import LimitError
+from shadow_cirq.support.policy import EDITION
 
-# For metrics that a calibration lacks: typical of a recent Google device.
-_TYPICAL_PAIR, _TYPICAL_GATE, _TYPICAL_READOUT, _TYPICAL_T1_NS = 0.006, 0.001, 0.015, 30_000.0
 _ONE_QUBIT_NS, _TWO_QUBIT_NS = 25.0, 42.0
 
 
 class Chip:
     """A device's couplers, its native two-qubit gate and its error rates."""
 
-    def __init__(self, device: Any, calibration: Any) -> None:
+    def __init__(self, device: Any, calibration: Any, edition: int = EDITION) -> None:
         self.graph: nx.Graph = device.metadata.nx_graph
-        self._metrics = dict(calibration or {})
-        has_cz = any("_cz_" in name for name in self._metrics)
-        # Sycamore devices accept a CZ but calibrate none, so their noise model would treat it as perfect.
-        by_halves = not has_cz and any("sqrt_iswap" in name for name in self._metrics)
-        self.entangler: cirq.Gate = cirq.SQRT_ISWAP if by_halves else cirq.CZ
-        self.gates_per_cz = 1 + by_halves
-        prefix = f"two_qubit_parallel_{'sqrt_iswap' if by_halves else 'cz'}_gate_xeb_"
-        pauli = self._metric(prefix + "pauli_error_per_cycle", self.graph.edges, _TYPICAL_PAIR)
-        theta, phi = (
-            self._metric(f"{prefix}entangler_{a}_error_per_cycle", self.graph.edges, 0) for a in ("theta", "phi")
-        )
-        self._pair = {key: pauli[key] + theta[key] ** 2 / 2 + 3 * phi[key] ** 2 / 16 for key in pauli}
-        singles = [(qubit,) for qubit in self.graph]
-        self._gate = self._metric("single_qubit_rb_pauli_error_per_gate", singles, _TYPICAL_GATE)
-        misreads = [self._metric(f"single_qubit_{p}_error", singles, _TYPICAL_READOUT) for p in ("p00", "p11")]
-        self._readout = {key: (misreads[0][key] + misreads[1][key]) / 2 for key in misreads[0]}
-        self._t1 = self._metric("single_qubit_idle_t1_micros", singles, _TYPICAL_T1_NS / 1000)
+        self.rates = ErrorRates(device, calibration, edition)
+        self.entangler = self.rates.entangler
+        self.gates_per_cz = 1 + len(cz_recipe(self.entangler).between)
         durations = device.metadata.gate_durations or {}
         self._layer_ns = sum(
             max((time.total_nanos() for family, time in durations.items() if gate in family), default=0) or typical
@@ -48,19 +36,11 @@ class Chip:
             )
         )
         self._patches: dict[int, list[cirq.Qid]] = {}
-
-    def _metric(self, name: str, places: Any, typical: float) -> dict[frozenset[cirq.Qid], float]:
-        known = {frozenset(key): float(value[0]) for key, value in self._metrics.get(name, {}).items() if value}
-        known = {key: value for key, value in known.items() if math.isfinite(value)}
-        # A place that the calibration skips is more likely broken than good.
-        missing = (
-            3 * statistics.median(known.values()) if known and name.endswith(("error", "cycle", "gate")) else typical
-        )
-        return {frozenset(place): known.get(frozenset(place), missing) for place in places}
-
-    def _cz_error(self, a: cirq.Qid, b: cirq.Qid) -> float:
-        idle = sum(self._layer_ns / 1000 / max(self._t1[frozenset([q])], 1e-3) for q in (a, b))
-        return self.gates_per_cz * (self._pair[frozenset([a, b])] + idle)
+        self._cz_errors: dict[tuple[cirq.Qid, cirq.Qid], float] = {}
+        for pair, error in self.rates.pair.items():
+            for a, b in itertools.permutations(pair):
+                idle = sum(self._layer_ns / 1000 / max(self.rates.t1_micros[frozenset([q])], 1e-3) for q in (a, b))
+                self._cz_errors[a, b] = self.gates_per_cz * (error + idle)
 
     def patch(self, size: int) -> list[cirq.Qid]:
         """Connected qubits with low errors that lie close together. One is grown from each qubit, and the best kept."""
@@ -89,16 +69,24 @@ class Chip:
     def _badness(self, patch: Sequence[Any]) -> float:
         """About the error of a hundred gates, scaled by how far apart the qubits are, and of reading one."""
         pairs = list(itertools.combinations(patch, 2))
-        errors = [self._cz_error(a, b) for a, b in pairs if self.graph.has_edge(a, b)]
+        errors = [self._cz_errors[a, b] for a, b in pairs if self.graph.has_edge(a, b)]
         spread = statistics.fmean([abs(a.row - b.row) + abs(a.col - b.col) for a, b in pairs] or [0])
-        readout = statistics.fmean(self._readout[frozenset([q])] + self._gate[frozenset([q])] for q in patch)
+        readout = statistics.fmean(self.rates.readout[frozenset([q])] + self.rates.gate[frozenset([q])] for q in patch)
         return 50 * statistics.fmean(errors or [0]) * spread + 2 * readout
 
-    def seconds(self, skeleton: Skeleton) -> float:
-        """The time of the gates, without the measurement."""
-        return 1e-9 * self._layer_ns * (self.gates_per_cz * max(skeleton.layers(), default=-1) + 1 + self.gates_per_cz)
+    def seconds(self, skeleton: Skeleton, doubled: bool = False) -> float:
+        """The time of the gates, without the measurement. Noise is `doubled` by tripling every other layer."""
+        layers = max(skeleton.layers(), default=-1) + 1
+        layers += 2 * math.ceil(layers / 2) * doubled
+        return 1e-9 * self._layer_ns * (self.gates_per_cz * layers + 1)
 
     def signal(self, skeleton: Skeleton, qubits: Sequence[cirq.Qid]) -> float:
         """About the fraction of the signal that survives the noise."""
-        survival = math.prod(1 - min(self._cz_error(qubits[a], qubits[b]), 1) for a, b in skeleton.pairs)
-        return survival * math.prod(1 - self._readout[frozenset([qubits[wire]])] for wire in skeleton.measured)
+        placed = dict(enumerate(qubits))
+        return self.gate_signal(Counter(skeleton.pairs), placed) * self.readout_signal(skeleton.measured, placed)
+
+    def gate_signal(self, uses: Mapping[tuple[int, int], int], qubits: Mapping[int, cirq.Qid]) -> float:
+        return math.prod((1 - min(self._cz_errors[qubits[a], qubits[b]], 1)) ** n for (a, b), n in uses.items())
+
+    def readout_signal(self, wires: Sequence[int], qubits: Mapping[int, cirq.Qid]) -> float:
+        return math.prod(1 - self.rates.readout[frozenset([qubits[wire]])] for wire in wires)

@@ -12,7 +12,7 @@ from shadow_cirq.support.files import digest
 
 
 def plan_name(label: str, processor: Processor, codes: Sequence[bytes], shots: Sequence[int]) -> str:
-    """For a call with these serialised circuits. It is all that a store of format 1 knows the call by."""
+    """For a call with these `codes_of` its circuits. It is all that a store of format 1 knows the call by."""
     return "call-" + digest(label, processor.target, [hashlib.sha256(code).hexdigest() for code in codes], shots)[:32]
 
 

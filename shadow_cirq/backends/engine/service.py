@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import cirq
 import cirq_google
@@ -16,8 +16,10 @@ from google.protobuf.message import DecodeError
 
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.processor import Processor
+from shadow_cirq.backends.templates import Point, Sent, measurement_of, swept_template
 
 _State = quantum.ExecutionStatus.State
+_SAME_ANGLE = 1e-5
 
 # How a job ended: "counts" for each of its circuits, and "failure", which is None or the cause.
 Ending = dict[str, Any]
@@ -46,7 +48,7 @@ class Service:
     def __init__(self, connection: Connection, processor: Processor) -> None:
         self.connection, self.client, self.processor = connection, connection.client, processor
 
-    def submit(self, job: Ticket, program: Any) -> None:
+    def submit(self, job: Ticket, program: Any, sweep: cirq.Sweep | None) -> None:
         """Returns once the job exists. Looking first spends no quota on a job that is there already."""
         try:
             state = self._status(job).state
@@ -54,12 +56,12 @@ class Service:
             if error.code != 404:
                 raise
             # Status 409 also means "aborted", so it is believed only when the job can then be read.
-            self.connection.request(lambda: self._create(job, program), also_retry=[404])
+            self.connection.request(lambda: self._create(job, program, sweep), also_retry=[404])
         else:
             job.was_there = True
             job.found_ended = job.newly_planned and state in (_State.SUCCESS, _State.FAILURE, _State.CANCELLED)
 
-    def outcome(self, job: Ticket, measured: list[tuple[cirq.Qid, ...]]) -> Ending | None:
+    def outcome(self, job: Ticket, circuits: Sequence[Sent]) -> Ending | None:
         """None while the job is queued or running."""
         status = self._status(job, also_retry=[404])
         if status.state == _State.CANCELLED:
@@ -76,7 +78,7 @@ class Service:
                 raise
             return failure(job, "finished, but the service no longer has its result")
         try:
-            return ending_of(job, _bits(reply.result, measured))
+            return ending_of(job, _bits(reply.result, circuits))
         except (DecodeError, ValueError) as error:
             cause = f"gave a result that cannot be read: {self.connection.redacted(str(error))}"
             return {**failure(job, cause), "reply": base64.b64encode(reply.result.value).decode()}
@@ -87,7 +89,7 @@ class Service:
     def _status(self, job: Ticket, also_retry: Sequence[int] = ()) -> Any:
         return self.connection.request(lambda: self.client.get_job(*self._ids(job), False), also_retry).execution_status
 
-    def _create(self, job: Ticket, program: Any) -> None:
+    def _create(self, job: Ticket, program: Any, sweep: cirq.Sweep | None) -> None:
         try:
             self.client.create_program(self.connection.project, job.program_id, code=pack_any(program))
         except cirq_google.engine.EngineException as error:
@@ -98,7 +100,7 @@ class Service:
             self.client.create_job(
                 *self._ids(job),
                 processor_id=self.processor.id,
-                run_context=pack_any(v2.run_context_to_proto(None, job.repetitions)),
+                run_context=pack_any(v2.run_context_to_proto(sweep, job.repetitions)),
                 device_config_name=self.processor.device_config_name,
                 run_name="" if self.processor.snapshot_id else self.processor.run_name,
                 snapshot_id=self.processor.snapshot_id,
@@ -113,28 +115,53 @@ def key_at(position: int) -> str:
     return f"m{position}"
 
 
-def _bits(reply: Any, measured: list[tuple[cirq.Qid, ...]]) -> dict[str, np.ndarray]:
-    """Shots by key. The client's own reader leaves the columns in the server's order, so they are matched here."""
+def _bits(reply: Any, circuits: Sequence[Sent]) -> dict[int, np.ndarray]:
+    """Shots by position in the job. The client's own reader leaves the columns in the server's order, so they are
+    matched here."""
     if not reply.type_url.endswith(".v2.Result"):
         raise ValueError(f"it is of type {reply.type_url!r}")
-    names = {key_at(position): [v2.qubit_to_proto_id(q) for q in qubits] for position, qubits in enumerate(measured)}
-    bits: dict[str, np.ndarray] = {}
-    for sweep in v2.result_pb2.Result.FromString(reply.value).sweep_results:
-        for result in (each for point in sweep.parameterized_results for each in point.measurement_results):
+    sweeps = v2.result_pb2.Result.FromString(reply.value).sweep_results
+    answers = [(sweep.repetitions, point) for sweep in sweeps for point in sweep.parameterized_results]
+    is_swept = swept_template(circuits[0]) is not None
+    places = _places(answers, cast(Sequence[Point], circuits)) if is_swept else []
+    keys = {key_at(position): position for position in range(len(circuits))}
+    bits: dict[int, np.ndarray] = {}
+    for number, (repetitions, point) in enumerate(answers):
+        for result in point.measurement_results:
+            position = ({key_at(0): places[number]} if is_swept else keys).get(result.key)
+            names = (
+                [] if position is None else list(map(v2.qubit_to_proto_id, measurement_of(circuits[position]).qubits))
+            )
             columns = {column.qubit.id: column.results for column in result.qubit_measurement_results}
-            if result.key in bits or result.instances > 1 or set(columns) != set(names.get(result.key, [None])):
+            if position is None or position in bits or result.instances > 1 or set(columns) != set(names):
                 raise ValueError(f"its measurement {result.key!r} is not one that was asked for")
-            ordered = [np.frombuffer(columns[name], np.uint8) for name in names[result.key]]
-            shots = max(0, min(sweep.repetitions, 8 * min(map(len, ordered))))
-            bits[result.key] = np.transpose([np.unpackbits(each, count=shots, bitorder="little") for each in ordered])
+            ordered = [np.frombuffer(columns[name], np.uint8) for name in names]
+            shots = max(0, min(repetitions, 8 * min(map(len, ordered))))
+            bits[position] = np.transpose([np.unpackbits(each, count=shots, bitorder="little") for each in ordered])
     return bits
 
 
-def ending_of(job: Ticket, bits: dict[str, np.ndarray]) -> Ending:
+def _places(answers: list[tuple[int, Any]], points: Sequence[Point]) -> list[int]:
+    """The position of each answer. Points are known by their angles, so a reply may skip or reorder some."""
+    template, places = points[0].template, []
+    if not any(answer.params.assignments for _, answer in answers) and len(answers) in (0, len(points)):
+        return list(range(len(answers)))
+    angles = template.angles[[point.row for point in points]]
+    for _, answer in answers:
+        given = answer.params.assignments
+        values = np.array([given.get(name, np.nan) for name in template.symbols])
+        matches = np.flatnonzero((np.abs(angles - values) <= _SAME_ANGLE).all(axis=1)).tolist()
+        if (place := next((place for place in matches if place not in places), None)) is None:
+            raise ValueError("it has a point that is not one of the sweep's")
+        places.append(place)
+    return places
+
+
+def ending_of(job: Ticket, bits: dict[int, np.ndarray]) -> Ending:
     counts: list[dict[str, int]] = [{} for _ in job.indices]
     for position in range(len(counts)):
-        if key_at(position) in bits:
-            letters = np.ascontiguousarray(bits[key_at(position)][: job.repetitions], np.uint8) + np.uint8(ord("0"))
+        if position in bits:
+            letters = np.ascontiguousarray(bits[position][: job.repetitions], np.uint8) + np.uint8(ord("0"))
             strings, numbers = np.unique(letters.view(f"S{letters.shape[1]}"), return_counts=True)
             counts[position] = {string.decode(): number for string, number in zip(strings.tolist(), numbers.tolist())}
     return {"counts": counts, "failure": None if any(counts) else "returned no shots"}

@@ -7,6 +7,7 @@ import cirq
 import numpy as np
 import scipy.linalg
 
+from shadow_cirq.backends.engine.entanglers import cz_recipe
 from shadow_cirq.gates.builder import Builder
 from shadow_cirq.gates.synthesis.small import euler_angles, two_qubit_chain
 
@@ -50,13 +51,13 @@ class Skeleton:
 
     def moments(self, qubits: Sequence[cirq.Qid], entangler: cirq.Gate) -> list[cirq.Moment]:
         """Alternate layers of PhasedXZ and two-qubit gates. Every gap gets a gate, so variants share their noise."""
-        native = self if entangler == cirq.CZ else _in_two_halves(self, entangler)
+        native = self if entangler == cirq.CZ else _in_native_gates(self, entangler)
         layers = native.layers()
         moments: list[list[cirq.Operation]] = [[] for _ in range(2 * max(layers, default=-1) + 3)]
         for layer, pair, matrices in zip(layers, native.pairs, native.before):
-            moments[2 * layer] += [_phased_xz(matrix).on(qubits[wire]) for wire, matrix in zip(pair, matrices)]
+            moments[2 * layer] += [phased_xz(matrix).on(qubits[wire]) for wire, matrix in zip(pair, matrices)]
             moments[2 * layer + 1].append(entangler.on(*(qubits[wire] for wire in pair)))
-        moments[-1] = [_phased_xz(native.last[wire]).on(qubits[wire]) for wire in self.measured]
+        moments[-1] = [phased_xz(native.last[wire]).on(qubits[wire]) for wire in self.measured]
         return [cirq.Moment.from_ops(*operations) for operations in moments]
 
 
@@ -126,22 +127,19 @@ def tidied(skeleton: Skeleton) -> Skeleton:
     return sketch.finish(skeleton.measured, skeleton.last)
 
 
-def _phased_xz(matrix: np.ndarray) -> cirq.Gate:
+def phased_xz(matrix: np.ndarray) -> cirq.Gate:
     _, first, tilt, last = (angle / np.pi for angle in euler_angles(matrix))
     # Angles travel as float32. Rounding them here keeps job ids stable against the last bits of linear algebra.
     x, z, axis = (round((angle + 1) % 2 - 1, 6) + 0.0 for angle in (tilt, first + last, 0.5 - first))
     return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)
 
 
-def _in_two_halves(skeleton: Skeleton, entangler: cirq.Gate) -> Skeleton:
-    """The one-qubit gates for a device whose CZ is two square roots of iSWAP, which stand where the CZs would."""
-    assert entangler == cirq.SQRT_ISWAP
-    # An X between the two cancels their YY parts and leaves exp(i pi XX/4).
-    flip, after = PAULIS[1], cirq.unitary(cirq.S) @ _HADAMARD
-    sketch = Sketch(len(skeleton.last))
+def _in_native_gates(skeleton: Skeleton, entangler: cirq.Gate) -> Skeleton:
+    """The one-qubit gates for a device whose CZ is several of another gate, which stand where the CZs would."""
+    recipe, sketch = cz_recipe(entangler), Sketch(len(skeleton.last))
     for (a, b), matrices in zip(skeleton.pairs, skeleton.before):
-        sketch.cz(a, b, _HADAMARD @ matrices)
-        sketch.cz(a, b, [flip])
-        sketch.one(after @ flip, a)
-        sketch.one(after, b)
+        for gap in (recipe.first @ matrices, *recipe.between):
+            sketch.cz(a, b, gap)
+        sketch.one(recipe.last[0], a)
+        sketch.one(recipe.last[1], b)
     return sketch.finish(skeleton.measured, skeleton.last)

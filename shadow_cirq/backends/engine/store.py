@@ -17,7 +17,7 @@ from shadow_cirq.support.files import digest
 from shadow_cirq.support.version import __version__
 
 FORMAT = "shadow_cirq job store"
-VERSION = 2
+VERSION = 3
 
 _MARKER = "store.json"
 _UNFINISHED = ".unfinished-"
@@ -76,7 +76,7 @@ class JobStore:
         """Saves the record unless one has that name already, and returns the one that is stored."""
         if (stored := self.read(kind, name)) is not None:
             return stored
-        # A release that knows only format 1 would miss our calls and pay for them again, so it must refuse the store.
+        # A release that knows only an older format would miss our calls and pay for them again, so it must refuse the store.
         if self._check_format() < VERSION:
             _save(self.path / _MARKER, {"format": FORMAT, "version": VERSION})
         record = {**record, "versions": _versions()}
