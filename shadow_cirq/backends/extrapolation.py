@@ -128,11 +128,17 @@ class Extrapolation:
         return Signal(mean, np.concatenate([2 * by_once, by_twice, *by_readout]), remainder, step)
 
 
+def block_size(twirls: int) -> int:
+    """Twirls are drawn in balanced blocks if they make two or more. Only whole blocks are then independent."""
+    return 4 if twirls >= 8 and not twirls % 4 else 1
+
+
 def _level(patches: list[tuple[Samples, np.ndarray]], groups: int) -> tuple[float, np.ndarray]:
     """The sum of the patches' mean scores, and its spread. Twirls are alike within each of a patch's `groups`."""
     mean = sum(float(samples.mean @ scores) for samples, scores in patches)
     by_shot = np.concatenate([samples.by_shot(scores) for samples, scores in patches])
     tables = [(samples.frequencies @ scores).reshape(groups, -1) for samples, scores in patches]
+    tables = [t.reshape(groups, -1, block_size(t.shape[1])).mean(axis=2) for t in tables]
     parts = [(t - t.mean(axis=1, keepdims=True)).ravel() / math.sqrt(t.size * (t.size - groups)) for t in tables]
     by_twirl = np.concatenate(parts)
     # The twirls scatter by their shots too, so only the excess is new.

@@ -76,7 +76,7 @@ class JobStore:
         """Saves the record unless one has that name already, and returns the one that is stored."""
         if (stored := self.read(kind, name)) is not None:
             return stored
-        # A release that knows only an older format would miss our calls and pay for them again, so it must refuse the store.
+        # An older release would miss our calls and pay for them again, so it must refuse the store.
         if self._check_format() < VERSION:
             _save(self.path / _MARKER, {"format": FORMAT, "version": VERSION})
         record = {**record, "versions": _versions()}

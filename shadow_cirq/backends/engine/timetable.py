@@ -14,7 +14,9 @@ from shadow_cirq.backends.engine.skeleton import PAULIS, Skeleton, phased_xz
 
 # An idle qubit gets a pulse in the middle of each stretch of about this many layers, some 500 ns.
 _LAYERS_FOR_A_PULSE = 8
-_X, _Y = 1, 3
+_X, _Z, _Y = 1, 2, 3
+# Only its own members commute with all of these, and none is an error of one qubit, or XX, YY or ZZ.
+_BALANCED = np.array([[0, 0], [_X, _Z], [_Z, _Y], [_Y, _X]])
 _PULSES = {letter: phased_xz(PAULIS[letter]) for letter in (_X, _Y)}
 
 
@@ -79,14 +81,27 @@ class Timetable:
         self._latest[wire] = len(self._slots) - 1, 0
         return len(self._slots) - 1, (wire,)
 
-    def angles(self, variants: Sequence[Skeleton], flips: Sequence[int], rng: np.random.Generator | None) -> np.ndarray:
-        """A row for each variant, with three angles for each slot. `rng` draws Paulis around each CZ.
+    def paulis(self, twirls: int, block: int, rng: np.random.Generator) -> np.ndarray:
+        """For each twirl, a letter for each side of each CZ. Every pair is as likely as any other.
+
+        In a `block` of four twirls, a CZ's pairs differ by a group under which each likely coherent error changes its
+        sign as often as not. So those errors cancel at first order, and not just on average.
+        """
+        gates = self._paired // 2
+        letters = rng.integers(4, size=(twirls // block, 1, gates, 2))
+        order = rng.permuted(np.tile(np.arange(block)[:, None], (twirls // block, 1, gates)), axis=1)
+        return (letters ^ _BALANCED[order]).reshape(twirls, self._paired)
+
+    def no_paulis(self) -> np.ndarray:
+        return np.zeros((1, self._paired), int)
+
+    def angles(self, variants: Sequence[Skeleton], flips: Sequence[int], entering: np.ndarray) -> np.ndarray:
+        """A row for each variant, with three angles for each slot. `entering` has the `paulis` before its CZs.
 
         The outcomes are those of the variant xor its `flips`.
         """
         source, previous, pulses = np.array(self._slots).T
-        shape, identity = (len(variants), self._paired), PAULIS[:1]
-        entering = rng.integers(4, size=shape) if rng else np.zeros(shape, int)
+        identity = PAULIS[:1]
         # An X on one side of a CZ comes out with a Z on the other.
         leaving = entering ^ (entering[:, np.arange(self._paired) ^ 1] & 1) << 1
         undone = np.c_[leaving, np.zeros(len(variants), int)][:, previous] ^ pulses

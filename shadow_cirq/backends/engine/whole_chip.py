@@ -17,6 +17,7 @@ from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch
 from shadow_cirq.backends.engine.timetable import Timetable
 from shadow_cirq.backends.engine.variants import twin
+from shadow_cirq.backends.extrapolation import block_size
 from shadow_cirq.backends.rounds import Lane, Mix, Round
 from shadow_cirq.backends.templates import Template, symbol_name
 from shadow_cirq.circuits.readout import measurement_key
@@ -93,18 +94,24 @@ def _lane(run: CompiledRun, number: int, mix: Mix, decode: random.Random) -> Lan
 def _parts(skeleton: Skeleton, lane: Lane, mix: Mix, entangler: cirq.Gate, decouple: bool, seed: int) -> list[_Part]:
     plain = Timetable(skeleton, entangler, decouple)
     if not mix.twins:
-        return [_Part(plain, plain.angles([skeleton], lane.flips, None))]
+        return [_Part(plain, plain.angles([skeleton], lane.flips, plain.no_paulis()))]
     rng, paths, layers = np.random.default_rng(seed), random.Random(seed), len(plain.moments)
     empty = Sketch(len(skeleton.last)).finish(skeleton.measured)
     # Tripling the even layers in half of the twirls, and the odd ones in the rest, doubles every error on average.
     halves = [Timetable(skeleton, entangler, decouple, range(start, layers, 2)) for start in (0, 1)]
-    kinds = [
-        (plain, [skeleton] * mix.plain + [twin(skeleton, mask, paths) for mask in lane.masks]),
-        *((half, [skeleton] * (mix.doubled // 2)) for half in halves),
-        (Timetable(empty, entangler, False), [empty] * mix.readout),
-    ]
     flips = iter(lane.flips)
-    return [_Part(table, table.angles(variants, [next(flips) for _ in variants], rng)) for table, variants in kinds]
+
+    def twirled(table: Timetable, variants: list[Skeleton], block: int = 1) -> np.ndarray:
+        return table.angles(variants, [next(flips) for _ in variants], table.paulis(len(variants), block, rng))
+
+    own = twirled(plain, [skeleton] * mix.plain, block_size(mix.plain))
+    twins = twirled(plain, [twin(skeleton, mask, paths) for mask in lane.masks])
+    each, readout = mix.doubled // 2, Timetable(empty, entangler, False)
+    return [
+        _Part(plain, np.concatenate([own, twins])),
+        *(_Part(half, twirled(half, [skeleton] * each, block_size(each))) for half in halves),
+        _Part(readout, twirled(readout, [empty] * mix.readout)),
+    ]
 
 
 def _template(parts: Sequence[_Part], patches: Sequence[tuple[Spot, list[int]]], key: str) -> Template:
