@@ -111,6 +111,10 @@ class Target(abc.ABC):
     def _routed_gates(self, test: OverlapTest) -> int: ...
 
     @abc.abstractmethod
+    def _refused_unrouted(self, test: OverlapTest) -> Sizes | None:
+        """If its circuit would be slow to route, and even less than it would be refused, the sizes of that."""
+
+    @abc.abstractmethod
     def _prepare(self, tests: Sequence[OverlapTest], number: int) -> DeviceRun:
         """The run for circuit `number`, which all the tests share."""
 
@@ -123,6 +127,10 @@ class Target(abc.ABC):
 
     @abc.abstractmethod
     def dry_run(self, dispatch: Dispatch, shots: int, refusals: tuple[str, ...]) -> DryRun: ...
+
+    @abc.abstractmethod
+    def refused_dry_run(self, sizes: Sizes, shots: int) -> DryRun:
+        """From the sizes of one circuit that it refuses."""
 
     @abc.abstractmethod
     def plan_name(self, sent: Sequence[Sent], shots: int) -> str: ...

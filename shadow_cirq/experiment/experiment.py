@@ -151,8 +151,7 @@ class Experiment:
         return self._sessions[device]
 
     def _device_estimation(self, device: DeviceBackend, target: Target) -> DeviceEstimation:
-        ideal = self._estimation(device, target.edition)
-        return DeviceEstimation(ideal.plan, ideal.settings, target)
+        return DeviceEstimation.of(self._estimation(device, target.edition), target)
 
     def _device_call(self, estimation: DeviceEstimation, dispatch: Dispatch) -> DeviceCall:
         names = list(self._observables)

@@ -70,11 +70,13 @@ class DeviceSession:
         return self._read(source).resources if isinstance(source, Entry) else _counted(source, call)
 
     def dry_run(self, shots: int) -> DryRun:
-        return self._dry_run(self._choice(shots, None), shots)
+        return self._foreseen(shots) or self._dry_run(self._choice(shots, None), shots)
 
     def run(self, shots: int, seed: Any) -> tuple[Result, DeviceCall, dict[str, Any]]:
         """The result, the call that gave it, and facts for its provenance."""
         entropy: Any = None if seed is None else checks.seed_sequence(seed).entropy
+        if refused := self._foreseen(shots):
+            raise LimitError(" ".join(refused.problems))
         choice = self._choice(shots, entropy)
         if problems := self._dry_run(choice, shots).problems:
             raise LimitError(" ".join(problems))
@@ -102,6 +104,19 @@ class DeviceSession:
     def _ledger(self) -> Ledger:
         assert self.device._ledger is not None
         return self.device._ledger
+
+    def _foreseen(self, shots: int) -> DryRun | None:
+        """A refusal that needs little compiling. Only a call that cannot have begun is judged so."""
+        if self.device._ledger is None:
+            is_new = not self.device._interrupted_on()
+        else:
+            unknown = any(plan.format == 1 or not plan.has_entry for plan in self._ledger.plans())
+            is_new = self._problem is not None and not unknown and not self._entries()
+        if not is_new or self.edition == FIRST_EDITION:
+            return None
+        target = self.device._target(self.edition)
+        sizes = self.compiled(self.device, target).foreseen_refusal()
+        return sizes and target.refused_dry_run(sizes, shots)
 
     def _choice(self, shots: int | None, seed: int | None) -> _Choice:
         """Without `shots`, a call with any number of them will do. Only a call that has begun keeps its snapshot."""

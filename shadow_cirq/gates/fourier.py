@@ -38,6 +38,11 @@ class ToMomentum(Composite):
     def registers(self) -> dict[str, int]:
         return {"x": self.bits}
 
+    @property
+    def omitted_angles(self) -> list[float]:
+        """The gate is the plain transform, and then a Z rotation of each qubit by its angle here."""
+        return [math.pi / 2 * (1 - 0.5 ** min(self.bits - 1 - k, self.reach)) for k in range(self.bits)]
+
     def _build(self, b: Builder, x: Wires) -> None:
         for k, wire in enumerate(x):
             # A controlled phase is a rotation of each qubit and one of their parity. That of the qubit
@@ -158,6 +163,23 @@ def require_diagonalisable(hamiltonian: object) -> Stencil:
                 f"of shape {hamiltonian.cells}, and its axis {axis} {fault}. Use 'qsp'."
             )
     return hamiltonian if policy().edition == FIRST_EDITION else _unfolded(hamiltonian)
+
+
+def require_one_band(hamiltonian: object) -> Stencil:
+    stencil = require_diagonalisable(hamiltonian)
+    if len(stencil.onsite) > 1 or any(side.bit_count() != 1 for side in stencil.cells):
+        raise LimitError("The lattice has several bands, or a side that is not a power of two.")
+    return stencil
+
+
+def band_of(stencil: Stencil) -> np.ndarray:
+    """The energy at each momentum, in the shape of the layout, for a stencil that `require_one_band` gives."""
+    momenta = np.indices(stencil.layout.shape)
+    band = np.full(stencil.layout.shape, stencil.onsite[0, 0].real)
+    for term in stencil.terms:
+        turns = sum(k * d % side / side for k, d, side in zip(momenta, term.offset, stencil.cells))
+        band += 2 * (term.matrix[0, 0] * np.exp(2j * np.pi * turns)).real
+    return band
 
 
 def _unfolded(stencil: Stencil) -> Stencil:

@@ -24,10 +24,12 @@ from shadow_cirq.support.policy import FIRST_EDITION, classical_step, policy
 _T_INVERSE = cirq.T**-1
 # A search for a network stops at this many times the unrouted gates, or at so many in all.
 _SWAPPING, _LONGEST_NETWORK = 4, 1000
+# Cirq's router takes a second or two for this many gates.
+_QUICK_TO_SWAP = 400
 
 
 class Compiled(NamedTuple):
-    """A skeleton, and the device's qubit for each of its wires. `at_rest` has the same CZs, but time zero."""
+    """A skeleton, and the device's qubit for each of its wires. The first edition's `at_rest` has time zero."""
 
     skeleton: Skeleton
     qubits: list[cirq.Qid]
@@ -73,7 +75,7 @@ def compile_gate(
     """
     source = _source(block, tuple(measured), tuple(evolutions))
     n, qubits = source.n_wires, chip.patch(source.n_wires)
-    graph = nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
+    graph = _couplers(chip, qubits)
     if evolutions and n <= 2:
         classical_step(
             "The compiler multiplied out the whole circuit classically, since it has at most two qubits.",
@@ -83,7 +85,7 @@ def compile_gate(
     circuit, was_simulated = source.shortened(distance, policy().allow_classical, policy().edition)
     if circuit is None:
         return Compiled(swapped(), qubits)
-    edges, unrouted = tuple(sorted((min(edge), max(edge)) for edge in graph.edges)), len(source.unrouted.pairs)
+    edges, unrouted = _edges(graph), len(source.unrouted.pairs)
     most = len(swapped().pairs) if policy().edition == FIRST_EDITION else min(_SWAPPING * unrouted, _LONGEST_NETWORK)
     network = pauli_network(circuit, edges, most)
     # Swaps only add gates, and the swap router is slow, so it is asked only if it could win.
@@ -91,7 +93,31 @@ def compile_gate(
         return Compiled(swapped(), qubits)
     if was_simulated:
         classical_step("The compiler simulated the circuit classically, to leave out its smallest rotations.")
-    return Compiled(network, qubits, pauli_network(circuit.at_rest(), edges, most) if evolutions else None)
+    needs_twin = evolutions and policy().edition == FIRST_EDITION
+    return Compiled(network, qubits, pauli_network(circuit.at_rest(), edges, most) if needs_twin else None)
+
+
+def lower_bounds(
+    block: Block, measured: Sequence[int], chip: Chip, distance: float, evolutions: Sequence[Composite]
+) -> Iterator[Compiled]:
+    """If `compile_gate` would be slow, circuits that are shorter than its own: one unrouted, and then a beginning."""
+    source = _source(block, tuple(measured), tuple(evolutions))
+    whole, qubits = source.unrouted, chip.patch(source.n_wires)
+    if len(whole.pairs) <= _QUICK_TO_SWAP:
+        return
+    circuit, graph = source.shortened(distance, policy().allow_classical, policy().edition)[0], _couplers(chip, qubits)
+    if circuit is None or pauli_network(circuit, _edges(graph), _LONGEST_NETWORK) is None:
+        yield Compiled(whole, qubits)
+        start = Skeleton(whole.pairs[:_QUICK_TO_SWAP], whole.before, whole.last, list(range(len(qubits))))
+        yield Compiled(tidied(_with_swaps(start, graph)), qubits)
+
+
+def _couplers(chip: Chip, qubits: Sequence[cirq.Qid]) -> nx.Graph:
+    return nx.relabel_nodes(chip.graph.subgraph(qubits), {qubit: wire for wire, qubit in enumerate(qubits)})
+
+
+def _edges(graph: nx.Graph) -> tuple[tuple[int, int], ...]:
+    return tuple(sorted((min(edge), max(edge)) for edge in graph.edges))
 
 
 class _Source:
@@ -124,6 +150,9 @@ class _Source:
     def _shortened(self, distance: float, may_simulate: bool, edition: int) -> tuple[Rotations | None, bool]:
         """The rotations for a Pauli network, unless they are too many, and whether a simulation left any out."""
         if not self._suits_network or not self.unrouted.pairs:
+            return None, False
+        # Each Toffoli is seven rotations, and merging so many would take long.
+        if edition != FIRST_EDITION and sum(gate.gate is cirq.T for gate in self._gates) > 2 * MAX_ROTATIONS:
             return None, False
         if may_simulate and edition != FIRST_EDITION:
             every = as_rotations(self.n_wires, self._gates, range(self.n_wires))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 from shadow_cirq.backends.decoding import OneByOne
 from shadow_cirq.backends.device import DeviceRun, Dispatch, DryRun, Sizes, Target
 from shadow_cirq.backends.engine.batches import JobLimits, codes_of, split
-from shadow_cirq.backends.engine.compiler import Compiled, compile_gate
+from shadow_cirq.backends.engine.compiler import Compiled, compile_gate, lower_bounds
 from shadow_cirq.backends.engine.mitigation import CompiledRun, FirstEditionRun, Readout, readout_of
 from shadow_cirq.backends.engine.packing import Layout, Packer
 from shadow_cirq.backends.engine.placement import Chip
@@ -17,6 +17,7 @@ from shadow_cirq.backends.engine.whole_chip import rounds_of, sizes_of
 from shadow_cirq.backends.rounds import SideBySide
 from shadow_cirq.backends.templates import Sent
 from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest
+from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.tally import tally
 from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.policy import FIRST_EDITION, planning
@@ -24,6 +25,7 @@ from shadow_cirq.support.policy import FIRST_EDITION, planning
 # The methods whose gates become the identity when their rotations outside frames are left out.
 _FRAMED = ("fourier", "trotter")
 _SHALLOWER = "Use fewer modes, a shorter time or a larger epsilon, such as 5e-3"
+_STOPPED_EARLY = "Compiling stopped at that circuit, so the whole run is at least as large as these figures."
 
 
 class Options(NamedTuple):
@@ -60,17 +62,35 @@ class EngineTarget(Target):
 
     def _compile_measured(self, circuit: MeasuredCircuit, readout: Readout) -> Compiled:
         if (circuit, readout.wires) not in self._compiled:
-            limits.require_within(
-                tally(circuit.block).two_qubit,
-                limits.DEVICE_GATES,
-                "two-qubit gates for a device",
-                f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}.",
-            )
-            clocks = [gate for part in circuit.realisations if part.method in _FRAMED for gate in part.gates]
+            self._require_few_gates(circuit)
             with planning(circuit.allow_classical, self.edition) as policy:
-                compiled = compile_gate(circuit.block, readout.wires, self.chip, circuit.slack, clocks)
+                compiled = compile_gate(circuit.block, readout.wires, self.chip, circuit.slack, _clocks(circuit))
             self._compiled[circuit, readout.wires] = compiled._replace(classical_steps=tuple(policy.steps))
         return self._compiled[circuit, readout.wires]
+
+    def _require_few_gates(self, circuit: MeasuredCircuit) -> None:
+        what = "two-qubit gates for a device"
+        remedy = f"Such a circuit would return only noise and outlast the device's limit. {_SHALLOWER}."
+        if self.edition != FIRST_EDITION:
+            # Counting them exactly would synthesise a dense matrix first.
+            limits.require_within(
+                sum(part.two_qubit for part in circuit.realisations), limits.DEVICE_GATES, what, remedy
+            )
+        limits.require_within(tally(circuit.block).two_qubit, limits.DEVICE_GATES, what, remedy)
+
+    def _refused_unrouted(self, test: OverlapTest) -> Sizes | None:
+        circuit, options, chip = test.jobs[0], self._options, self.chip
+        self._require_few_gates(circuit)
+        with planning(circuit.allow_classical, self.edition):
+            wires = readout_of([test]).wires
+            for skeleton, qubits, *_ in lower_bounds(circuit.block, wires, chip, circuit.slack, _clocks(circuit)):
+                best = max(chip.gate_signal({(0, 1): 1}, dict(enumerate(e))) for e in chip.graph.subgraph(qubits).edges)
+                signal = 1.0 if options.is_noisy is False else best ** len(skeleton.pairs)
+                gates, seconds = chip.gates_per_cz * len(skeleton.pairs), chip.seconds(skeleton, bool(options.twirls))
+                sizes = Sizes(1, len(qubits), gates, seconds, signal, 1, gates, options.twirls, 1.0)
+                if self.refusals(sizes):
+                    return sizes
+        return None
 
     def _routed_gates(self, test: OverlapTest) -> int:
         return len(self._compile_measured(test.jobs[0], readout_of([test])).skeleton.pairs)
@@ -124,5 +144,13 @@ class EngineTarget(Target):
         more: dict[str, Any] = {"patches": patches, "assumptions": tuple(self.chip.rates.assumptions)}
         return DryRun(circuits, qubits, gates, duration, shots * circuits, *jobs, signal, refusals, **more)
 
+    def refused_dry_run(self, sizes: Sizes, shots: int) -> DryRun:
+        *others, last = self.refusals(sizes)
+        return self.dry_run(SideBySide(sizes, list), shots, (*others, f"{last} {_STOPPED_EARLY}"))
+
     def plan_name(self, sent: Sequence[Sent], shots: int) -> str:
         return plan_name(self._label, self.processor, codes_of(sent), [shots] * len(sent))
+
+
+def _clocks(circuit: MeasuredCircuit) -> list[Composite]:
+    return [gate for part in circuit.realisations if part.method in _FRAMED for gate in part.gates]

@@ -12,6 +12,7 @@ from shadow_cirq.core.graphs import Hopping, Oscillation
 from shadow_cirq.core.hamiltonians import MatrixHamiltonian, OracleHamiltonian, ShadowHamiltonian
 from shadow_cirq.core.layout import Layout
 from shadow_cirq.core.paulis import PauliHamiltonian
+from shadow_cirq.core.profiles import Table
 from shadow_cirq.core.stencil import Stencil, Term
 from shadow_cirq.core.subsets import Box
 from shadow_cirq.core.vacancies import WithVacancies
@@ -26,6 +27,7 @@ from shadow_cirq.gates.multiplexers import diagonal, filled_in, multiplexed_rota
 from shadow_cirq.gates.unitary import Unitary
 from shadow_cirq.support import limits
 from shadow_cirq.support.errors import unknown_kind
+from shadow_cirq.support.policy import FIRST_EDITION, TWO_QUBIT, policy
 
 _EXACT_BITS = 52
 
@@ -214,6 +216,14 @@ def _matrix_pieces(
 @pieces_of.register
 def _stencil_pieces(stencil: Stencil) -> list[Piece]:
     pieces: list[Piece] = []
+    is_small = stencil.layout.n_qubits <= limits.DEVICE_TABLE_QUBITS and policy().objective == TWO_QUBIT
+    tables = tuple(term for term in stencil.terms if isinstance(term.profile, Table))
+    if tables and is_small and policy().edition != FIRST_EDITION:
+        # A short table is cheaper as rotations than looked up into ancillas.
+        listed = dataclasses.replace(stencil, terms=tables)
+        pieces += _matrix_pieces(MatrixHamiltonian(listed.matrix(), stencil.layout))
+        others = tuple(term for term in stencil.terms if term not in tables)
+        stencil = dataclasses.replace(stencil, onsite=0 * stencil.onsite, terms=others)
     for term in (Term((0,) * len(stencil.cells), stencil.onsite / 2), *stencil.terms):
         values = np.ones(1) if term.profile is None else term.profile.levels
         units = [unit for unit in (1, -1j) if (unit * values).real.any() and term.matrix.any()]
