@@ -71,22 +71,24 @@ def _to_positions(field: tuple[int, ...], start: int, error: float) -> list[Plac
 def _spectrum(vector: Vector, layout: Layout, error: float) -> _Spectrum:
     wave = dense(vector).reshape(layout.shape)
     amplitudes, centres = np.fft.fftn(wave, norm="ortho"), list(_centres(np.abs(wave) ** 2))
-    peak = np.unravel_index((np.abs(amplitudes) ** 2).round(12).argmax(), layout.shape)
-    # A peak in the middle of an aligned block leaves the higher bits at 0.
-    windows = [tuple(int(k - (1 << m)) % side for k, side in zip(peak, layout.shape)) for m in _half_widths(amplitudes)]
-    fits = (
-        functools.partial(_fitted_spectrum, amplitudes, starts, centres, error) for starts in dict.fromkeys(windows)
-    )
-    return min(
-        those_within_limits(fits), key=lambda fit: sum(m.bit_count() + 2 for t in (*fit.tilts, fit.phases) for m in t)
-    )
+    fits = (functools.partial(_fitted_spectrum, amplitudes, starts, centres, error) for starts in _windows(amplitudes))
+    return min(those_within_limits(fits), key=_cost)
 
 
-def _half_widths(amplitudes: np.ndarray) -> range:
-    """As powers of two, those that are worth a try."""
-    spread = 1 / (np.abs(amplitudes) ** 4).sum()
-    bits = round(math.log2(spread) / max(sum(side > 1 for side in amplitudes.shape), 1))
-    return range(max(bits - 1, 0), bits + 3)
+def _cost(fit: _Spectrum) -> int:
+    return sum(mask.bit_count() + 2 for terms in (*fit.tilts, fit.phases) for mask in terms)
+
+
+def _windows(amplitudes: np.ndarray) -> list[tuple[int, ...]]:
+    """First momenta that put the strongest bump in the middle of an aligned block, so that higher bits stay 0."""
+    weights, shape = (np.abs(amplitudes) ** 2).round(12), amplitudes.shape
+    bits = round(-math.log2((weights**2).sum()) / max(sum(side > 1 for side in shape), 1))
+    peak, middle = np.unravel_index(weights.argmax(), shape), []
+    for places, k, side in zip(np.indices(shape), peak, shape):
+        offsets = (places - k + side // 2) % side - side // 2
+        middle.append(k + round(np.average(offsets, weights=weights * (np.abs(offsets) <= 2 << bits)), 6))
+    halves = (1 << m for m in range(max(bits - 2, 0), bits + 3))
+    return list(dict.fromkeys(tuple((math.ceil(k) - h) % side for k, side in zip(middle, shape)) for h in halves))
 
 
 def _centres(weights: np.ndarray) -> Iterator[float]:

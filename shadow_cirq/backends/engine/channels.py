@@ -3,6 +3,7 @@
 A channel is a real matrix on the Pauli operators I, X, Z and Y of its qubits.
 """
 
+import copy
 import dataclasses
 import functools
 import itertools
@@ -13,6 +14,8 @@ import cirq
 import networkx as nx
 import numpy as np
 import sympy
+from cirq.devices import InsertionNoiseModel, NoiseModelFromNoiseProperties
+from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from shadow_cirq.backends.engine.skeleton import PAULIS
 from shadow_cirq.support import InputError
@@ -69,7 +72,10 @@ class LocalNoise:
     """A device's noise model, asked once about each gate, and about each idle qubit, beside each kind of moment."""
 
     def __init__(self, model: cirq.NoiseModel) -> None:
-        self._model = model
+        self._model = copy.copy(model)
+        if isinstance(self._model, NoiseModelFromNoiseProperties):
+            parts = self._model.noise_models
+            self._model.noise_models = [_ByQubits(m) if isinstance(m, InsertionNoiseModel) else m for m in parts]
         self._known: dict[Hashable, list[np.ndarray]] = {}
 
     def patches(self, circuit: cirq.AbstractCircuit) -> list[Patch]:
@@ -125,6 +131,24 @@ class LocalNoise:
                 elif operation.gate != cirq.I:
                     found[own][-1] = _channel_on(operation, own) @ found[own][-1]
         return found
+
+
+class _ByQubits(cirq.NoiseModel):
+    """The same noise. For each gate, Cirq's model goes through its entries for the whole chip, and this one does not."""
+
+    def __init__(self, model: InsertionNoiseModel) -> None:
+        self._model = model
+        self._part_on = functools.cache(self._find_part_on)
+
+    def _find_part_on(self, qubits: Qubits) -> InsertionNoiseModel:
+        entries = {key: added for key, added in self._model.ops_added.items() if key.qubits in ((), qubits)}
+        return dataclasses.replace(self._model, ops_added=entries)
+
+    def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        own = [op for op in moment if PHYSICAL_GATE_TAG in op.tags or not self._model.require_physical_tag]
+        noisy = ((op, self._part_on(op.qubits).noisy_moment(cirq.Moment(op), op.qubits)) for op in own)
+        added = cirq.Circuit(other for op, tree in noisy for other in cirq.flatten_to_ops(tree) if other is not op)
+        return [*added, moment] if self._model.prepend else [moment, *added]
 
 
 def kind_of(operation: cirq.Operation) -> Hashable:

@@ -17,8 +17,9 @@ _WIDEST, _NARROWEST = 300, 16
 _WHOLE = Style(0.7, 1, 0.5, 0.03), Style(0.8, 2, 0.5, 0), Style(0.5, 1, 0.5, 0), Style(0.9, 1, 1, 0.03)
 _HEAD = Style(1, 2, 0.5, 0.5, only_cnots=True)
 _TAIL = Style(0.8, 1, 1, 0.1), Style(0.8, 2, 0.5, 0.2)
-# One more pair of placements is tried for each so many rotations in the head, where a gate saved matters more.
-_ROTATIONS_PER_TRY, _MOST_TRIES = 20, 4
+# One more pair of placements is tried for each so many rotations in the head, where a gate saved matters more, until
+# the tries have routed so many in all.
+_ROTATIONS_PER_TRY, _ROTATIONS_IN_ALL = 20, 300
 
 
 class Routing(NamedTuple):
@@ -39,8 +40,10 @@ def best_route(n: int, strings: Pairs, rotations: int, edges: Pairs, most: int) 
     for cost, routing in _from_the_middle(n, strings, rotations, edges, head, limit) if is_split else ():
         if cost < limit:
             best, limit = routing, cost
+    if best and len(head) > _ROTATIONS_PER_TRY:
+        return best
     placements = drawn_placements(n, _WIDEST, 0)
-    for style in _WHOLE[: 1 if best and len(head) > _ROTATIONS_PER_TRY else None]:
+    for style in _WHOLE[: None if rotations <= _ROTATIONS_IN_ALL / 2 else 2]:
         if route := _searched(problem, strings, placements, style, limit):
             best, limit = Routing(placements[route.start].tolist(), [], route.moves), route.cost - 1e-9
     return best
@@ -61,7 +64,7 @@ def _from_the_middle(
         routes = (_searched(problems[side], parts[side], placements, s, most) for s in (_TAIL if side else [_HEAD]))
         return min(filter(None, routes), key=lambda route: route.cost, default=None)
 
-    for seed in range(min(1 + len(head) // _ROTATIONS_PER_TRY, _MOST_TRIES)):
+    for seed in range(max(min(1 + len(head) // _ROTATIONS_PER_TRY, _ROTATIONS_IN_ALL // len(head)), 1)):
         placements = drawn_placements(n, _WIDEST, seed)
         # Each part in turn chooses the placement.
         for side in (0, 1):
