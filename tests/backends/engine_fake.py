@@ -12,7 +12,6 @@ import dataclasses
 import functools
 import threading
 
-import cirq
 import cirq_google as cg
 import grpc
 from cirq_google.api import v2
@@ -20,6 +19,8 @@ from cirq_google.cloud import quantum
 from cirq_google.cloud.quantum_v1alpha1.services.quantum_engine_service import transports
 from cirq_google.engine.util import pack_any
 from google.auth.credentials import AnonymousCredentials
+
+from shadow_cirq.backends.engine.ideal_sampler import IdealSampler
 
 PROCESSOR = "willow_pink"
 State = quantum.ExecutionStatus.State
@@ -46,6 +47,7 @@ class FakeJob:
     circuits: list
     repetitions: int
     selector: quantum.DeviceConfigSelector
+    points: list
     state: State = State.SUCCESS
     message: str = ""
     polls_left: int = 0
@@ -57,7 +59,8 @@ class FakeJob:
 
     @property
     def shots(self):
-        return sum(sweep.repetitions for sweep in self.result.sweep_results) if self.state == State.SUCCESS else 0
+        sweeps = self.result.sweep_results if self.state == State.SUCCESS else []
+        return sum(sweep.repetitions * len(sweep.parameterized_results) for sweep in sweeps)
 
 
 class Refusal(Exception):
@@ -70,19 +73,45 @@ def _willow():
     return specification, cg.GridDevice.from_proto(specification), cg.engine.load_median_device_calibration(PROCESSOR)
 
 
+@functools.cache
+def _as_the_service_documents():
+    """The same errors under the live service's names. It gives no T1 and no coherent errors, but uncertainties."""
+    old = _willow()[2]
+    gate = old["single_qubit_rb_pauli_error_per_gate"]
+    cycles = old["two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle"]
+    metrics = {
+        "zero_error": old["single_qubit_p00_error"],
+        "one_error": old["single_qubit_p11_error"],
+        "sq_rb_pauli_error": gate,
+        "cz_inferred_gate_error_pauli": {(a, b): [e - gate[a,][0] - gate[b,][0]] for (a, b), (e,) in cycles.items()},
+    }
+    metrics |= {f"{name}_ERR": {place: [0.4] for place in values} for name, values in metrics.items()}
+    calibration = cg.Calibration(metrics=metrics)
+    calibration.timestamp = old.timestamp
+    return calibration
+
+
+def calibration_with(names):
+    """As the "service" names its metrics, or the "virtual" machines."""
+    return {"service": _as_the_service_documents(), "virtual": _willow()[2]}[names]
+
+
 class FakeService:
     """`jobs` lists every job that was paid for. Each function in `fates` alters one new job, in order."""
 
-    def __init__(self, seed):
-        self.specification, self.device, self.calibration = _willow()
+    def __init__(self, seed, names):
+        self.specification, self.device, _ = _willow()
+        self.calibration = calibration_with(names)
         self.snapshot = "snapshot-1"
         self.has_configs = True
         self.queue_limit = None
+        self.awake = threading.Event()
+        self.awake.set()
         self.jobs, self.programs, self.requests = [], {}, []
         self.fates = collections.deque()
         self.port = None
         self._faults = collections.defaultdict(collections.deque)
-        self._simulator = cirq.Simulator(seed=seed)
+        self._simulator = IdealSampler(seed)
         self._lock = threading.Lock()
 
     def engine(self):
@@ -108,6 +137,7 @@ class FakeService:
         self.calibration, self.snapshot = cg.Calibration(metrics), self.snapshot + "1"
 
     def handle(self, method, request, context):
+        self.awake.wait()
         with self._lock:
             self.requests.append(method)
             fault = self._faults[method].popleft() if self._faults[method] else None
@@ -161,11 +191,11 @@ class FakeService:
             circuits = [cg.CIRCUIT_SERIALIZER.deserialize(program)]
         (sweep,) = v2.run_context_pb2.RunContext.FromString(asked.run_context.value).parameter_sweeps
         selector = asked.scheduling_config.processor_selector.device_config_selector
-        job = FakeJob(asked.name, circuits, sweep.repetitions, selector)
+        job = FakeJob(asked.name, circuits, sweep.repetitions, selector, list(v2.sweep_from_proto(sweep.sweep)))
         for circuit in circuits:
             self.device.validate_circuit(circuit)
-            result = self._simulator.run(circuit, repetitions=job.repetitions)
-            v2.results_to_proto([[result]], v2.find_measurements(circuit), out=job.result)
+            results = self._simulator.run_sweep(circuit, job.points, job.repetitions)
+            v2.results_to_proto([results], v2.find_measurements(circuit), out=job.result)
         if self.fates:
             self.fates.popleft()(job)
         self.jobs.append(job)
@@ -215,8 +245,8 @@ def stops_after(shots):
 
 
 @contextlib.contextmanager
-def fake_service(seed=0):
-    service = FakeService(seed)
+def fake_service(seed=0, names="service"):
+    service = FakeService(seed, names)
     handlers = {
         method: grpc.unary_unary_rpc_method_handler(
             functools.partial(service.handle, method), getattr(quantum, f"{method}Request").deserialize
@@ -233,4 +263,5 @@ def fake_service(seed=0):
         try:
             yield service
         finally:
+            service.awake.set()
             server.stop(None).wait()

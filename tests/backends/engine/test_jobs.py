@@ -19,7 +19,7 @@ from cirq_google.api import v2
 from shadow_cirq.backends.engine import batches, connection, jobs
 from shadow_cirq.backends.engine.batches import JobLimits, split
 from shadow_cirq.backends.engine.jobs import JobError, run_circuits
-from shadow_cirq.backends.engine.processor import Processor, describe_processor
+from shadow_cirq.backends.engine.processor import Processor, Snapshots
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.support.errors import InputError, LimitError
 from tests.backends.engine_fake import (
@@ -58,6 +58,12 @@ def no_waiting(monkeypatch):
 def service():
     with fake_service() as service:
         yield service
+
+
+def describe_processor(engine, processor_id, *, store, label, **configuration):
+    """The label's first description."""
+    snapshots = Snapshots(engine, processor_id, store, label, **configuration)
+    return snapshots[snapshots.first if snapshots.has(snapshots.first) else snapshots.current()]
 
 
 def run(engine, path, circuits=CIRCUITS, shots=SHOTS, label="run", most=200, timeout=None):
@@ -368,7 +374,7 @@ def test_a_deleted_result_or_plan_is_fetched_again(service, tmp_path):
 
 
 def test_other_folders_are_refused(old_store):
-    (old_store / "store.json").write_text('{"format": "shadow_cirq job store", "version": 3}')
+    (old_store / "store.json").write_text('{"format": "shadow_cirq job store", "version": 4}')
     before = contents(old_store)
     for path, message in [(".", "Upgrade"), ("plans", "not a job store"), ("store.json", "Give a folder")]:
         with pytest.raises(InputError, match=message):
