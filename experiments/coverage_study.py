@@ -70,8 +70,8 @@ def boson_lattices(rng):
 
 
 def qubits(rng):
-    terms = rng.permutation(["X0 X1", "Z0", "Z1", "Y0 Y1", "X0"])[:3]
-    system = sc.QubitSystem(sum((of.QubitOperator(str(t), rng.uniform(-1, 1)) for t in terms), of.QubitOperator("Z0 Z1")))
+    terms = [str(rng.choice(["X0 X1", "X0 Y1"])), "Z0", str(rng.choice(["Z1", "X0", "Y0 Y1"]))]
+    system = sc.QubitSystem(sum((of.QubitOperator(term, rng.uniform(-1, 1)) for term in terms), of.QubitOperator()))
     return system, sc.FockState(_some(rng, 2)), [of.QubitOperator("Z0"), of.QubitOperator("Z1")]
 
 

@@ -19,7 +19,7 @@ import openfermion as of
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.backends.engine import jobs, mitigation, store
+from shadow_cirq.backends.engine import jobs, mitigation, store, whole_chip
 from shadow_cirq.core.formulas import NonlinearTerm
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
@@ -37,6 +37,8 @@ from tests.truth import F, P, number
 
 ROOT = pathlib.Path(__file__).parents[2]
 FIRST, SECOND = load("release_0.1.0_store.json.gz"), load("store_v2.json.gz")
+# With 4 twirls: 4 circuits as they are, 4 with twice the noise, 2 twins and 2 for the readout.
+CIRCUITS = 12
 
 
 @pytest.fixture
@@ -59,7 +61,8 @@ def numbers_of(result):
 
 
 def make_other_circuits(patch):
-    twirled = mitigation.twirled
+    twirled, parts = mitigation.twirled, whole_chip._parts
+    patch.setattr(whole_chip, "_parts", lambda *given: parts(*given[:-1], given[-1] + 1))
     patch.setattr(mitigation, "twirled", lambda *given: twirled(twirled(*given), 1, given[2]))
 
 
@@ -127,9 +130,9 @@ def test_an_interrupted_call_resumes_with_its_own_circuits(service, tmp_path, mo
     make_other_circuits(monkeypatch)
     assert dimer().circuits(on(service.engine(), None)) != sent == dimer().circuits(on(None, tmp_path))
     result = dimer().run(on(service.engine(), tmp_path, **options), shots=1000)
-    assert service.shots_run == 8000
-    ran = [circuit for job in service.jobs for circuit in job.circuits]
-    assert all(cirq.approx_eq(a[:-1], b[:-1], atol=1e-6) for a, b in zip(ran, sent, strict=True))
+    assert service.shots_run == CIRCUITS * 1000
+    ran = [cirq.resolve_parameters(job.circuits[0], point) for job in service.jobs for point in job.points]
+    assert all(a[:-1] == b[:-1] for a, b in zip(ran, sent, strict=True))
     assert result.values == pytest.approx(dimer().reference().values, abs=0.05)
 
 
@@ -159,12 +162,13 @@ def test_a_sweep_resumes_and_grows(service, tmp_path, monkeypatch):
     make_other_circuits(monkeypatch)
     grown = sc.Sweep(lambda t: dimer(t), {"t": [0.9, 0.3, 0.6]}).run(on(service.engine(), tmp_path), shots=50)
     assert list(map(numbers_of, grown.results[1:])) == list(map(numbers_of, first.results))
-    assert service.shots_run == 3 * 8 * 50
+    assert service.shots_run == 3 * CIRCUITS * 50
 
 
 def test_options_make_a_new_call_and_names_do_not(service, tmp_path, monkeypatch):
     values = dimer().run(on(service.engine(), tmp_path), shots=10).values
-    for options, circuits in [({"label": "b"}, 8), ({"twirls": 6}, 12), ({"mitigate": False}, 1)]:
+    others = [{"label": "b"}, {"patches": 1}, {"decouple": False}]
+    for options, circuits in [*((each, CIRCUITS) for each in others), ({"twirls": 6, "patches": 1}, 16), ({"mitigate": False}, 1)]:
         spent = service.shots_run
         dimer().run(on(service.engine(), tmp_path, **options), shots=10)
         assert service.shots_run - spent == 10 * circuits
@@ -287,7 +291,7 @@ def test_a_call_of_format_1_is_matched_by_the_first_edition_and_pinned(service, 
     assert packed(tmp_path) == FIRST["files"]
     result = experiment.run(backend, shots=SHOTS)
     assert result.values == pytest.approx(np.array(FIRST["results"]["client"]["values"]["real"]))
-    assert not service.jobs and json.loads((tmp_path / "store.json").read_text())["version"] == 2
+    assert not service.jobs and json.loads((tmp_path / "store.json").read_text())["version"] == store.VERSION
     # Now that the old call has a name, others of its shape may run beside it, and by today's choices.
     sampled = case(matrices(H2), sc.FockState([0]), [number(0), number(1)], [0.7])
     assert sampled.run(backend, shots=SHOTS).provenance["methods"] == ["direct"]
@@ -307,11 +311,11 @@ def test_what_may_be_a_call_of_format_1_is_refused_before_spending(service, tmp_
     assert not service.jobs and packed(tmp_path) == FIRST["files"]
     experiment, backend = old_call("client", service.engine(), tmp_path)
     wider = case(ring(4), sc.FockState([0]), [number(0), number(1)], estimator="sampling")
-    assert wider.dry_run(backend, shots=SHOTS).circuits == 8
+    assert wider.dry_run(backend, shots=SHOTS).circuits == CIRCUITS
     wider.run(backend, shots=SHOTS)
     experiment.run(backend, shots=SHOTS + 1)
     experiment.run(old_call("client", service.engine(), tmp_path, label="new")[1], shots=SHOTS)
-    assert service.shots_run == 8 * (3 * SHOTS + 1)
+    assert service.shots_run == CIRCUITS * (3 * SHOTS + 1)
 
 
 def test_an_archive_that_cannot_be_written_to_is_still_analysed(tmp_path, monkeypatch):
@@ -419,7 +423,7 @@ def test_lost_files_never_cost_a_shot(service, tmp_path, monkeypatch):
     for kind in ("processors", "results", "plans", "programs"):
         shutil.rmtree(tmp_path / kind)
         assert dimer().run(on(service.engine(), tmp_path), shots=20).values == values
-    assert service.shots_run == 8 * 20
+    assert service.shots_run == CIRCUITS * 20
 
 
 @contextlib.contextmanager
@@ -481,7 +485,7 @@ def test_with_no_store_another_call_does_not_lose_an_interrupted_one(service):
         dimer().run(backend, shots=10)
     for time in (0.3, 0.6):
         dimer(time).run(backend, shots=10)
-    assert service.shots_run == 2 * 8 * 10
+    assert service.shots_run == 2 * CIRCUITS * 10
 
 
 @pytest.fixture
@@ -530,7 +534,7 @@ def test_two_runs_at_once_agree_with_the_store(service, tmp_path, monkeypatch, i
         patch.setattr(sc.EngineBackend, "_admit", lambda *given: (admit(*given), barrier.wait(60)))
         results = at_once(lambda k: numbers_of(runs[k][0].run(runs[k][1], shots=100)))
     assert results == [numbers_of(dimer().run(on(None, tmp_path), shots=100))] * 2
-    assert service.shots_run == (0 if is_virtual else 800)
+    assert service.shots_run == (0 if is_virtual else CIRCUITS * 100)
 
 
 def test_a_circuit_that_stops_cirqs_router_compiles():

@@ -19,16 +19,15 @@ def wall(side, sites, times, **options):
 def test_a_domain_wall_on_more_sites_than_the_chip_has_qubits():
     experiment, backend = wall(128, [72, 55, 66, 30], [5]), sc.EngineBackend.virtual("willow_pink", seed=1)
     planned = experiment.dry_run(backend, shots=8000)
-    assert (planned.qubits, planned.circuits, planned.shots, planned.problems) == (7, 64, 512_000, ())
+    assert (planned.qubits, planned.circuits, planned.shots, planned.problems) == (7, 38, 304_000, ())
     assert planned.two_qubit < 100 and planned.two_qubit == experiment.resources(backend).two_qubit
-    assert planned.two_qubit == max(
-        sum(op.gate == cirq.CZ for op in c.all_operations()) for c in experiment.circuits(backend)
-    )
+    plain = experiment.circuits(backend)[0]
+    assert sum(op.gate == cirq.CZ for op in plain.all_operations()) == planned.patches * planned.two_qubit
     result = experiment.run(backend, shots=8000)
     exact = [(scipy.special.jv(site - np.arange(64), 10) ** 2).sum() for site in (72, 55, 66, 30)]
     assert np.all(np.abs(result.values - exact) < np.minimum(0.04, 1.96 * result.stderr))
     assert np.abs(result.raw.values - exact).max() > 0.1
-    assert np.all(result.stderr > 5 * result.raw.stderr)
+    assert np.all(result.stderr > 2 * result.raw.stderr)
     assert planned.signal == pytest.approx(2 * result.raw.values[0, -1] - 1, abs=0.08)
 
 
@@ -85,7 +84,7 @@ def test_post_selection_and_shared_circuits():
     )
     backend = sc.EngineBackend.virtual(seed=3)
     result = experiment.run(backend, shots=8000)
-    assert experiment.resources(backend).circuits == 16
+    assert experiment.resources(backend).circuits == 12
     assert np.all(np.abs(result.values - experiment.reference().values) < 3 * result.stderr + 2e-3)
     # Noise loses particles to the three rows of padding, and discarding those shots brings them back.
     assert result.raw.values[0, -1] < 0.98 and result.values[0, -1] == pytest.approx(1)
@@ -133,15 +132,15 @@ def test_the_real_client_with_a_store(tmp_path):
 
     with fake_service() as service:
         first = run(service.engine(), store=tmp_path)
-        assert service.shots_run == 16 * 500
+        assert service.shots_run == 12 * 500
         assert np.all(np.abs(first.values - wall(16, [9, 6], [1]).reference().values) < 4 * first.stderr)
         service.recalibrate()
         for engine in (service.engine(), None):
             assert np.array_equal(run(engine, store=tmp_path).values, first.values)
-        assert service.shots_run == 16 * 500
+        assert service.shots_run == 12 * 500
         for options in ({"store": tmp_path, "label": "again"}, {}, {}):
             run(service.engine(), **options)
-        assert service.shots_run == 4 * 16 * 500
+        assert service.shots_run == 4 * 12 * 500
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,10 @@ from typing import Any
 import cirq
 import cirq_google
 import numpy as np
+from cirq_google.api import v2
 from google.protobuf import json_format
 
-from shadow_cirq.backends.engine.batches import JobLimits, codes_of, shot_counts, split
+from shadow_cirq.backends.engine.batches import JobLimits, codes_of, program_code, shot_counts, split
 from shadow_cirq.backends.engine.connection import Connection, ServiceError
 from shadow_cirq.backends.engine.draws import Draws
 from shadow_cirq.backends.engine.plans import jobs_of, plan_name, stored_ending, stored_jobs
@@ -114,7 +115,7 @@ class _Run:
         self.counts: list[collections.Counter[str]] = [collections.Counter() for _ in self.circuits]
         self.waiting: collections.deque[Ticket] = collections.deque()
         self.failures: list[str] = []
-        self.programs: dict[object, Any] = {}
+        self.programs: dict[tuple[int, ...], Any] = {}
 
     def finish(self, plan: str, draws: Draws | None) -> None:
         with progress_bar(sum(self.shots), f"Running on {self.processor.id}", "shot") as self.bar:
@@ -164,8 +165,10 @@ class _Run:
 
     def _keyed(self, indices: Sequence[int]) -> list[cirq.Circuit]:
         """Each circuit gets its own key, so that a reply that skips or reorders some is still read rightly."""
+        if template := swept_template(self.circuits[indices[0]]):
+            return [template.circuit]
         keyed = []
-        for position, index in enumerate(indices[:1] if swept_template(self.circuits[indices[0]]) else indices):
+        for position, index in enumerate(indices):
             circuit = shape_of(self.circuits[index]).unfreeze()
             (key,) = cirq.measurement_key_names(circuit[-1])
             circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {key: key_at(position)})
@@ -173,11 +176,13 @@ class _Run:
         return keyed
 
     def _program(self, indices: Sequence[int]) -> Any:
-        if (owner := swept_template(self.circuits[indices[0]]) or tuple(indices)) not in self.programs:
+        if swept_template(first := self.circuits[indices[0]]):
+            return v2.program_pb2.Program.FromString(program_code(first, indices[0]))
+        if tuple(indices) not in self.programs:
             keyed, serializer = self._keyed(indices), cirq_google.CIRCUIT_SERIALIZER
             program = serializer.serialize_multi_program(keyed) if keyed[1:] else serializer.serialize(keyed[0])
-            self.programs[owner] = program
-        return self.programs[owner]
+            self.programs[tuple(indices)] = program
+        return self.programs[tuple(indices)]
 
     def _sweep(self, job: Ticket) -> cirq.Sweep | None:
         points = [sent for index in job.indices if isinstance(sent := self.circuits[index], Point)]

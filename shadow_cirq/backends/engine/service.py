@@ -122,13 +122,13 @@ def _bits(reply: Any, circuits: Sequence[Sent]) -> dict[int, np.ndarray]:
         raise ValueError(f"it is of type {reply.type_url!r}")
     sweeps = v2.result_pb2.Result.FromString(reply.value).sweep_results
     answers = [(sweep.repetitions, point) for sweep in sweeps for point in sweep.parameterized_results]
-    is_swept = swept_template(circuits[0]) is not None
-    places = _places(answers, cast(Sequence[Point], circuits)) if is_swept else []
+    template = swept_template(circuits[0])
+    places = _places(answers, cast(Sequence[Point], circuits)) if template else []
     keys = {key_at(position): position for position in range(len(circuits))}
     bits: dict[int, np.ndarray] = {}
     for number, (repetitions, point) in enumerate(answers):
         for result in point.measurement_results:
-            position = ({key_at(0): places[number]} if is_swept else keys).get(result.key)
+            position = ({template.key: places[number]} if template else keys).get(result.key)
             names = (
                 [] if position is None else list(map(v2.qubit_to_proto_id, measurement_of(circuits[position]).qubits))
             )
