@@ -62,9 +62,11 @@ def _product(weight: float, overlaps: list[Overlap]) -> tuple[float, tuple[Overl
             continue
         left, right = (dict(zip(side.indices, side.values.tolist())) for side in (overlap.left, overlap.right))
         factors, width = list(overlap.factors), overlap.n_qubits
-        while factors and _is_sparse(factors[0]):
+        # With no evolution, the state's own signs are still left to the circuit.
+        stays = () if any(factor.evolution for factor in factors) else OfSubset
+        while factors and _is_sparse(factors[0]) and not isinstance(factors[0], stays):
             left = _applied(factors.pop(0).adjoint(), left, width)
-        while factors and _is_sparse(factors[-1]):
+        while factors and _is_sparse(factors[-1]) and not isinstance(factors[-1], stays):
             right = _applied(factors.pop(), right, width)
         if not factors or not left or not right:
             weight *= sum(value.conjugate() * right.get(index, 0) for index, value in left.items()).real
