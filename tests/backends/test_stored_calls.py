@@ -168,7 +168,11 @@ def test_a_sweep_resumes_and_grows(service, tmp_path, monkeypatch):
 def test_options_make_a_new_call_and_names_do_not(service, tmp_path, monkeypatch):
     values = dimer().run(on(service.engine(), tmp_path), shots=10).values
     others = [{"label": "b"}, {"patches": 1}, {"decouple": False}]
-    for options, circuits in [*((each, CIRCUITS) for each in others), ({"twirls": 6, "patches": 1}, 16), ({"mitigate": False}, 1)]:
+    for options, circuits in [
+        *((each, CIRCUITS) for each in others),
+        ({"twirls": 6, "patches": 1}, 16),
+        ({"mitigate": False}, 1),
+    ]:
         spent = service.shots_run
         dimer().run(on(service.engine(), tmp_path, **options), shots=10)
         assert service.shots_run - spent == 10 * circuits

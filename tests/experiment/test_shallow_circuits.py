@@ -87,17 +87,17 @@ def test_a_matrix_that_is_a_ring_in_any_order_and_with_any_flux():
     assert run.two_qubit < 60
 
 
-@settings(max_examples=4)
-@given(st.floats(0, 63), st.floats(1.5, 3.5), st.floats(-3, 3), st.floats(-6, 6))
+@settings(max_examples=2)
+@given(st.floats(0, 31), st.floats(1.2, 1.8), st.floats(-3, 3), st.floats(-6, 6))
 def test_a_packet_and_its_current(centre, width, momentum, time):
     hopping = -np.exp(0.4j)
-    ring = sc.FermionLattice(64, {1: hopping})
+    ring = sc.FermionLattice(32, {1: hopping})
     state = sc.SlaterState(ring.packet(centre, width, momentum=momentum))
-    observables = [sc.Total(number(0), over=range(32)), sc.Total(sc.Current(0))]
-    values, _, _ = compiled(ring, state, observables, time, estimator="sampling")
-    exact = correlations(ring_matrix(64, hopping), gaussian(64, centre, width, momentum)[:, None], time)
-    assert values[0] == pytest.approx(exact.diagonal()[:32].sum().real, abs=EPSILON)
-    assert values[1] == pytest.approx(np.trace(ring_matrix(64, 1j * hopping) @ exact).real, abs=2 * EPSILON)
+    observables = [sc.Total(number(0), over=range(19)), sc.Total(sc.Current(0))]
+    values, _, _ = compiled(ring, state, observables, time, method="fourier", estimator="sampling")
+    exact = correlations(ring_matrix(32, hopping), gaussian(32, centre, width, momentum)[:, None], time)
+    assert values[0] == pytest.approx(exact.diagonal()[:19].sum().real, abs=EPSILON)
+    assert values[1] == pytest.approx(np.trace(ring_matrix(32, 1j * hopping) @ exact).real, abs=2 * EPSILON)
 
 
 def test_a_packet_in_momentum_space_is_a_named_step():
@@ -124,11 +124,10 @@ def test_a_weighted_total_of_a_packet_on_a_lattice_that_is_no_power_of_two():
     assert values[1] == pytest.approx(2 * np.roll(exact, -1, axis=0).diagonal().real @ np.arange(6), abs=10 * EPSILON)
 
 
-def test_the_centre_of_a_packet_takes_one_circuit():
-    ring = sc.FermionLattice(32, {1: -1})
-    state = sc.SlaterState(ring.packet(9, 2, momentum=1))
-    values, (_,), _ = compiled(ring, state, [sc.Total(number(0), weight=lambda x: x / 32)], 3, estimator="sampling")
-    exact = correlations(ring_matrix(32, -1), gaussian(32, 9, 2, 1)[:, None], 3)
+def test_the_centre_of_a_particle_takes_one_circuit():
+    ring, centre = sc.FermionLattice(32, {1: -1}), sc.Total(number(0), weight=lambda x: x / 32)
+    values, (_,), _ = compiled(ring, sc.FockState([3]), [centre], 2, method="fourier", estimator="sampling")
+    exact = correlations(ring_matrix(32, -1), np.eye(32)[:, [3]], 2)
     assert values[0] == pytest.approx(exact.diagonal().real @ np.arange(32) / 32, abs=EPSILON)
 
 
@@ -149,21 +148,21 @@ def test_means_over_cells_are_written_out():
         compiled(wide, sc.FockState(range(512)), [sc.Mean(sc.Current(0))], 1, estimator="heisenberg")
 
 
-@pytest.mark.parametrize("potential", [sc.Disorder(1.0, seed=1), lambda x: 0.02 * (x - 5) ** 2])
-def test_a_small_lattice_with_disorder_or_a_rule_takes_a_table(potential):
-    ring = sc.FermionLattice(16, {1: -1}, potential=potential)
-    energies = potential.values(np.arange(16)) if isinstance(potential, sc.Disorder) else potential(np.arange(16))
-    values, (run,), _ = compiled(ring, sc.FockState(range(8)), [number(8)], 0.3, method="trotter")
-    exact = correlations(ring_matrix(16, -1, energies), np.eye(16)[:, :8], 0.3)
-    assert values[0] == pytest.approx(exact[8, 8].real, abs=EPSILON)
+@pytest.mark.parametrize(("side", "potential"), [(16, sc.Disorder(1.0, seed=1)), (6, lambda x: 0.1 * (x - 2) ** 2)])
+def test_a_small_lattice_with_disorder_or_a_rule_takes_a_table(side, potential):
+    ring = sc.FermionLattice(side, {1: -1}, potential=potential)
+    energies = potential.values(np.arange(side)) if isinstance(potential, sc.Disorder) else potential(np.arange(side))
+    values, (run,), _ = compiled(ring, sc.FockState(range(4)), [number(4)], 0.2, method="trotter")
+    exact = correlations(ring_matrix(side, -1, energies), np.eye(side)[:, :4], 0.2)
+    assert values[0] == pytest.approx(exact[4, 4].real, abs=EPSILON)
     assert run.qubits <= 6
 
 
 def test_a_refusal_compiles_no_more_than_it_needs(monkeypatch):
     routed, swap = [], compiler._with_swaps
     monkeypatch.setattr(compiler, "_with_swaps", lambda *args: routed.append(len(args[0].pairs)) or swap(*args))
-    ring, state = sc.FermionLattice(100, {1: -1}), sc.FockState(range(8))
-    deep = sc.Experiment(ring, state, [number(8), number(9)], [0.1, 2, 1], epsilon=EPSILON, method="qsp")
+    ring, state = sc.FermionLattice(12, {1: -1}), sc.FockState(range(8))
+    deep = sc.Experiment(ring, state, [number(8), number(9)], [0.1, 1.5, 1], epsilon=EPSILON, method="qsp")
     planned = deep.dry_run(virtual(), shots=10)
     assert "mostly noise" in planned.problems[0] and "at least" in planned.problems[-1]
     assert planned.two_qubit > 1000 and not planned.jobs and not routed

@@ -61,8 +61,9 @@ def _replay(circuit: Rotations, routing: Routing) -> Skeleton:
         conjugate(*gate)
     for move in [*routing.moves, None]:
         for i in list(waiting):
-            wires = np.flatnonzero(letters[i])
-            if len(wires) == 1 and all(strings[i].commutes(strings[j]) for j in waiting if j < i):
+            is_local = letters[i].count(0) == circuit.n_wires - 1
+            if is_local and all(strings[i].commutes(strings[j]) for j in waiting if j < i):
+                wires = np.flatnonzero(letters[i])
                 half = signs[i] * circuit.rotations[i].angle / 2
                 sketch.one(math.cos(half) * PAULIS[0] - 1j * math.sin(half) * PAULIS[letters[i][wires[0]]], wires[0])
                 waiting.remove(i)
