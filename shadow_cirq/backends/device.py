@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, TypeVar
 
 import cirq
@@ -75,8 +76,8 @@ class DryRun:
     Attributes:
         circuits: Circuits of the whole chip. Each point of a sweep counts as one.
         qubits: Those of one patch.
-        two_qubit: Native two-qubit gates on one patch, after routing and before the noise is doubled.
-        duration: Seconds of gates before the measurement, with the noise doubled if there is mitigation.
+        two_qubit: Native two-qubit gates on one patch, after routing and before the noise is amplified.
+        duration: Seconds of gates before the measurement, with the noise amplified if there is mitigation.
         shots: Repetitions of the whole chip, over all circuits.
         jobs: How many Engine jobs they are split into; 0 if the run would be refused.
         run_time: Rough seconds on the processor, without queueing.
@@ -206,6 +207,10 @@ class DeviceBackend(abc.ABC):
     @abc.abstractmethod
     def _ledger(self) -> Ledger | None:
         """None if there is no store."""
+
+    @abc.abstractmethod
+    def _one_call(self) -> AbstractContextManager[None]:
+        """Within it the processor is looked up once at most, and all waiting shares one timeout."""
 
     @abc.abstractmethod
     def _target(self, edition: int, name: str | None = None) -> Target:

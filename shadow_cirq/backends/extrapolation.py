@@ -2,7 +2,7 @@
 
 With twirling, a signal is a sum of terms c exp(-level rate), one for each path of the observable through the circuit.
 Dividing by the twins' decay takes the common part out of the rates. What is left, y(level), is nearly a straight line,
-and 2 y(1) - y(2) is its value at 0 but for terms of second order in the rates' differences from the twins'.
+and two levels give its value at 0 but for terms of second order in the rates' differences from the twins'.
 """
 
 import math
@@ -14,6 +14,8 @@ import numpy as np
 import scipy.special
 
 from shadow_cirq.gates.multiplexers import walsh
+
+BLOCK, _PATCHES_TO_COMPARE = 4, 4
 
 
 class Samples(NamedTuple):
@@ -42,12 +44,13 @@ class Samples(NamedTuple):
 
 
 class PatchSamples(NamedTuple):
-    """All that one patch measured. `doubled` has two halves, in which other layers are repeated."""
+    """All that one patch measured. `amplified` has `level` times the noise."""
 
+    level: int
     masks: Sequence[int]
     plain: Samples
     twins: Samples
-    doubled: Samples
+    amplified: Samples
     readout: Samples
 
 
@@ -78,15 +81,18 @@ class _Patch:
         self.decay = min(max(float(decays.mean()), math.sqrt(of_mean), 1 / twins.shots.sum()), 1.0)
         # The mean square by which the rate of a path differs from the one that is divided out.
         self.rate_variance = (max(scatter - by_shots, 0) + of_mean) / self.decay**2
-        variance = 4 / (self.decay**2 * samples.plain.worth) + 1 / (self.decay**4 * samples.doubled.worth)
-        self.weight = float(legible.mean()) ** 2 / variance
+        # The two levels, each with its factor in the extrapolation.
+        factors = level_factors(samples.level, self.decay)
+        self.levels = list(zip((samples.plain, samples.amplified), factors))
+        self.weight = float(legible.mean()) ** 2 / sum(factor**2 / each.worth for each, factor in self.levels)
 
     def scores(self, deviations: np.ndarray) -> np.ndarray:
         """Their mean over the outcomes as read is that of `deviations` over the true ones."""
         return _parities(walsh(deviations) / self.legible)
 
-    def by_readout(self, deviations: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        slopes = _parities(walsh(deviations) * _parities(frequencies) / self.legible**2)
+    def by_readout(self, deviations: np.ndarray) -> np.ndarray:
+        frequencies = sum(factor * samples.mean for samples, factor in self.levels)
+        slopes = _parities(walsh(deviations) * _parities(np.asarray(frequencies)) / self.legible**2)
         return self.samples.readout.by_shot(slopes)
 
 
@@ -103,49 +109,72 @@ class Extrapolation:
 
     def signal(self, deviations: np.ndarray) -> Signal:
         """The mean of these scores without noise. Pure noise would give them the mean 0."""
-        patches = self._patches
-        scores = [share * patch.scores(deviations) for share, patch in patches]
-        once, by_once = _level([(p.samples.plain, s / p.decay) for (_, p), s in zip(patches, scores)], 1)
-        twice, by_twice = _level([(p.samples.doubled, s / p.decay**2) for (_, p), s in zip(patches, scores)], 2)
-        by_readout = [
-            share * p.by_readout(deviations, 2 * p.samples.plain.mean / p.decay - p.samples.doubled.mean / p.decay**2)
-            for share, p in patches
+        shares, patches = np.array([share for share, _ in self._patches]), [patch for _, patch in self._patches]
+        level, scores = patches[0].samples.level, [patch.scores(deviations) for patch in patches]
+        # For each level and patch: what each twirl adds to the mean, and the spread that the shots give that.
+        terms = [
+            [(p.levels[k][0], share * p.levels[k][1] * s) for share, p, s in zip(shares, patches, scores)]
+            for k in (0, 1)
         ]
-        rate_variance = sum(share * patch.rate_variance for share, patch in patches)
-        step = math.hypot(*(2 * share / p.decay / p.samples.plain.worth for share, p in patches))
-        step = math.hypot(step, *(share / p.decay**2 / p.samples.doubled.worth for share, p in patches))
-        self.debug = (
-            once,
-            twice,
-            by_once @ by_once,
-            by_twice @ by_twice,
-            rate_variance,
-            sum(r @ r for r in by_readout),
-            patches[0][1].decay,
+        twirls = [np.array([samples.frequencies @ weighted for samples, weighted in each]) for each in terms]
+        by_shot = [np.concatenate([samples.by_shot(weighted) for samples, weighted in each]) for each in terms]
+        by_readout = np.concatenate([share * patch.by_readout(deviations) for share, patch in zip(shares, patches)])
+        known = np.concatenate([*by_shot, by_readout])
+        if block_size(count := twirls[0].shape[1], len(patches)) == count:
+            by_twirl = [_among_patches(twirls[0].mean(axis=1) + twirls[1].mean(axis=1), shares, known)]
+        else:
+            by_twirl = [_within_patches(*each) for each in zip(twirls, (1, folds_of(level)), by_shot)]
+        once, more = (
+            float(table.mean(axis=1).sum()) / factor for table, factor in zip(twirls, level_factors(level, 1))
         )
-        mean = 2 * once - twice
-        remainder = (rate_variance * mean) ** 2 + rate_variance * (once - twice) ** 2
-        return Signal(mean, np.concatenate([2 * by_once, by_twice, *by_readout]), remainder, step)
+        rate_variance = float(shares @ [patch.rate_variance for patch in patches])
+        step = math.hypot(*(share * f / s.worth for share, p in zip(shares, patches) for s, f in p.levels))
+        self.debug = (once, more, level, 0, rate_variance, 0, patches[0].decay)
+        slope = (once - more) / (level - 1)
+        mean = once + slope
+        remainder = (level / 2) ** 2 * ((rate_variance * mean) ** 2 + rate_variance * slope**2)
+        return Signal(mean, np.concatenate([known, *by_twirl]), remainder, step)
 
 
-def block_size(twirls: int) -> int:
-    """Twirls are drawn in balanced blocks if they make two or more. Only whole blocks are then independent."""
-    return 4 if twirls >= 8 and not twirls % 4 else 1
+def level_factors(level: int, decay: float) -> tuple[float, float]:
+    """What the signals at the levels 1 and `level` are multiplied by, before they are added."""
+    return level / (level - 1) / decay, -1 / (level - 1) / decay**level
 
 
-def _level(patches: list[tuple[Samples, np.ndarray]], groups: int) -> tuple[float, np.ndarray]:
-    """The sum of the patches' mean scores, and its spread. Twirls are alike within each of a patch's `groups`."""
-    mean = sum(float(samples.mean @ scores) for samples, scores in patches)
-    by_shot = np.concatenate([samples.by_shot(scores) for samples, scores in patches])
-    tables = [(samples.frequencies @ scores).reshape(groups, -1) for samples, scores in patches]
-    tables = [t.reshape(groups, -1, block_size(t.shape[1])).mean(axis=2) for t in tables]
-    parts = [(t - t.mean(axis=1, keepdims=True)).ravel() / math.sqrt(t.size * (t.size - groups)) for t in tables]
-    by_twirl = np.concatenate(parts)
-    # The twirls scatter by their shots too, so only the excess is new.
-    by_twirl *= math.sqrt(max(1 - by_shot @ by_shot / (by_twirl @ by_twirl or 1), 0))
-    # A scatter taken from a few twirls is itself uncertain, so 95% needs Student's wider interval.
-    freedom = sum(table.size - groups for table in tables)
-    return mean, np.r_[by_shot, scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975) * by_twirl]
+def folds_of(level: int) -> int:
+    """Tripling every layer triples the noise. Tripling the even ones in half of the twirls, and the odd ones in the
+    rest, doubles it on average."""
+    return 2 // (level - 1)
+
+
+def block_size(twirls: int, patches: int) -> int:
+    """Twirls are drawn in balanced blocks if there are enough to show their scatter. Only whole blocks are then
+    independent."""
+    return BLOCK if not twirls % BLOCK and (twirls > BLOCK or patches >= _PATCHES_TO_COMPARE) else 1
+
+
+def _within_patches(twirls: np.ndarray, groups: int, by_shot: np.ndarray) -> np.ndarray:
+    """From a row of twirls for each patch, which are alike within each of its `groups`."""
+    patches, each = len(twirls), twirls.shape[1] // groups
+    blocks = twirls.reshape(patches, groups, -1, block_size(each, patches)).mean(axis=3)
+    count = blocks[0].size
+    scatter = (blocks - blocks.mean(axis=2, keepdims=True)).ravel() / math.sqrt(count * (count - groups))
+    return _excess(scatter, by_shot, patches * (count - groups))
+
+
+def _among_patches(parts: np.ndarray, shares: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """From what each patch adds to the mean."""
+    scatter = (parts - shares * parts.sum()) / np.sqrt(np.maximum(1 - shares, 1e-12))
+    return _excess(scatter, known, max(1 / (shares @ shares) - 1, 1))
+
+
+def _excess(scatter: np.ndarray, known: np.ndarray, freedom: float) -> np.ndarray:
+    """The twirls scatter by their shots too, so only the excess is new.
+
+    A scatter taken from a few is itself uncertain, so 95% needs Student's wider interval.
+    """
+    widening = scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975)
+    return widening * math.sqrt(max(1 - known @ known / (scatter @ scatter or 1), 0)) * scatter
 
 
 def _parities(frequencies: np.ndarray) -> np.ndarray:

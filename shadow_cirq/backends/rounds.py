@@ -23,7 +23,7 @@ class Mix(NamedTuple):
 
     plain: int
     twins: int = 0
-    doubled: int = 0
+    amplified: int = 0
     readout: int = 0
 
 
@@ -44,9 +44,11 @@ class Lane:
 
 
 class Round(NamedTuple):
-    """One layout of the chip. Its circuits measure the bits of each lane in turn."""
+    """One layout of the chip. Its circuits measure the bits of each lane in turn. The amplified ones have `level`
+    times the noise."""
 
     mix: Mix
+    level: int
     lanes: Sequence[Lane]
     templates: Sequence[Template]
 
@@ -93,7 +95,7 @@ def _samples(each: Round, results: Sequence[cirq.Result], first: int) -> list[Pa
             table[k] = np.bincount(words ^ lane.flips[k], minlength=len(lane.values))
     cuts = np.cumsum(each.mix)[:-1]
     return [
-        PatchSamples(lane.masks, *map(Samples.from_counts, np.split(table, cuts)))
+        PatchSamples(each.level, lane.masks, *map(Samples.from_counts, np.split(table, cuts)))
         for lane, table in zip(each.lanes, counts)
     ]
 

@@ -120,7 +120,12 @@ def _round_to_json(each: Round) -> dict[str, Any]:
         }
         for template in each.templates
     ]
-    return {"mix": each.mix._asdict(), "lanes": list(map(_fields, each.lanes)), "templates": templates}
+    return {
+        "mix": each.mix._asdict(),
+        "level": each.level,
+        "lanes": list(map(_fields, each.lanes)),
+        "templates": templates,
+    }
 
 
 def _round_from_json(data: dict[str, Any]) -> Round:
@@ -131,7 +136,7 @@ def _round_from_json(data: dict[str, Any]) -> Round:
         )
         for each in data["templates"]
     ]
-    return Round(Mix(**data["mix"]), [_made(Lane, lane) for lane in data["lanes"]], templates)
+    return Round(Mix(**data["mix"]), data["level"], [_made(Lane, lane) for lane in data["lanes"]], templates)
 
 
 def _packed(content: bytes) -> str:

@@ -70,11 +70,16 @@ class DeviceSession:
         return self._read(source).resources if isinstance(source, Entry) else _counted(source, call)
 
     def dry_run(self, shots: int) -> DryRun:
-        return self._foreseen(shots) or self._dry_run(self._choice(shots, None), shots)
+        with self.device._one_call():
+            return self._foreseen(shots) or self._dry_run(self._choice(shots, None), shots)
 
     def run(self, shots: int, seed: Any) -> tuple[Result, DeviceCall, dict[str, Any]]:
         """The result, the call that gave it, and facts for its provenance."""
         entropy: Any = None if seed is None else checks.seed_sequence(seed).entropy
+        with self.device._one_call():
+            return self._run(shots, entropy)
+
+    def _run(self, shots: int, entropy: int | None) -> tuple[Result, DeviceCall, dict[str, Any]]:
         if refused := self._foreseen(shots):
             raise LimitError(" ".join(refused.problems))
         choice = self._choice(shots, entropy)

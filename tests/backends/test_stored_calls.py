@@ -19,7 +19,7 @@ import openfermion as of
 import pytest
 
 import shadow_cirq as sc
-from shadow_cirq.backends.engine import jobs, mitigation, store, whole_chip
+from shadow_cirq.backends.engine import jobs, mitigation, store, timetable
 from shadow_cirq.core.formulas import NonlinearTerm
 from shadow_cirq.experiment import call_file
 from shadow_cirq.experiment import experiment as experiments
@@ -37,7 +37,7 @@ from tests.truth import F, P, number
 
 ROOT = pathlib.Path(__file__).parents[2]
 FIRST, SECOND = load("release_0.1.0_store.json.gz"), load("store_v2.json.gz")
-# With 4 twirls: 4 circuits as they are, 4 with twice the noise, 2 twins and 2 for the readout.
+# With 4 twirls: 4 circuits as they are, 4 with more noise, 2 twins and 2 for the readout.
 CIRCUITS = 12
 
 
@@ -61,8 +61,8 @@ def numbers_of(result):
 
 
 def make_other_circuits(patch):
-    twirled, parts = mitigation.twirled, whole_chip._parts
-    patch.setattr(whole_chip, "_parts", lambda *given: parts(*given[:-1], given[-1] + 1))
+    twirled, exponents = mitigation.twirled, timetable._exponents
+    patch.setattr(timetable, "_exponents", lambda matrices: exponents(matrices) + np.float32(1e-3))
     patch.setattr(mitigation, "twirled", lambda *given: twirled(twirled(*given), 1, given[2]))
 
 
@@ -167,8 +167,7 @@ def test_a_sweep_resumes_and_grows(service, tmp_path, monkeypatch):
 
 def test_options_make_a_new_call_and_names_do_not(service, tmp_path, monkeypatch):
     values = dimer().run(on(service.engine(), tmp_path), shots=10).values
-    others = [{"label": "b"}, {"patches": 1}, {"decouple": False}]
-    for options, circuits in [*((each, CIRCUITS) for each in others), ({"twirls": 6, "patches": 1}, 16), ({"mitigate": False}, 1)]:
+    for options, circuits in [({"label": "b"}, CIRCUITS), ({"twirls": 6}, 16), ({"mitigate": False}, 1)]:
         spent = service.shots_run
         dimer().run(on(service.engine(), tmp_path, **options), shots=10)
         assert service.shots_run - spent == 10 * circuits

@@ -1,11 +1,12 @@
 """The backend for Google's processors and their virtual twins."""
 
 import contextlib
+import dataclasses
 import math
 import os
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Literal, cast
 
@@ -21,7 +22,6 @@ from shadow_cirq.backends.engine.jobs import not_stored, run_circuits
 from shadow_cirq.backends.engine.ledger import StoreLedger
 from shadow_cirq.backends.engine.mitigation import CompiledRun
 from shadow_cirq.backends.engine.noisy_sampler import NoisySampler
-from shadow_cirq.backends.engine.packing import LEAST_TWIRLS
 from shadow_cirq.backends.engine.processor import Snapshots, is_simulated
 from shadow_cirq.backends.engine.store import JobStore
 from shadow_cirq.backends.engine.target import EngineTarget, Options
@@ -36,6 +36,14 @@ from shadow_cirq.support.recipes import recorded
 _TWIRLS, _FORMER_TWIRLS = 32, 8
 
 
+@dataclasses.dataclass
+class _Lookup:
+    """The processor's current description, once a call has asked for it, and how long that took."""
+
+    name: str = ""
+    seconds: float = 0.0
+
+
 class EngineBackend(DeviceBackend):
     """Runs experiments on a processor of a `cirq_google.Engine`. It has never been tried on a real device.
 
@@ -45,7 +53,7 @@ class EngineBackend(DeviceBackend):
         store: A folder that keeps all circuits and shots, so that the same call resumes and pays for nothing twice.
         mitigate: Whether to twirl, correct the readout, post-select and extrapolate to no noise.
         label: Names the run within a store. A new label gives new shots.
-        twirls: An even number, by default 32. Each circuit is sent as this many twirls, as many with twice the noise,
+        twirls: An even number, by default 32. Each circuit is sent as this many twirls, as many with amplified noise,
             and a few circuits that calibrate.
         patches: The most circuits that run side by side. "auto" takes as many good patches as fit with idle qubits
             between them.
@@ -92,7 +100,7 @@ class EngineBackend(DeviceBackend):
                 f"engine must be a cirq_google.Engine, not {checks.brief(engine)}. "
                 "Without an account, use EngineBackend.virtual('willow_pink')."
             )
-        if twirls is not None and (checks.whole_number(twirls, "twirls", LEAST_TWIRLS) % 2 or twirls > limits.TWIRLS):
+        if twirls is not None and (checks.whole_number(twirls, "twirls", minimum=4) % 2 or twirls > limits.TWIRLS):
             raise InputError(f"twirls must be even and at most {limits.TWIRLS}, not {twirls}.")
         if isinstance(patches, str) and patches != "auto":
             raise InputError(f"patches must be 'auto' or a whole number, not {checks.brief(patches)}.")
@@ -116,7 +124,7 @@ class EngineBackend(DeviceBackend):
             "snapshot_id": snapshot_id,
         }
         self._targets: dict[tuple[str, int], EngineTarget] = {}
-        self._looked_up_for = 0.0
+        self._in_call: _Lookup | None = None
         # With no store: what makes the next attempt at each call unlike the last, and the calls that were interrupted.
         self._nonces: dict[str, str] = {}
         self._unfinished: dict[str, Target] = {}
@@ -177,11 +185,19 @@ class EngineBackend(DeviceBackend):
         former = {"twirls": self._former_twirls, **self._configuration} if patches in (None, 1) else None
         return StoreLedger(self._store, self._snapshots, self._label, options, former)
 
+    @contextlib.contextmanager
+    def _one_call(self) -> Iterator[None]:
+        self._in_call = _Lookup()
+        try:
+            yield
+        finally:
+            self._in_call = None
+
     def _target(self, edition: int, name: str | None = None) -> EngineTarget:
-        snapshots, start = self._snapshots, time.monotonic()
+        snapshots, lookup, start = self._snapshots, self._in_call or _Lookup(), time.monotonic()
         if name is None or not snapshots.has(name := name or snapshots.first):
-            name = snapshots.current(start + self._timeout)
-            self._looked_up_for = time.monotonic() - start
+            name = lookup.name = lookup.name or snapshots.current(start + self._timeout)
+            lookup.seconds += time.monotonic() - start
         if (name, edition) not in self._targets:
             options = self._options._replace(is_noisy=self._draws and self._draws.is_noisy)
             if edition == FIRST_EDITION:
@@ -248,7 +264,7 @@ class EngineBackend(DeviceBackend):
             # Job ids are content hashes. An interrupted call keeps its ids, and a finished one gets new ones.
             label += f" {self._nonces[call.key]}"
             self._unfinished[call.key] = target
-        timeout, self._looked_up_for = max(self._timeout - self._looked_up_for, 1e-9), 0.0
+        timeout = max(self._timeout - (self._in_call or _Lookup()).seconds, 1e-9)
         with draws.for_call(seed, self._store, plan, shots * len(sent)) if draws else contextlib.nullcontext():
             results = run_circuits(
                 self._engine,

@@ -13,9 +13,12 @@ import cirq
 
 from shadow_cirq.backends.engine.compiler import Compiled
 from shadow_cirq.backends.engine.placement import Chip
+from shadow_cirq.backends.extrapolation import BLOCK, level_factors
 
-# A patch needs this many twirls to show their scatter at both levels of noise.
-LEAST_TWIRLS = 4
+# Noise is tripled where about this much of the signal survives it once, and else doubled, which leaves more to measure.
+_STRONG_SIGNAL = 0.7
+# By that level: a patch that shares a circuit with others takes at least so many twirls, in multiples of so many.
+_SHARES = {3: (BLOCK, BLOCK), 2: (4 * BLOCK, 2 * BLOCK)}
 # Left to choose, we use no patch that would widen an error bar by more than this over the best one.
 _WORTH_USING = 1.5
 # Each filling starts from one side or corner of the chip, and pulls towards it this hard against the patches' errors.
@@ -34,16 +37,16 @@ class Spot(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The run on each patch, and how many twirls each of them takes."""
+    """The run on each patch, how many twirls each of them takes, and by how much its noise is amplified."""
 
     lanes: list[tuple[int, Spot]]
     twirls: int
+    level: int
 
 
-def inflation(signal: float) -> float:
+def inflation(signal: float, level: int = 2) -> float:
     """By how much noise and its extrapolation widen the error of as many shots without noise."""
-    signal = max(signal, 1e-30)
-    return math.sqrt(4 / signal**2 + 1 / signal**4)
+    return math.hypot(*level_factors(level, max(signal, 1e-30)))
 
 
 class Packer:
@@ -63,15 +66,17 @@ class Packer:
         waiting = sorted(range(len(circuits)), key=lambda run: -len(circuits[run].skeleton.pairs))
         layouts = []
         while waiting:
-            queue = (waiting * max(twirls // LEAST_TWIRLS, 1))[: self._patches or len(self._bits)]
+            level = 1 if not twirls else 3 if spots[waiting[0]][0][0].signal >= _STRONG_SIGNAL else 2
+            least, step = _SHARES.get(level, (1, 1))
+            queue = (waiting * max(twirls // least, 1))[: self._patches or len(self._bits)]
             fillings = self._fillings([spots[run] for run in queue])
             room = max(map(len, fillings))
             runs = min(room, len(waiting))
-            each = 2 * math.ceil(twirls / (room // runs) / 2)
+            each = min(step * math.ceil(twirls / (room // runs) / step), twirls)
             count = runs * (math.ceil(twirls / each) if twirls else 1)
             roomy = (filling[:count] for filling in fillings if len(filling) >= count)
             best = min(roomy, key=lambda filling: (_touches(filling), sum(inflation(s.signal) for s in filling)))
-            layouts.append(Layout(list(zip(queue, best)), each))
+            layouts.append(Layout(list(zip(queue, best)), each, level))
             waiting = waiting[runs:]
         return layouts
 

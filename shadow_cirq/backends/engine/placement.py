@@ -74,10 +74,10 @@ class Chip:
         readout = statistics.fmean(self.rates.readout[frozenset([q])] + self.rates.gate[frozenset([q])] for q in patch)
         return 50 * statistics.fmean(errors or [0]) * spread + 2 * readout
 
-    def seconds(self, skeleton: Skeleton, doubled: bool = False) -> float:
-        """The time of the gates, without the measurement. Noise is `doubled` by tripling every other layer."""
+    def seconds(self, skeleton: Skeleton, level: int = 1) -> float:
+        """The time of the gates, without the measurement. Noise is raised to a `level` by tripling layers."""
         layers = max(skeleton.layers(), default=-1) + 1
-        layers += 2 * math.ceil(layers / 2) * doubled
+        layers += 2 * math.ceil(layers * (level - 1) / 2)
         return 1e-9 * self._layer_ns * (self.gates_per_cz * layers + 1)
 
     def signal(self, skeleton: Skeleton, qubits: Sequence[cirq.Qid]) -> float:

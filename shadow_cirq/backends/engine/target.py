@@ -86,7 +86,10 @@ class EngineTarget(Target):
             for skeleton, qubits, *_ in lower_bounds(circuit.block, wires, chip, circuit.slack, _clocks(circuit)):
                 best = max(chip.gate_signal({(0, 1): 1}, dict(enumerate(e))) for e in chip.graph.subgraph(qubits).edges)
                 signal = 1.0 if options.is_noisy is False else best ** len(skeleton.pairs)
-                gates, seconds = chip.gates_per_cz * len(skeleton.pairs), chip.seconds(skeleton, bool(options.twirls))
+                gates, seconds = (
+                    chip.gates_per_cz * len(skeleton.pairs),
+                    chip.seconds(skeleton, 1 + bool(options.twirls)),
+                )
                 sizes = Sizes(1, len(qubits), gates, seconds, signal, 1, gates, options.twirls, 1.0)
                 if self.refusals(sizes):
                     return sizes
@@ -122,9 +125,10 @@ class EngineTarget(Target):
                 f"A circuit of {sizes.two_qubit:,} two-qubit gates would return mostly noise: about {sizes.signal:.1%} "
                 f"of its signal would survive. {_SHALLOWER}, or pass min_signal=0 to the backend to run it anyway."
             )
+        amplified = " with its noise amplified" if sizes.twirls and self.edition != FIRST_EDITION else ""
         if sizes.duration > options.max_duration:
             problems.append(
-                f"A circuit lasts {sizes.duration * 1e6:.0f} microseconds, and the limit is "
+                f"A circuit lasts {sizes.duration * 1e6:.0f} microseconds{amplified}, and the limit is "
                 f"{options.max_duration * 1e6:g}. {_SHALLOWER}."
             )
         if options.is_noisy and sizes.qubits > limits.NOISY_QUBITS:

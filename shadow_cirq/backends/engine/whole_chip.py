@@ -1,4 +1,4 @@
-"""The sweeps that run several circuits at once, each with its twirls, twins, doubled noise and readout calibration."""
+"""The sweeps that run several circuits at once, each with its twirls, twins, amplified noise and readout calibration."""
 
 import functools
 import math
@@ -17,7 +17,7 @@ from shadow_cirq.backends.engine.placement import Chip
 from shadow_cirq.backends.engine.skeleton import Skeleton, Sketch
 from shadow_cirq.backends.engine.timetable import Timetable
 from shadow_cirq.backends.engine.variants import twin
-from shadow_cirq.backends.extrapolation import block_size
+from shadow_cirq.backends.extrapolation import block_size, folds_of
 from shadow_cirq.backends.rounds import Lane, Mix, Round
 from shadow_cirq.backends.templates import Template, symbol_name
 from shadow_cirq.circuits.readout import measurement_key
@@ -38,22 +38,23 @@ def mix_of(twirls: int) -> Mix:
 
 def sizes_of(runs: Sequence[CompiledRun], layouts: Sequence[Layout], chip: Chip, is_noisy: bool) -> Sizes:
     twirls = max((run.twirls for run in runs), default=0)
-    signal, widening, all_gates = 1.0, 1.0, 0
+    signal, widening, all_gates, duration = 1.0, 1.0, 0, 0.0
     for layout in layouts:
         mix = mix_of(layout.twirls)
         for number, spot in layout.lanes:
-            all_gates += runs[number].two_qubit * (mix.plain + mix.twins + 2 * mix.doubled)
+            all_gates += runs[number].two_qubit * (mix.plain + mix.twins + layout.level * mix.amplified)
+            duration = max(duration, chip.seconds(runs[number].compiled.skeleton, layout.level))
             kept = spot.signal if is_noisy else 1.0
             signal = min(signal, kept)
             if twirls:
                 legible = chip.readout_signal(runs[number].compiled.skeleton.measured, spot.qubits) if is_noisy else 1
                 by_readout = math.sqrt((max(legible, 1e-30) ** -2 - 1) * mix.plain / mix.readout)
-                widening = max(widening, math.hypot(inflation(kept), by_readout))
+                widening = max(widening, math.hypot(inflation(kept, layout.level), by_readout))
     return Sizes(
         circuits=sum(sum(mix_of(layout.twirls)) for layout in layouts),
         qubits=max((run.qubits for run in runs), default=0),
         two_qubit=max((run.two_qubit for run in runs), default=0),
-        duration=max((chip.seconds(run.compiled.skeleton, bool(twirls)) for run in runs), default=0.0),
+        duration=duration,
         signal=signal,
         patches=max((len(layout.lanes) for layout in layouts), default=1),
         all_gates=all_gates,
@@ -66,17 +67,19 @@ def rounds_of(
     runs: Sequence[CompiledRun], layouts: Sequence[Layout], entangler: cirq.Gate, decouple: bool, draw: str
 ) -> list[Round]:
     # The keys say how the results are read, so that those of another layout are refused.
-    mark = int(digest([[layout.twirls, [run for run, _ in layout.lanes]] for layout in layouts])[:5], 16)
+    mark = int(digest([[layout.twirls, layout.level, [run for run, _ in layout.lanes]] for layout in layouts])[:5], 16)
     rounds = []
     for number, layout in enumerate(layouts):
         mix, lanes, parts = mix_of(layout.twirls), [], []
         for place, (run, _) in enumerate(layout.lanes):
             lanes.append(_lane(runs[run], run, mix, random.Random(f"{number} {place}")))
             seed = int(digest(draw, number, place), 16)
-            parts.append(_parts(runs[run].compiled.skeleton, lanes[-1], mix, entangler, decouple, seed))
+            parts.append(_parts(runs[run].compiled.skeleton, lanes[-1], layout, entangler, decouple, seed))
         patches = [(spot, runs[run].compiled.skeleton.measured) for run, spot in layout.lanes]
         keys = (measurement_key(mark, number, kind) for kind in range(len(parts[0])))
-        rounds.append(Round(mix, lanes, [_template(each, patches, key) for each, key in zip(zip(*parts), keys)]))
+        rounds.append(
+            Round(mix, layout.level, lanes, [_template(each, patches, key) for each, key in zip(zip(*parts), keys)])
+        )
     return rounds
 
 
@@ -91,25 +94,27 @@ def _lane(run: CompiledRun, number: int, mix: Mix, decode: random.Random) -> Lan
     return Lane(number, flips, tuple(run.drawn_mask(decode) for _ in range(mix.twins)), run.values, run.valid)
 
 
-def _parts(skeleton: Skeleton, lane: Lane, mix: Mix, entangler: cirq.Gate, decouple: bool, seed: int) -> list[_Part]:
-    plain = Timetable(skeleton, entangler, decouple)
+def _parts(
+    skeleton: Skeleton, lane: Lane, layout: Layout, entangler: cirq.Gate, decouple: bool, seed: int
+) -> list[_Part]:
+    plain, mix = Timetable(skeleton, entangler, decouple), mix_of(layout.twirls)
     if not mix.twins:
         return [_Part(plain, plain.angles([skeleton], lane.flips, plain.no_paulis()))]
     rng, paths, layers = np.random.default_rng(seed), random.Random(seed), len(plain.moments)
     empty = Sketch(len(skeleton.last)).finish(skeleton.measured)
-    # Tripling the even layers in half of the twirls, and the odd ones in the rest, doubles every error on average.
-    halves = [Timetable(skeleton, entangler, decouple, range(start, layers, 2)) for start in (0, 1)]
+    folds, patches = folds_of(layout.level), sum(run == lane.run for run, _ in layout.lanes)
+    folded = [Timetable(skeleton, entangler, decouple, range(start, layers, folds)) for start in range(folds)]
     flips = iter(lane.flips)
 
     def twirled(table: Timetable, variants: list[Skeleton], block: int = 1) -> np.ndarray:
         return table.angles(variants, [next(flips) for _ in variants], table.paulis(len(variants), block, rng))
 
-    own = twirled(plain, [skeleton] * mix.plain, block_size(mix.plain))
+    own = twirled(plain, [skeleton] * mix.plain, block_size(mix.plain, patches))
     twins = twirled(plain, [twin(skeleton, mask, paths) for mask in lane.masks])
-    each, readout = mix.doubled // 2, Timetable(empty, entangler, False)
+    each, readout = mix.amplified // folds, Timetable(empty, entangler, False)
     return [
         _Part(plain, np.concatenate([own, twins])),
-        *(_Part(half, twirled(half, [skeleton] * each, block_size(each))) for half in halves),
+        *(_Part(table, twirled(table, [skeleton] * each, block_size(each, patches))) for table in folded),
         _Part(readout, twirled(readout, [empty] * mix.readout)),
     ]
 
