@@ -2,7 +2,7 @@
 
 With twirling, a signal is a sum of terms c exp(-level rate), one for each path of the observable through the circuit.
 Dividing by the twins' decay takes the common part out of the rates. What is left, y(level), is nearly a straight line,
-and two levels give its value at 0 but for terms of second order in the rates' differences from the twins'.
+and two levels give its value at 0. The bend of the line is estimated and taken off, and counts towards the error.
 """
 
 import math
@@ -79,8 +79,8 @@ class _Patch:
         of_mean = max(scatter, by_shots) / len(decays)
         # A decay that the twins cannot tell from zero must not flip or blow up the value unnoticed.
         self.decay = min(max(float(decays.mean()), math.sqrt(of_mean), 1 / twins.shots.sum()), 1.0)
-        # The mean square by which the rate of a path differs from the one that is divided out.
-        self.rate_variance = (max(scatter - by_shots, 0) + of_mean) / self.decay**2
+        # The variances of the rates among the paths, and of the twins' mean rate.
+        self.path_variance, self.rate_variance = max(scatter - by_shots, 0) / self.decay**2, of_mean / self.decay**2
         # The two levels, each with its factor in the extrapolation.
         factors = level_factors(samples.level, self.decay)
         self.levels = list(zip((samples.plain, samples.amplified), factors))
@@ -124,16 +124,28 @@ class Extrapolation:
             by_twirl = [_among_patches(twirls[0].mean(axis=1) + twirls[1].mean(axis=1), shares, known)]
         else:
             by_twirl = [_within_patches(*each) for each in zip(twirls, (1, folds_of(level)), by_shot)]
-        once, more = (
-            float(table.mean(axis=1).sum()) / factor for table, factor in zip(twirls, level_factors(level, 1))
-        )
-        rate_variance = float(shares @ [patch.rate_variance for patch in patches])
+        spread = np.concatenate([known, *by_twirl])
+        once, more = (table.mean(axis=1).sum() / factor for table, factor in zip(twirls, level_factors(level, 1)))
+        rates = float(shares @ [p.path_variance + (1 - share) * p.rate_variance for share, p in zip(shares, patches)])
+        mean, remainder = _to_second_order(float(once), float(more), level, rates, float(spread @ spread))
         step = math.hypot(*(share * f / s.worth for share, p in zip(shares, patches) for s, f in p.levels))
-        self.debug = (once, more, level, 0, rate_variance, 0, patches[0].decay)
-        slope = (once - more) / (level - 1)
-        mean = once + slope
-        remainder = (level / 2) ** 2 * ((rate_variance * mean) ** 2 + rate_variance * slope**2)
-        return Signal(mean, np.concatenate([known, *by_twirl]), remainder, step)
+        return Signal(mean, spread, remainder, step)
+
+
+def _to_second_order(once: float, more: float, level: int, rates: float, variance: float) -> tuple[float, float]:
+    """y(0) from y(1) and y(level), and the variance of what that leaves out.
+
+    The line through the two falls short by level/2 times y'', and y''/y is the mean square of the rates' differences
+    from the twins'. The slope gives their mean, where y is clear of 0, and the twins their variance, `rates`.
+    """
+    slope = (once - more) / (level - 1)
+    line = once + slope
+    size = once**2 + slope**2 or 1
+    by_mean, by_variance = max(slope**2 - variance, 0) * once / size, rates * line
+    # Twins are not the circuit, so all of their part is in doubt, and the slope's part at the next order. Where the
+    # paths cancel in y, the slope still shows their size.
+    doubt = by_variance**2 + by_mean**2 * slope**2 / size + rates * slope**2
+    return line + level / 2 * (by_mean + by_variance), (level / 2) ** 2 * doubt
 
 
 def level_factors(level: int, decay: float) -> tuple[float, float]:

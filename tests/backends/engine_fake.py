@@ -128,12 +128,12 @@ class FakeService:
     def relent(self):
         self._faults.clear()
 
-    def recalibrate(self):
-        """A new snapshot, in which every error is twice as large."""
+    def recalibrate(self, worse=2):
+        """A new snapshot, in which every error is `worse` times as large."""
         metrics = self.calibration.to_proto()
         metrics.timestamp_ms = self.calibration.timestamp + 1000
         for value in (value for metric in metrics.metrics if "error" in metric.name for value in metric.values):
-            value.double_val *= 2
+            value.double_val *= worse
         self.calibration, self.snapshot = cg.Calibration(metrics), self.snapshot + "1"
 
     def handle(self, method, request, context):

@@ -168,7 +168,7 @@ def test_a_drawn_seed_repeats_a_sweep_on_another_sampler(tmp_path):
         'type = "Simulator"',
         'type = "QSimSimulator"',
         'type = "DensityMatrixSimulator", depolarizing = 1e-4',
-        'type = "EngineBackend.virtual", noisy = false',
+        'type = "EngineBackend.virtual", noisy = false, twirls = 8, patches = 3, decouple = false',
     ],
 )
 def test_every_backend_repeats_from_its_result(table, tmp_path, monkeypatch):

@@ -199,3 +199,15 @@ def device_calls():
         "noisy": ("noisy", {"twirls": 6}, case(ring(4), half, [number(1)], [0.8])),
         "client": ("client", {"twirls": 4, "max_shots_per_job": 500}, case(dimer, first, densities, [1.1])),
     }
+
+
+def whole_chip_calls():
+    """For each label: the backend's options and the experiment. Each level of noise, and each way to share patches."""
+    wall = sc.FockState(range(2))
+    pair = case(ring(4), wall, [number(1), number(1) * number(2)], method="fourier")
+    return {
+        "shared": ({"twirls": 16}, case(ring(4), wall, [number(1)], method="fourier")),
+        "tripled": ({"twirls": 8, "patches": 2}, pair),
+        "doubled": ({"twirls": 6, "decouple": False}, case(ring(16), sc.FockState(range(8)), [number(9)], [1])),
+        "bare": ({"mitigate": False}, pair),
+    }

@@ -129,6 +129,15 @@ def record_interrupted(folder):
     return {"files": packed(folder), "results": results, "owed": planned.shots - planned.stored_shots}
 
 
+def record_whole_chip(folder):
+    results = {}
+    for name, (options, experiment) in catalogue.whole_chip_calls().items():
+        backend = sc.EngineBackend.virtual("rainbow", seed=1, store=folder, label=name, **options)
+        results[name] = experiment.run(backend, shots=SHOTS)._to_json()
+        print(name, experiment.dry_run(backend, shots=SHOTS), flush=True)
+    return {"files": packed(folder), "results": results}
+
+
 if __name__ == "__main__":
     kind, file = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:

@@ -16,6 +16,7 @@ import pytest
 import sympy
 from cirq_google.api import v2
 
+import shadow_cirq as sc
 from shadow_cirq.backends.engine import batches, connection, jobs
 from shadow_cirq.backends.engine.batches import JobLimits, split
 from shadow_cirq.backends.engine.jobs import JobError, run_circuits
@@ -33,6 +34,8 @@ from tests.backends.engine_fake import (
     succeeds,
     takes,
 )
+from tests.released.catalogue import case, ring
+from tests.truth import number
 
 ROOT = pathlib.Path(__file__).parents[3]
 # Not in sorted order, so that a reader that sorts the columns is caught.
@@ -384,7 +387,14 @@ def test_other_folders_are_refused(old_store):
         JobStore("")
 
 
-def die_at(step, signal_number, port, path):
+def run_on_patches(engine, path):
+    """Two densities side by side, as three sweeps."""
+    experiment = case(ring(4), sc.FockState([0, 1]), [number(1), number(2)], method="fourier")
+    backend = sc.EngineBackend(engine, PROCESSOR, store=path, twirls=4) if engine else sc.EngineBackend.virtual()
+    return experiment.run(backend, shots=100) if engine else experiment.dry_run(backend, shots=100)
+
+
+def die_at(step, signal_number, port, path, victim):
     """Signals this process just before or just after its nth request or rename."""
     steps = itertools.count()
 
@@ -405,11 +415,12 @@ def die_at(step, signal_number, port, path):
     client = cg.engine.engine_client.EngineClient
     for name in ("create_program", "create_job", "get_job", "get_job_results"):
         setattr(client, name, fatal(getattr(client, name)))
-    run(loopback_engine(port), path)
+    globals()[victim](loopback_engine(port), path)
 
 
 def fork_victims():
     """Imports are slow, and gRPC cannot be forked once in use, so each victim is forked from this idle process."""
+    run_on_patches(None, None)
     for line in sys.stdin:
         if not (child := os.fork()):
             try:
@@ -424,25 +435,54 @@ def fork_victims():
         print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_killed_at_every_step(service, tmp_path):
+@pytest.fixture(scope="module")
+def victims():
+    if not hasattr(os, "fork"):
+        pytest.skip("needs fork")
     program = "import tests.conftest, tests.backends.engine.test_jobs as tests; tests.fork_victims()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    engine = service.engine()
     with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT, **pipes) as parent:
-        for number, expected, stride in [(signal.SIGKILL, -signal.SIGKILL, 1), (signal.SIGINT, 130, 5)]:
-            for step in itertools.count(0, stride):
-                path = tmp_path / f"{number}-{step}"
-                service.jobs.clear()
-                service.programs.clear()
-                service.fates = collections.deque([stops_after(40)])
-                print(json.dumps([step, number, service.port, str(path)]), file=parent.stdin, flush=True)
-                status = int(parent.stdout.readline())
-                planned = "".join(file.read_text() for file in path.glob("plans/*.json"))
-                assert all(job.id in planned for job in service.jobs)
-                assert_paid_once_and_kept(service, run(engine, path))
-                assert len(service.jobs) == 3
-                if status == 0:
-                    break
-                assert status == expected
-            assert step > 40
+        yield parent
+
+
+def killed_runs(victims, service, folder, victim, sent, stride):
+    """The store of a run that was signalled at each step in turn, until one got through. Its first job comes short."""
+    for step in itertools.count(0, stride):
+        path = folder / str(step)
+        service.jobs.clear()
+        service.programs.clear()
+        service.fates = collections.deque([stops_after(40)])
+        print(json.dumps([step, sent, service.port, str(path), victim.__name__]), file=victims.stdin, flush=True)
+        status = int(victims.stdout.readline())
+        planned = "".join(file.read_text() for file in path.glob("plans/*.json"))
+        assert all(job.id in planned for job in service.jobs)
+        yield path
+        if status == 0:
+            break
+        assert status == {signal.SIGKILL: -signal.SIGKILL, signal.SIGINT: 130}[sent]
+    assert step > 40
+
+
+@pytest.mark.parametrize(("sent", "stride"), [("SIGKILL", 1), ("SIGINT", 5)])
+def test_killed_at_every_step(victims, service, tmp_path, sent, stride):
+    engine = service.engine()
+    for path in killed_runs(victims, service, tmp_path, run, getattr(signal, sent, None), stride):
+        assert_paid_once_and_kept(service, run(engine, path))
+        assert len(service.jobs) == 3
+
+
+def test_killed_with_patches_and_recalibrated_meanwhile(victims, service, tmp_path):
+    engine, stride = service.engine(), int(os.environ.get("KILL_STRIDE", 13))
+    for path in killed_runs(victims, service, tmp_path, run_on_patches, signal.SIGKILL, stride):
+        service.recalibrate(worse=1)
+        result = run_on_patches(engine, path)
+        assert service.shots_run == 12 * 100 and len({job.selector.snapshot_id for job in service.jobs}) == 1
+        stored = (json.loads(file.read_text())["record"]["counts"] for file in path.glob("results/*.json"))
+        kept = sum((collections.Counter(counts) for each in stored for counts in each), collections.Counter())
+        ran = collections.Counter(
+            "".join(str(int(bit)) for bit in row)
+            for job in service.jobs
+            for point in v2.results_from_proto(job.result)[0]
+            for row in next(iter(point.measurements.values()))
+        )
+        assert kept == ran and result.stderr.max() < 0.15
