@@ -15,7 +15,7 @@ import scipy.special
 
 from shadow_cirq.gates.multiplexers import walsh
 
-BLOCK, _PATCHES_TO_COMPARE = 4, 4
+BLOCK, _BLOCKS_TO_COMPARE = 4, 4
 
 
 class Samples(NamedTuple):
@@ -162,7 +162,7 @@ def folds_of(level: int) -> int:
 def block_size(twirls: int, patches: int) -> int:
     """Twirls are drawn in balanced blocks if there are enough to show their scatter. Only whole blocks are then
     independent."""
-    return BLOCK if not twirls % BLOCK and (twirls > BLOCK or patches >= _PATCHES_TO_COMPARE) else 1
+    return BLOCK if not twirls % BLOCK and twirls * patches >= BLOCK * _BLOCKS_TO_COMPARE else 1
 
 
 def _within_patches(twirls: np.ndarray, groups: int, by_shot: np.ndarray) -> np.ndarray:
@@ -181,12 +181,10 @@ def _among_patches(parts: np.ndarray, shares: np.ndarray, known: np.ndarray) -> 
 
 
 def _excess(scatter: np.ndarray, known: np.ndarray, freedom: float) -> np.ndarray:
-    """The twirls scatter by their shots too, so only the excess is new.
-
-    A scatter taken from a few is itself uncertain, so 95% needs Student's wider interval.
-    """
+    """A scatter taken from a few twirls is itself uncertain, so 95% needs Student's wider interval. They scatter by
+    their shots too, so only the excess over that is new."""
     widening = scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975)
-    return widening * math.sqrt(max(1 - known @ known / (scatter @ scatter or 1), 0)) * scatter
+    return math.sqrt(max(widening**2 - known @ known / (scatter @ scatter or 1), 0)) * scatter
 
 
 def _parities(frequencies: np.ndarray) -> np.ndarray:

@@ -104,12 +104,12 @@ class Timetable:
         identity = PAULIS[:1]
         # An X on one side of a CZ comes out with a Z on the other.
         leaving = entering ^ (entering[:, np.arange(self._paired) ^ 1] & 1) << 1
-        undone = np.c_[leaving, np.zeros(len(variants), int)][:, previous] ^ pulses
+        undone = np.c_[leaving, np.zeros(len(variants), int)][:, previous]
         flipped = np.array(flips)[:, None] >> np.arange(len(self._measured))[::-1] & 1
         own = np.array([np.concatenate([v.before.reshape(-1, 2, 2), v.last, identity]) for v in variants])[:, source]
         first = np.concatenate([self._recipe.first, identity])[np.r_[np.arange(self._paired) % 2, [2] * len(flipped.T)]]
         last = np.concatenate([self._recipe.last, identity])[np.where(previous < 0, 2, previous % 2)]
-        matrices = first @ PAULIS[np.c_[entering, flipped]] @ own @ PAULIS[undone] @ last
+        matrices = first @ PAULIS[np.c_[entering, flipped]] @ own @ PAULIS[undone] @ last @ PAULIS[pulses]
         return _exponents(matrices).reshape(len(variants), -1)
 
 

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.special
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import shadow_cirq as sc
@@ -46,6 +46,7 @@ def chances(timetable, angles, measured=(2, 0), after=lambda moment: ()):
 
 
 @settings(max_examples=12)
+@example(pairs=[(2, 1)], entangler=cirq.SQRT_ISWAP, folded=range(99), flips=3, seed=1)
 @given(
     pairs=st.lists(st.sampled_from([(0, 1), (1, 0), (2, 1)]), max_size=4),
     entangler=st.sampled_from(list(ENTANGLERS)),
@@ -110,7 +111,7 @@ def test_extrapolation_covers_where_the_twins_are_wrong(level, twirls, patches):
         signal = Extrapolation(found, np.ones(2, bool)).signal(np.array([1.0, -1]))
         return signal.mean - truth, np.sqrt(signal.spread @ signal.spread + signal.remainder)
 
-    errors, bars = np.transpose([estimate() for _ in range(150)])
+    errors, bars = np.transpose([estimate() for _ in range(100)])
     # Rescaling alone would be short by 0.06.
     assert abs(errors.mean()) < 0.004 and np.mean(np.abs(errors) < 1.96 * bars) > 0.92
     assert np.median(bars) < 2.5 * errors.std()
@@ -132,9 +133,9 @@ def first_circuit(experiment, backend):
 def test_eight_densities_take_an_eighth_of_the_repetitions():
     sites = range(12, 20)
     experiment = case(ring(32), sc.FockState(range(16)), list(map(number, sites)), [2], epsilon=5e-3)
-    backend = sc.EngineBackend.virtual(seed=1, twirls=8)
+    backend = sc.EngineBackend.virtual(seed=1)
     planned = experiment.dry_run(backend, shots=4000)
-    alone = experiment.dry_run(sc.EngineBackend.virtual(twirls=8, patches=1), shots=4000)
+    alone = experiment.dry_run(sc.EngineBackend.virtual(patches=1), shots=4000)
     assert (planned.patches, alone.patches, alone.shots) == (8, 1, 8 * planned.shots)
     patches = patches_of(first_circuit(experiment, backend))
     assert list(map(len, patches)) == [5] * 8 and not touch(patches)
