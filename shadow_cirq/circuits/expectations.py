@@ -36,7 +36,7 @@ def expectation_test(overlap: Overlap, realiser: Realiser, error: float, as_pack
     elif len(steps) == 1 and isinstance(steps[0], Evolution) and realiser.method == "fourier":
         choice = Choice(realiser.method, allow_classical=realiser.allow_classical)
         assembly.realisations.append(packet := evolved_packet(overlap.right, steps[0], choice, own / 2))
-        assembly.add(*packet.gates, *register)
+        assembly.add(packet.gates[0], *register)
     else:
         raise LimitError(_UNSUITED)
     if signs:

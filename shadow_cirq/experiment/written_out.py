@@ -1,4 +1,4 @@
-"""A plan whose means over cells and traces are sums of plain overlaps, since a device has no gates to spare for them."""
+"""A plan whose means over cells and traces are sums of plain overlaps, whose circuits are far shallower."""
 
 import dataclasses
 import functools

@@ -25,7 +25,8 @@ def fitted(table: np.ndarray, weights: np.ndarray, error: float, is_phase: bool 
     idle = np.cumsum(weights[order]) * (np.ptp(table) + np.pi) ** 2 <= error**2 / 16
     rows, masks = np.sort(order[~idle]), np.arange(len(table))
     roots, costs = np.sqrt(weights[rows]), 1 + 0.25 * np.bitwise_count(masks)
-    left, free, basis, chosen = roots * table[rows], np.full(len(table), roots @ roots), np.zeros((0, len(rows))), []
+    left, free, basis = roots * table[rows], np.full(len(table), roots @ roots), np.zeros((0, len(rows)))
+    chosen: list[int] = []
 
     def column(mask: int) -> np.ndarray:
         return roots * (1 - 2.0 * (np.bitwise_count(rows & mask) & 1))

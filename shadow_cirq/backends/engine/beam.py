@@ -67,12 +67,8 @@ def search(problem: Problem, starts: np.ndarray, style: Style, width: int, most:
         left = _settle(strings, waits, rotations, blocks)
         if not left.all():
             layers = np.where(left, np.inf, clocks.max(axis=1))
-            state, moves = int(layers.argmin()), []
-            for choices in history[::-1]:
-                state, edge, p, q = map(int, np.unravel_index(choices[state], (len(starts) + width, len(edges), 3, 3)))
-                moves.append([*edges[edge].tolist(), p + 1, q + 1])
-            cost = len(moves) + _LAYER_COST * n * layers.min()
-            return Route(state, moves[::-1], cost) if cost <= most else None
+            cost = len(history) + _LAYER_COST * n * layers.min()
+            return Route(*_traced(history, int(layers.argmin()), edges), cost) if cost <= most else None
         stalled, fewest = 0 if left[0] < fewest else stalled + 1, min(fewest, left[0])
         # In a local minimum, the next string in line counts more and more until it is done.
         due = np.argmax((waits[0] == 0) & (needed[strings[0, :, 0] | strings[0, :, 1]] > 0))
@@ -89,6 +85,15 @@ def search(problem: Problem, starts: np.ndarray, style: Style, width: int, most:
         _conjugate(strings, edges[edge], p + 1, q + 1)
         clocks[np.arange(len(parents))[:, None], edges[edge]] = ends[parents, edge, None]
     return None
+
+
+def _traced(history: list[np.ndarray], state: int, edges: np.ndarray) -> tuple[int, list[list[int]]]:
+    """The start and the gates that led to a state."""
+    moves = []
+    for choices in history[::-1]:
+        state, move = divmod(int(choices[state]), 9 * len(edges))
+        moves.append([*edges[move // 9].tolist(), move // 3 % 3 + 1, move % 3 + 1])
+    return state, moves[::-1]
 
 
 def _best(potentials: np.ndarray, scores: np.ndarray, width: int) -> np.ndarray:

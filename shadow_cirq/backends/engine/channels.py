@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 import networkx as nx
@@ -134,7 +134,7 @@ class LocalNoise:
 
 
 class _ByQubits(cirq.NoiseModel):
-    """The same noise. For each gate, Cirq's model goes through its entries for the whole chip, and this one does not."""
+    """The same noise, without going through the entries for the whole chip at each gate."""
 
     def __init__(self, model: InsertionNoiseModel) -> None:
         self._model = model
@@ -153,7 +153,7 @@ class _ByQubits(cirq.NoiseModel):
 
 def kind_of(operation: cirq.Operation) -> Hashable:
     """What its noise depends on, beside its qubits."""
-    gate = operation.gate
+    gate: Any = operation.gate
     return type(gate) if len(operation.qubits) == 1 and not isinstance(gate, cirq.WaitGate) else gate, operation.tags
 
 
