@@ -111,37 +111,43 @@ class Extrapolation:
         """The mean of these scores without noise. Pure noise would give them the mean 0."""
         shares, patches = np.array([share for share, _ in self._patches]), [patch for _, patch in self._patches]
         level, scores = patches[0].samples.level, [patch.scores(deviations) for patch in patches]
-        # For each level and patch: what each twirl adds to the mean, and the spread that the shots give that.
-        terms = [
-            [(p.levels[k][0], share * p.levels[k][1] * s) for share, p, s in zip(shares, patches, scores)]
-            for k in (0, 1)
+        # For each level and patch: the samples, and their scores in y at that level.
+        levels = [
+            [(p.levels[k][0], share * s / p.decay**power) for share, p, s in zip(shares, patches, scores)]
+            for k, power in enumerate((1, level))
         ]
-        twirls = [np.array([samples.frequencies @ weighted for samples, weighted in each]) for each in terms]
-        by_shot = [np.concatenate([samples.by_shot(weighted) for samples, weighted in each]) for each in terms]
-        by_readout = np.concatenate([share * patch.by_readout(deviations) for share, patch in zip(shares, patches)])
-        known = np.concatenate([*by_shot, by_readout])
+        twirls = [np.array([samples.frequencies @ weighted for samples, weighted in each]) for each in levels]
+        by_shot = [np.concatenate([samples.by_shot(weighted) for samples, weighted in each]) for each in levels]
+        rates = float(shares @ [p.path_variance + (1 - share) * p.rate_variance for share, p in zip(shares, patches)])
+        noise = float(sum(each @ each for each in by_shot))
+        heights = np.array([table.mean(axis=1).sum() for table in twirls])
+        mean, remainder = _to_second_order(heights, level, rates, noise)
+        # How the result moves with each height, over one standard error of theirs.
+        steps = np.eye(2) * max(math.sqrt(noise), 1e-9)
+        ends = [[_to_second_order(heights + sign * step, level, rates, noise)[0] for sign in (1, -1)] for step in steps]
+        gains = np.subtract(*np.transpose(ends)) / (2 * steps.diagonal())
+        twirls, by_shot = ([gain * each for gain, each in zip(gains, both)] for both in (twirls, by_shot))
+        by_readout = [share * patch.by_readout(deviations) for share, patch in zip(shares, patches)]
+        known = np.concatenate([*by_shot, *by_readout])
         if block_size(count := twirls[0].shape[1], len(patches)) == count:
             by_twirl = [_among_patches(twirls[0].mean(axis=1) + twirls[1].mean(axis=1), shares, known)]
         else:
             by_twirl = [_within_patches(*each) for each in zip(twirls, (1, folds_of(level)), by_shot)]
-        spread = np.concatenate([known, *by_twirl])
-        once, more = (table.mean(axis=1).sum() / factor for table, factor in zip(twirls, level_factors(level, 1)))
-        rates = float(shares @ [p.path_variance + (1 - share) * p.rate_variance for share, p in zip(shares, patches)])
-        mean, remainder = _to_second_order(float(once), float(more), level, rates, float(spread @ spread))
         step = math.hypot(*(share * f / s.worth for share, p in zip(shares, patches) for s, f in p.levels))
-        return Signal(mean, spread, remainder, step)
+        return Signal(mean, np.concatenate([known, *by_twirl]), remainder, step)
 
 
-def _to_second_order(once: float, more: float, level: int, rates: float, variance: float) -> tuple[float, float]:
-    """y(0) from y(1) and y(level), and the variance of what that leaves out.
+def _to_second_order(heights: np.ndarray, level: int, rates: float, noise: float) -> tuple[float, float]:
+    """y(0) from y(1) and y(level), whose variances add up to `noise`, and the variance of what that leaves out.
 
     The line through the two falls short by level/2 times y'', and y''/y is the mean square of the rates' differences
     from the twins'. The slope gives their mean, where y is clear of 0, and the twins their variance, `rates`.
     """
+    once, more = heights.tolist()
     slope = (once - more) / (level - 1)
     line = once + slope
     size = once**2 + slope**2 or 1
-    by_mean, by_variance = max(slope**2 - variance, 0) * once / size, rates * line
+    by_mean, by_variance = max(slope**2 - noise / (level - 1) ** 2, 0) * once / size, rates * line
     # Twins are not the circuit, so all of their part is in doubt, and the slope's part at the next order. Where the
     # paths cancel in y, the slope still shows their size.
     doubt = by_variance**2 + by_mean**2 * slope**2 / size + rates * slope**2

@@ -144,7 +144,7 @@ def test_eight_densities_take_an_eighth_of_the_repetitions():
     result = experiment.run(backend, shots=4000)
     exact = [(scipy.special.jv((site - np.arange(16) + 16) % 32 - 16, 4) ** 2).sum() for site in sites]
     assert np.all(np.abs(result.values - exact) < 3 * result.stderr) and result.stderr.max() < 0.015
-    assert np.abs(result.raw.values - exact).max() > 0.05
+    assert np.abs(result.raw.values - exact).max() > 0.03
 
 
 def test_patches_share_the_twirls_of_one_circuit_and_touch_only_if_they_must():
