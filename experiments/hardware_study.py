@@ -1,19 +1,27 @@
-"""Domain walls, waves and totals under willow_pink's noise model, and how soon a dry run refuses.
+"""Domain walls, waves and totals under willow_pink's noise model, how soon a dry run refuses, and speeds.
 
 Run it as `python -m experiments.hardware_study [section ...]`. It rewrites its plot and tables in docs/hardware.md.
 """
 
+import itertools
 import pathlib
 import re
 import sys
 import time
+import timeit
 from typing import NamedTuple
 
+import cirq
+import cirq_google
 import matplotlib.figure
 import numpy as np
+import scipy.stats
 
 import shadow_cirq as sc
 from experiments.benchmarks.common import density, table
+from shadow_cirq.backends.engine.channels import LocalNoise, one_qubit_gates
+from shadow_cirq.backends.engine.noise_kernels import exact_probabilities, trajectories
+from shadow_cirq.backends.engine.skeleton import Skeleton
 
 DOCS = pathlib.Path(__file__).parents[1] / "docs"
 SHOTS, EPSILON, TOLERANCE = 8000, 5e-3, 0.05
@@ -137,7 +145,30 @@ def refusals():
     return table(["Refused", "qubits", "CZ, at least", "seconds"], rows)
 
 
-SECTIONS = {"wall": short_times, "front": fronts, "waves": waves, "refusals": refusals}
+def machine():
+    properties = cirq_google.engine.load_device_noise_properties("willow_pink")
+    noise, rng = cirq_google.NoiseModelFromGoogleNoiseProperties(properties), np.random.default_rng(0)
+    snake = [cirq.GridQubit(6, k) for k in range(1, 9)] + [cirq.GridQubit(7, k) for k in range(8, 2, -1)]
+    rows = []
+    for n in (8, 10, 12, 14):
+        bonds = itertools.cycle([*range(0, n - 1, 2), *range(1, n - 1, 2)])
+        turns = scipy.stats.unitary_group.rvs(2, 600 + n, rng)
+        pairs = [(k, k + 1) for k in itertools.islice(bonds, 300)]
+        skeleton = Skeleton(pairs, turns[:600].reshape(-1, 2, 2, 2), turns[600:], list(range(n)))
+        circuit = cirq.Circuit.from_moments(*skeleton.moments(snake[:n], cirq.CZ), cirq.measure(snake[:n]))
+        (patch,) = LocalNoise(noise).patches(circuit)
+        given = n, patch.pairs, patch.channels(one_qubit_gates(circuit, [cirq.ParamResolver()]))[0]
+        exact = f"{seconds_of(exact_probabilities, *given):.2f}" if n <= 10 else ""
+        rows.append([n, exact, f"{seconds_of(trajectories, *given, 1000, rng):.2f}"])
+    return table(["qubits", "seconds for a density matrix", "seconds for 1,000 trajectories"], rows)
+
+
+def seconds_of(function, *arguments):
+    """The better of two calls, since the first may compile."""
+    return min(timeit.repeat(lambda: function(*arguments), timer=time.process_time, number=1, repeat=2))
+
+
+SECTIONS = {"wall": short_times, "front": fronts, "waves": waves, "refusals": refusals, "machine": machine}
 
 
 def main():
