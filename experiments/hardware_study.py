@@ -24,7 +24,7 @@ from shadow_cirq.backends.engine.noise_kernels import exact_probabilities, traje
 from shadow_cirq.backends.engine.skeleton import Skeleton
 
 DOCS = pathlib.Path(__file__).parents[1] / "docs"
-SHOTS, EPSILON, TOLERANCE = 8000, 5e-3, 0.05
+SHOTS, WAVE_SHOTS, EPSILON, TOLERANCE = 8000, 1000, 5e-3, 0.05
 FIGURES = ["values", "qubits", "CZ", "largest raw error", "largest error", "largest stderr", "covered", "seconds"]
 
 
@@ -37,9 +37,9 @@ class Measured(NamedTuple):
     figures: list
 
 
-def measured(experiment, unit=1.0):
+def measured(experiment, unit=1.0, shots=SHOTS):
     start, backend = time.process_time(), sc.EngineBackend.virtual("willow_pink", seed=1)
-    result = experiment.run(backend, shots=SHOTS)
+    result = experiment.run(backend, shots=shots)
     seconds, cost, exact = time.process_time() - start, experiment.resources(backend), experiment.reference().values
     errors = np.abs(result.values - exact)
     largest = [f"{figure.max() / unit:.3f}" for figure in (np.abs(result.raw.values - exact), errors, result.stderr)]
@@ -74,7 +74,7 @@ def fronts():
     rows, within = [], []
     for side in (32, 64, 128, 256, 512, 1024):
         # Sites between the two walls on the filled side, and out to the tip of the front on the empty one.
-        places = (0.25, 0.3, 0.6, 0.67, 0.73)
+        places = (0.25, 0.3, 0.6, 0.67, 0.73) if side < 512 else (0.3, 0.67)
         run = measured(wall(side, [int(side * x) for x in places], [side / 8]))
         assert np.abs(run.exact - 0.5).min() >= 0.08, "Pure noise gives 0.5."
         rows.append([side, side // 8, *run.figures])
@@ -118,7 +118,7 @@ def wave_cases():
 def waves():
     rows = []
     for name, experiment, unit, of_noise in wave_cases():
-        result, exact, _, (_, qubits, gates, *_, seconds) = measured(experiment, unit)
+        result, exact, _, (_, qubits, gates, *_, seconds) = measured(experiment, unit, WAVE_SHOTS)
         raw, value, error = (x.item() / unit for x in (result.raw.values, result.values, result.stderr))
         values = f"{of_noise:g}", f"{exact.item():.3f}", f"{raw:.3f}", f"{value:.3f} ± {error:.3f}"
         rows.append([name, qubits, gates, *values, seconds])

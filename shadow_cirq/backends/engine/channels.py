@@ -46,22 +46,34 @@ class Patch:
         return max(len(self.qubits), 2)
 
     @functools.cached_property
+    def _runs(self) -> tuple[list[tuple[int, ...]], list[int]]:
+        """The wires of each run of gates on one pair, and the run of each gate."""
+        pairs: list[tuple[int, ...]] = []
+        numbers, latest = [], [-1] * self.n_wires
+        for a, b in (step.wires for step in self.steps if len(step.wires) == 2):
+            if latest[a] != latest[b] or latest[a] < 0 or pairs[latest[a]] != (a, b):
+                latest[a] = latest[b] = len(pairs)
+                pairs.append((a, b))
+            numbers.append(latest[a])
+        return pairs or [(0, 1)], numbers
+
+    @functools.cached_property
     def pairs(self) -> np.ndarray:
-        return np.array([step.wires for step in self.steps if len(step.wires) == 2] or [(0, 1)])
+        return np.array(self._runs[0])
 
     def channels(self, gates: np.ndarray) -> np.ndarray:
         """For each row of one-qubit `gates`, a channel for each of `pairs`, with the one-qubit steps merged in."""
         pairs, rest = self.pairs, np.broadcast_to(_NOTHING, (len(gates), 4, 4))
         merged = np.tile(np.eye(16), (len(gates), len(pairs), 1, 1))
-        pending, latest, count = [rest] * self.n_wires, dict.fromkeys(pairs[0].tolist(), 0), 0
+        pending, latest, runs = [rest] * self.n_wires, dict.fromkeys(pairs[0].tolist(), 0), iter(self._runs[1])
         for wires, channel, gate in self.steps:
             if len(wires) == 1:
                 pending[wires[0]] = (channel if gate is None else gates[:, gate] @ channel) @ pending[wires[0]]
                 continue
-            merged[:, count] = channel @ _side_by_side(pending[wires[0]], pending[wires[1]])
+            k = next(runs)
+            merged[:, k] = channel @ _side_by_side(pending[wires[0]], pending[wires[1]]) @ merged[:, k]
             for wire in wires:
-                pending[wire], latest[wire] = rest, count
-            count += 1
+                pending[wire], latest[wire] = rest, k
         for wire, k in latest.items():
             sides = (pending[wire] if wire == other else rest for other in pairs[k])
             merged[:, k] = _side_by_side(*sides) @ merged[:, k]
