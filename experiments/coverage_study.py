@@ -1,7 +1,7 @@
 """How often mitigated error bars cover the truth, over random small problems under willow_pink's noise model.
 
-Run it as `python -m experiments.coverage_study`. It rewrites its table in docs/hardware.md. The estimator was
-developed on the seeds below 1000, and the table uses others.
+Run it as `python -m experiments.coverage_study`. It rewrites its tables in docs/hardware.md. The estimator was
+developed on the seeds below 1000, and the tables use others.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from experiments.benchmarks.common import density, table
 from shadow_cirq.support import LimitError
 
 PAGE = pathlib.Path(__file__).parents[1] / "docs/hardware.md"
-FIRST_SEED, PROBLEMS, EPSILON = 1000, 240, 2e-3
+FIRST_SEED, PROBLEMS, EPSILON = 1000, 144, 2e-3
 SHOTS = (500, 2000, 8000)
 HEADER = ["family", "problems", "values", "most CZ", "covered", "within one stderr", "worst miss", "median stderr"]
 
@@ -140,7 +140,33 @@ def row(name, found):
     return [name, len(found), len(sigmas), max(gates), *shares, f"{sigmas.max():.1f}", f"{np.median(bars):.4f}"]
 
 
-def main():
+def side_by_side():
+    """Eight densities at a domain wall, which are eight circuits, and after one fermion's walk, which share one."""
+    ring, sites, rows = sc.FermionLattice((32,), {(1,): -1}), list(map(density, range(12, 20))), []
+    cases = {
+        "a domain wall, eight circuits": sc.Experiment(ring, sc.FockState(range(16)), sites, [2], epsilon=EPSILON),
+        "one fermion, one circuit": sc.Experiment(
+            ring, sc.FockState([15]), sites, [2], estimator="sampling", epsilon=EPSILON
+        ),
+    }
+    for (name, experiment), patches in itertools.product(cases.items(), (1, "auto")):
+        backend = sc.EngineBackend.virtual("willow_pink", seed=FIRST_SEED, patches=patches)
+        planned, (sigmas, bars) = (
+            experiment.dry_run(backend, shots=8000),
+            misses(experiment, experiment.run(backend, shots=8000)),
+        )
+        figures = [
+            f"{(sigmas * bars).max():.4f}",
+            f"{np.median(bars):.4f}",
+            f"{np.sum(sigmas <= 1.96)} of {len(sigmas)}",
+        ]
+        rows.append([name, planned.patches, f"{planned.shots:,}", round(planned.run_time), *figures])
+    header = ["eight densities", "patches", "repetitions", "run_time", "largest error", "median stderr", "covered"]
+    method = "On a ring of 32 sites at t = 2, with 8,000 shots, by `python -m experiments.coverage_study`:"
+    return f"{method}\n\n{table(header, rows)}"
+
+
+def coverage():
     backend, found, refused = sc.EngineBackend.virtual("willow_pink"), {}, 0
     for seed in itertools.count(FIRST_SEED):
         if sum(map(len, found.values())) == PROBLEMS:
@@ -153,9 +179,13 @@ def main():
             continue
         found.setdefault(family, []).append((experiment.resources(backend).two_qubit, *misses(experiment, result)))
     rows = [*(row(*each) for each in sorted(found.items())), row("**all**", list(itertools.chain(*found.values())))]
-    text = f"{table(HEADER, rows)}\n\nA further {refused} problems were refused as too deep, before any shot."
-    print(text)
-    PAGE.write_text(re.sub(r"(?s)(<!-- coverage -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", PAGE.read_text()))
+    return f"{table(HEADER, rows)}\n\nProblems that were refused before any shot, and are left out: {refused}."
+
+
+def main():
+    for name, study in {"patches": side_by_side, "coverage": coverage}.items():
+        print(text := study(), end="\n\n", flush=True)
+        PAGE.write_text(re.sub(rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", PAGE.read_text()))
 
 
 if __name__ == "__main__":

@@ -171,8 +171,11 @@ class Ledger(abc.ABC):
         """Those that were kept under this outline of their problem, the oldest format first."""
 
     @abc.abstractmethod
-    def keep(self, outline: str, entry: Entry) -> Entry:
-        """Saves the entry unless its problem and shots have one, and returns the one that is stored."""
+    def keep(self, outline: str, entry: Entry, is_former: bool) -> Entry:
+        """Saves the entry unless its problem and shots have one, and returns the one that is stored.
+
+        A call that `is_former` has circuits as up to format 2, and goes under the options that it had then.
+        """
 
     @abc.abstractmethod
     def content(self, entry: Entry, read: Callable[[dict[str, Any]], _T]) -> _T:

@@ -50,14 +50,14 @@ class Point(NamedTuple):
 
 
 # What is sent: a point, or a whole circuit as the first edition makes them.
-Sent = Point | cirq.Circuit
+Sent = Point | cirq.AbstractCircuit
 
 
 def symbol_name(column: int) -> str:
     return f"a{column}"
 
 
-def shape_of(sent: Sent) -> cirq.Circuit:
+def shape_of(sent: Sent) -> cirq.AbstractCircuit:
     """A circuit with its gates and measured qubits, though perhaps not its angles."""
     return sent.template.circuit if isinstance(sent, Point) else sent
 
@@ -71,7 +71,7 @@ def key_of(sent: Sent) -> str:
 
 
 def circuit_of(sent: Sent) -> cirq.Circuit:
-    return sent.circuit() if isinstance(sent, Point) else sent.copy()
+    return sent.circuit() if isinstance(sent, Point) else sent.unfreeze(copy=True)
 
 
 def swept_template(sent: Sent) -> Template | None:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from shadow_cirq.backends.decoding import OneByOne
 from shadow_cirq.backends.device import Attempt, DeviceBackend, Dispatch, DryRun, Entry, Ledger, PastPlan, Target
 from shadow_cirq.circuits.readout import measurement_key
 from shadow_cirq.experiment import call_file
@@ -177,7 +178,8 @@ class DeviceSession:
         made: dict[tuple[Target, int], _Choice | None] = {}
         for past in plans:
             # Mitigation by rescaling alone, as up to format 2, is the first edition's.
-            for edition in dict.fromkeys([FIRST_EDITION, self.edition if past.format > 2 else FIRST_EDITION]):
+            latest = self.edition if past.format > 2 and self._problem else FIRST_EDITION
+            for edition in dict.fromkeys([FIRST_EDITION, latest]):
                 target = self.device._target(edition, past.processor)
                 if (target, past.shots) not in made:
                     if choice := self._if_accepted(target, past.shots, seed):
@@ -206,7 +208,8 @@ class DeviceSession:
             else:
                 content = self._ledger.keep_content(call_file.to_json(call, _counted(source, call)))
             problem = self._problem or {"content": content}
-            entry = self._ledger.keep(outline_of(problem), Entry(problem, shots, plan, content, target.name))
+            entry = Entry(problem, shots, plan, content, target.name)
+            entry = self._ledger.keep(outline_of(problem), entry, isinstance(call.dispatch, OneByOne))
         except InputError as error:
             # An archive that cannot be written to can still be analysed.
             is_finished = self._ledger.stored_shots(plan) == shots * call.dispatch.sizes.circuits

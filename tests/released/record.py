@@ -112,7 +112,7 @@ def record_calls(folder):
 
 
 def record_interrupted(folder):
-    """Calls with the default options. On the service one is finished and one half done; so is one on a virtual machine."""
+    """With the default options: a finished call, and half-done ones on the service and on a virtual machine."""
     whole, half = (catalogue.device_calls()[name][2] for name in ("fourier", "fermions"))
     options, results = {"store": folder, "max_shots_per_job": 8 * SHOTS}, {}
     with fake_service() as service:

@@ -199,7 +199,7 @@ class EngineBackend(DeviceBackend):
             name = lookup.name = lookup.name or snapshots.current(start + self._timeout)
             lookup.seconds += time.monotonic() - start
         if (name, edition) not in self._targets:
-            options = self._options._replace(is_noisy=self._draws and self._draws.is_noisy)
+            options = self._options._replace(is_noisy=self._draws.is_noisy if self._draws else None)
             if edition == FIRST_EDITION:
                 options = options._replace(twirls=self._former_twirls)
             if is_simulated(self._engine) and self._draws is None:

@@ -110,7 +110,7 @@ def split(
             continue
         if (kind := (rest, demands.kind)) in filling:
             position, used = filling[kind]
-            indices, _, seconds = dataclasses.astuple(batches[position])
+            indices, seconds = batches[position].indices, batches[position].seconds
             more_setup, more_per_shot = demands.seconds(len(indices))
             grown = Batch((*indices, index), rest, seconds + more_setup + rest * more_per_shot)
             fits = grown.shots <= per_job.max_shots_per_job and grown.seconds <= per_job.max_seconds_per_job

@@ -14,7 +14,8 @@ from shadow_cirq.support.policy import FIRST_EDITION
 Place = frozenset[cirq.Qid]
 
 # For metrics that a calibration lacks: typical of a recent Google device.
-_TYPICAL_PAIR, _TYPICAL_GATE, _TYPICAL_READOUT, _TYPICAL_T1_MICROS = 0.006, 0.001, 0.015, 30.0
+_TYPICAL_PAIR, _TYPICAL_GATE, _TYPICAL_READOUT, _TYPICAL_T1_MICROS = 0.006, 0.001, 0.015, 70.0
+_FIRST_EDITION_T1_MICROS = 30.0
 # The virtual machines' name for a metric, and the service's.
 _SERVICE_NAMES = {
     "single_qubit_rb_pauli_error_per_gate": "sq_rb_pauli_error",
@@ -45,7 +46,8 @@ class ErrorRates:
         )
         self.readout = {qubit: (zero[qubit] + one[qubit]) / 2 for qubit in qubits}
         t1 = self._known("single_qubit_idle_t1_micros")
-        self.t1_micros = self._filled(t1, qubits, _TYPICAL_T1_MICROS, "T1 in microseconds")
+        typical_t1 = _FIRST_EDITION_T1_MICROS if edition == FIRST_EDITION else _TYPICAL_T1_MICROS
+        self.t1_micros = self._filled(t1, qubits, typical_t1, "T1 in microseconds")
         prefix = f"two_qubit_parallel_{ENTANGLERS[self.entangler]}_gate_xeb_"
         name = prefix + "pauli_error_per_cycle"
         cycle = self._errors(name, couplers, _TYPICAL_PAIR, "two-qubit gate error")

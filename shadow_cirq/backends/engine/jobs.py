@@ -169,7 +169,7 @@ class _Run:
             return [template.circuit]
         keyed = []
         for position, index in enumerate(indices):
-            circuit = shape_of(self.circuits[index]).unfreeze()
+            circuit = shape_of(self.circuits[index]).unfreeze(copy=True)
             (key,) = cirq.measurement_key_names(circuit[-1])
             circuit[-1] = cirq.with_measurement_key_mapping(circuit[-1], {key: key_at(position)})
             keyed.append(circuit)

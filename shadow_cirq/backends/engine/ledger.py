@@ -53,8 +53,8 @@ class StoreLedger(Ledger):
         self._store.keep("contents", name, content)
         return name
 
-    def keep(self, outline: str, entry: Entry) -> Entry:
-        options = self._choices[-1]
+    def keep(self, outline: str, entry: Entry, is_former: bool) -> Entry:
+        options = self._choices[0 if is_former else -1]
         name = _group(options, outline) + digest(entry.problem, entry.shots)[:32]
         return self._entry(name, self._store.keep("calls", name, {"options": options, **entry._asdict()}))
 

@@ -1,4 +1,4 @@
-"""The sweeps that run several circuits at once, each with its twirls, twins, amplified noise and readout calibration."""
+"""Sweeps that run several circuits at once, each with its twirls, twins, amplified noise and readout calibration."""
 
 import functools
 import math

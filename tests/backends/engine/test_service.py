@@ -204,3 +204,16 @@ def test_sweeps_are_split_within_the_limits_of_a_job(service):
     wall().run(backend, shots=100)
     assert [job.shots for job in service.jobs] == [200] * planned.jobs and service.shots_run == planned.shots
     assert len(service.programs) == 3
+
+
+def test_an_old_call_with_the_former_default_is_not_taken_for_one_with_as_many_twirls_as_todays(service, tmp_path):
+    experiment, first = (catalogue.device_calls()["fourier"][2] for _ in range(2))
+    first._edition = FIRST_EDITION
+    first.run(on(service.engine(), tmp_path, twirls=None), shots=10)
+    for options, stored in [
+        ({"twirls": None}, 160),
+        ({"twirls": 8}, 160),
+        ({"twirls": 32}, 0),
+        ({"twirls": 8, "patches": 2}, 0),
+    ]:
+        assert experiment.dry_run(on(None, tmp_path, **options), shots=10).stored_shots == stored
