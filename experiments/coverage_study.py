@@ -16,7 +16,7 @@ from experiments.benchmarks.common import density, table
 from shadow_cirq.support import LimitError
 
 PAGE = pathlib.Path(__file__).parents[1] / "docs/hardware.md"
-FIRST_SEED, PROBLEMS, EPSILON = 1000, 144, 2e-3
+FIRST_SEED, PROBLEMS, EPSILON = 1000, 240, 2e-3
 SHOTS = (500, 2000, 8000)
 HEADER = ["family", "problems", "values", "most CZ", "covered", "within one stderr", "worst miss", "median stderr"]
 

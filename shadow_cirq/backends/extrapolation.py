@@ -57,7 +57,7 @@ class PatchSamples(NamedTuple):
 class Signal(NamedTuple):
     """The squares of `spread` add up to its variance, and signals of one circuit are correlated through it.
 
-    `remainder` is the variance of what the extrapolation leaves. A shot at either end of the scores moves the mean by
+    `remainder` is a variance of its own, from the extrapolation. A shot at either end of the scores moves the mean by
     about `step`.
     """
 
@@ -121,7 +121,7 @@ class Extrapolation:
         rates = float(shares @ [p.path_variance + (1 - share) * p.rate_variance for share, p in zip(shares, patches)])
         noise = float(sum(each @ each for each in by_shot))
         heights = np.array([table.mean(axis=1).sum() for table in twirls])
-        mean, remainder = _to_second_order(heights, level, rates, noise)
+        mean, by_twins, remainder = _to_second_order(heights, level, rates, noise)
         # How the result moves with each height, over one standard error of theirs.
         steps = np.eye(2) * max(math.sqrt(noise), 1e-9)
         ends = [[_to_second_order(heights + sign * step, level, rates, noise)[0] for sign in (1, -1)] for step in steps]
@@ -134,11 +134,12 @@ class Extrapolation:
         else:
             by_twirl = [_within_patches(*each) for each in zip(twirls, (1, folds_of(level)), by_shot)]
         step = math.hypot(*(share * f / s.worth for share, p in zip(shares, patches) for s, f in p.levels))
-        return Signal(mean, np.concatenate([known, *by_twirl]), remainder, step)
+        return Signal(mean, np.concatenate([known, *by_twirl, [by_twins]]), remainder, step)
 
 
-def _to_second_order(heights: np.ndarray, level: int, rates: float, noise: float) -> tuple[float, float]:
-    """y(0) from y(1) and y(level), whose variances add up to `noise`, and the variance of what that leaves out.
+def _to_second_order(heights: np.ndarray, level: int, rates: float, noise: float) -> tuple[float, float, float]:
+    """y(0) from y(1) and y(level), whose variances add up to `noise`; the twins' part of it; and the variance of what
+    else is left out.
 
     The line through the two falls short by level/2 times y'', and y''/y is the mean square of the rates' differences
     from the twins'. The slope gives their mean, where y is clear of 0, and the twins their variance, `rates`.
@@ -150,8 +151,8 @@ def _to_second_order(heights: np.ndarray, level: int, rates: float, noise: float
     by_mean, by_variance = max(slope**2 - noise / (level - 1) ** 2, 0) * once / size, rates * line
     # Twins are not the circuit, so all of their part is in doubt, and the slope's part at the next order. Where the
     # paths cancel in y, the slope still shows their size.
-    doubt = by_variance**2 + by_mean**2 * slope**2 / size + rates * slope**2
-    return line + level / 2 * (by_mean + by_variance), (level / 2) ** 2 * doubt
+    doubt = by_mean**2 * slope**2 / size + rates * slope**2
+    return line + level / 2 * (by_mean + by_variance), level / 2 * by_variance, (level / 2) ** 2 * doubt
 
 
 def level_factors(level: int, decay: float) -> tuple[float, float]:
