@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from shadow_cirq.core.factors import Factor, Hermitian, Local, OfSubset, Project
 from shadow_cirq.core.formulas import Formula, NonlinearTerm
 from shadow_cirq.core.moments import QuadratureMoment
 from shadow_cirq.core.plan import Instant, Overlap, Plan
-from shadow_cirq.core.vectors import Amplitudes, Paired
+from shadow_cirq.core.vectors import Amplitudes, Paired, Vector
 from shadow_cirq.support import LimitError, limits
 
 Terms = list[tuple[float, tuple[Overlap, ...]]]
@@ -21,6 +22,7 @@ Terms = list[tuple[float, tuple[Overlap, ...]]]
 
 # Up to this many qubits, a trace takes one circuit with a second register, and not a circuit for each row.
 _PURIFIED_QUBITS = 8
+_LISTED_ENTRIES = 1 << 16
 _FEWER = "Sum over fewer cells, or use a simulator."
 
 
@@ -32,16 +34,32 @@ def written_out(plan: Plan) -> Plan:
 def _terms_of(variable: Overlap | CellMean) -> Terms:
     if isinstance(variable, CellMean):
         return _by_cell(variable)
-    mixture = variable.right
-    if not isinstance(mixture, Paired) or variable.left != mixture:
+    sides, width = (variable.left, variable.right), max((f.at + f.n_qubits for f in variable.factors), default=0)
+    is_listed = all(isinstance(v, Amplitudes | Paired) and v.support <= _LISTED_ENTRIES for v in sides)
+    if not is_listed or not 0 < width < variable.n_qubits or variable.fixed is not None:
         return [(1.0, (variable,))]
-    layout, count = mixture.box.layout, mixture.support
-    is_trace = all(factor.at + factor.n_qubits <= layout.n_qubits for factor in variable.factors)
-    if not is_trace or layout.n_qubits + math.log2(count) <= _PURIFIED_QUBITS or count > limits.DEVICE_CELLS:
+    left, right = (_by_label(side, variable.n_qubits - width) for side in sides)
+    labels = [label for label in left if label in right]
+    if not 1 < len(labels) <= limits.DEVICE_CELLS or width + math.log2(len(labels)) <= _PURIFIED_QUBITS:
         return [(1.0, (variable,))]
-    rows = layout.index(mixture.box.members()).tolist()
-    vectors = (Amplitudes(layout.n_qubits, (row,), np.ones(1, complex)) for row in rows)
-    return [_product(1 / count, [Overlap(vector, variable.factors, vector)]) for vector in vectors]
+    weighted = (_between(left[label], variable.factors, right[label], width) for label in labels)
+    return [(weight, (overlap,)) for weight, overlap in weighted]
+
+
+def _by_label(vector: Vector, bits: int) -> dict[int, dict[int, complex]]:
+    """Its last qubits, which no factor touches, label the terms of a sum."""
+    parts: dict[int, dict[int, complex]] = defaultdict(dict)
+    for index, value in zip(*(part.tolist() for part in vector.entries())):
+        parts[index % (1 << bits)][index >> bits] = value
+    return parts
+
+
+def _between(
+    left: dict[int, complex], factors: Sequence[Factor], right: dict[int, complex], width: int
+) -> tuple[float, Overlap]:
+    """As a weight and an overlap of unit vectors."""
+    weight = math.prod(float(np.linalg.norm(list(side.values()))) for side in (left, right))
+    return weight, Overlap(Amplitudes.normalised(width, left), tuple(factors), Amplitudes.normalised(width, right))
 
 
 def _by_cell(mean: CellMean) -> Terms:
@@ -71,10 +89,9 @@ def _product(weight: float, overlaps: list[Overlap]) -> tuple[float, tuple[Overl
         if not factors or not left or not right:
             weight *= sum(value.conjugate() * right.get(index, 0) for index, value in left.items()).real
             continue
-        weight *= math.prod(float(np.linalg.norm(list(side.values()))) for side in (left, right))
-        is_unchanged = len(factors) == len(overlap.factors)
-        shortened = Overlap(Amplitudes.normalised(width, left), tuple(factors), Amplitudes.normalised(width, right))
-        kept.append(overlap if is_unchanged else shortened)
+        size, shortened = _between(left, factors, right, width)
+        weight *= size
+        kept.append(shortened)
     return weight, tuple(kept)
 
 
