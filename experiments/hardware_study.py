@@ -71,14 +71,15 @@ def short_times():
 
 
 def fronts():
-    rows, within = [], []
-    for side in (32, 64, 128, 256, 512, 1024):
-        # Sites between the two walls on the filled side, and out to the tip of the front on the empty one.
-        places = (0.25, 0.3, 0.6, 0.67, 0.73) if side < 512 else (0.3, 0.67)
+    rows, errors = [], {}
+    # Sites between the two walls on the filled side, and out to the tip of the front on the empty one.
+    five, two = (0.25, 0.3, 0.6, 0.67, 0.73), (0.3, 0.67)
+    for side, places in [*((side, five) for side in (32, 64, 128, 256)), (512, two), (512, five), (1024, five)]:
         run = measured(wall(side, [int(side * x) for x in places], [side / 8]))
         assert np.abs(run.exact - 0.5).min() >= 0.08, "Pure noise gives 0.5."
         rows.append([side, side // 8, *run.figures])
-        within += [side] * bool(run.error <= TOLERANCE)
+        errors[side] = max(run.error, errors.get(side, 0))
+    within = [side for side, error in errors.items() if error <= TOLERANCE]
     verdict = f"The largest of these rings that stays within {TOLERANCE} has {max(within):,} sites."
     return f"{table(['ring', 't', *FIGURES], rows)}\n\n{verdict}"
 

@@ -16,7 +16,7 @@ from shadow_cirq.gates.block import Block, Placed
 from shadow_cirq.gates.fourier import ToMomentum, band_of, require_one_band
 from shadow_cirq.gates.multiplexers import preparation_angles
 from shadow_cirq.gates.parity_fits import Terms, fitted, parity_phases, parity_tilts, summed
-from shadow_cirq.support import LimitError
+from shadow_cirq.support import LimitError, limits
 from shadow_cirq.support.errors import those_within_limits
 
 _TRANSFORMED = (
@@ -43,6 +43,7 @@ def evolved_packet(vector: Vector, evolution: Evolution, choice: Choice, error: 
     is_whole = evolution.n_qubits == vector.n_qubits and not evolution.idle
     if vector.support < _FEWEST_ROWS or not is_whole or not can_be_listed(vector):
         raise LimitError("Only a wave on the whole of a small register is loaded in momentum space.")
+    limits.require_within(vector.n_qubits, limits.PACKET_QUBITS, "qubits of a packet to fit", "Use fewer modes.")
     steps, layout = choice.permit(_TRANSFORMED), stencil.layout
     evolution.require_resolved(error)
     starts, tilts, phases, weights = _spectrum(vector, Layout(layout.shape), error / 2)
@@ -112,8 +113,10 @@ def _fitted_spectrum(amplitudes: np.ndarray, starts: tuple[int, ...], centres: l
     linear = {1 << k: float(slope[0] - slope[1 << k]) / 2 for k in range(n)}
     share = error / 2
     for _ in range(_ATTEMPTS):
-        tilts = [fitted(table, weights.reshape(len(table), -1).sum(axis=1), share) for table in tables]
-        rest = fitted(turns, weights, share, is_phase=True)
+        tilts: list[Terms] = []
+        for table in tables:
+            tilts.append(fitted(table, weights.reshape(len(table), -1).sum(axis=1), share, sum(map(len, tilts))))
+        rest = fitted(turns, weights, share, sum(map(len, tilts)), is_phase=True)
         phases = {mask: linear.get(mask, 0) + rest.get(mask, 0) for mask in linear | rest}
         state = np.ones(1)
         for terms in tilts:

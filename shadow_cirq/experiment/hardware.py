@@ -118,7 +118,7 @@ class DeviceEstimation(Estimation):
         distinct = dict.fromkeys(overlap for instant in self.plan for overlap in instant.overlaps)
         for overlap in sorted(distinct, key=_promise_of_depth, reverse=True)[:_FORESEEN]:
             if all(bounds := [refused for _, refused in self._outlooks(overlap)]):
-                return bounds[0]
+                return min(filter(None, bounds), key=lambda sizes: sizes.two_qubit)
             if len(distinct) > 1:
                 sizes = self.device.dispatch([self.device._prepare([self._measure(overlap)], 0)]).sizes
                 if self.device.refusals(sizes):

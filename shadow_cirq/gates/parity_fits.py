@@ -14,11 +14,11 @@ Terms = dict[int, float]
 """By mask, the weight of (-1)^(bits in mask & x)."""
 
 
-def fitted(table: np.ndarray, weights: np.ndarray, error: float, is_phase: bool = False) -> Terms:
+def fitted(table: np.ndarray, weights: np.ndarray, error: float, spent: int = 0, is_phase: bool = False) -> Terms:
     """Few terms that miss the table by at most `error`, in the root mean square under `weights`.
 
     Each step takes the parity that explains most of what is left (orthogonal least squares), and of equals the
-    one on the fewest bits. A phase has its constant for nothing.
+    one on the fewest bits. A phase has its constant for nothing. `spent` terms count against the limit.
     """
     # Entries that weigh nothing beside the error are left out, or they would decide between parities that agree.
     order = np.argsort(weights.round(15), kind="stable")
@@ -35,7 +35,7 @@ def fitted(table: np.ndarray, weights: np.ndarray, error: float, is_phase: bool 
         return len(table) * walsh(np.bincount(rows, roots * vector, len(table)))
 
     while left @ left > 15 / 16 * error**2:
-        limits.require_within(len(chosen), limits.FITTED_ROTATIONS, "rotations to fit a table", "Use a larger epsilon.")
+        limits.require_within(spent + len(chosen), limits.FITTED_ROTATIONS, "rotations to fit", "Use a larger epsilon.")
         gains = np.where(free > 1e-9, projections(left) ** 2 / free.clip(1e-9), 0) / costs
         if not gains.any():
             raise LimitError("This epsilon is too small to fit a table of angles. Use a larger one.")

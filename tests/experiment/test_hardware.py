@@ -22,7 +22,9 @@ def test_a_domain_wall_on_more_sites_than_the_chip_has_qubits():
     assert (planned.qubits, planned.circuits, planned.shots, planned.problems) == (7, 38, 304_000, ())
     assert planned.two_qubit < 100 and planned.two_qubit == experiment.resources(backend).two_qubit
     plain = experiment.circuits(backend)[0]
-    assert sum(op.gate == cirq.CZ for op in plain.all_operations()) == planned.patches * planned.two_qubit
+    # Each site's circuit is routed by itself, and the largest is the one reported.
+    each = sum(op.gate == cirq.CZ for op in plain.all_operations()) / planned.patches
+    assert 0.9 * planned.two_qubit < each <= planned.two_qubit
     result = experiment.run(backend, shots=8000)
     exact = [(scipy.special.jv(site - np.arange(64), 10) ** 2).sum() for site in (72, 55, 66, 30)]
     assert np.all(np.abs(result.values - exact) < np.minimum(0.04, 1.96 * result.stderr))

@@ -10,8 +10,8 @@ import numpy as np
 
 from shadow_cirq.backends.engine.rotations import PackedPauli, Rotation, Rotations, simplified
 
-# Amplitudes times rotations that one truncation may simulate, which take about two seconds.
-_WORK = 1e9
+# Amplitudes times rotations that one truncation may simulate, which take a second or two.
+_WORK = 5e8
 _ROUNDS = 4
 
 
