@@ -357,7 +357,7 @@ def test_a_ratio_never_reaches_a_store(tmp_path):
     holed = sc.FermionLattice(2**30, {1: -1}, sites=lambda x: sc.noise(1, x) > 0.3)
     experiment = sc.Experiment(holed, sc.FockState(range(0, 2**30, 2)), [sc.Mean(number(0))], [0.4])
     assert isinstance(experiment._plan[0].formulas[0].products[0], Ratio)
-    with pytest.raises(sc.InputError, match="16 cells"):
+    with pytest.raises(sc.InputError, match="cells in a Total or Mean on a device"):
         experiment.run(sc.EngineBackend.virtual(noisy=False, store=tmp_path), shots=20)
     assert all(name.startswith(("store.json", "processors/")) for name in packed(tmp_path))
 

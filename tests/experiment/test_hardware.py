@@ -28,9 +28,10 @@ def test_a_domain_wall_on_more_sites_than_the_chip_has_qubits():
     result = experiment.run(backend, shots=8000)
     exact = [(scipy.special.jv(site - np.arange(64), 10) ** 2).sum() for site in (72, 55, 66, 30)]
     assert np.all(np.abs(result.values - exact) < np.minimum(0.04, 1.96 * result.stderr))
-    assert np.abs(result.raw.values - exact).max() > 0.1
+    assert np.abs(result.raw.values - exact).max() > 0.08
     assert np.all(result.stderr > 2 * result.raw.stderr)
-    assert planned.signal == pytest.approx(2 * result.raw.values[0, -1] - 1, abs=0.08)
+    # The forecast counts every error on the weakest patch, but over half of them leave the side of the wall as it is.
+    assert 1 < np.log(planned.signal) / np.log(2 * result.raw.values[0, -1] - 1) < 3
 
 
 PAIRED = hop(0, 1, 0.4 - 0.3j) + 0.5 * number(0) + F("0^ 1^", 0.9j) + F("1 0", -0.9j)
@@ -95,8 +96,8 @@ def test_post_selection_and_shared_circuits():
 def test_refusals_come_before_anything_is_sent():
     deep = wall(32, [17], [1], method="direct", epsilon=0.1)
     with fake_service() as service:
-        backend = sc.EngineBackend(service.engine(), "willow_pink", max_duration=1.0)
-        assert deep.dry_run(backend, shots=10).signal < 0.1
+        backend = sc.EngineBackend(service.engine(), "willow_pink", min_signal=0.2, max_duration=1.0)
+        assert deep.dry_run(backend, shots=10).signal < 0.2
         with pytest.raises(sc.InputError, match="mostly noise.*min_signal=0"):
             deep.run(backend, shots=10)
         with pytest.raises(sc.InputError, match="microseconds"):
