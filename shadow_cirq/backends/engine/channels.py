@@ -163,9 +163,9 @@ class _ByQubits(cirq.NoiseModel):
         return [*added, moment] if self._model.prepend else [moment, *added]
 
 
-def kind_of(operation: cirq.Operation) -> Hashable:
+def kind_of(operation: cirq.Operation) -> tuple[Any, ...]:
     """What its noise depends on, beside its qubits."""
-    gate: Any = operation.gate
+    gate = operation.gate
     return type(gate) if len(operation.qubits) == 1 and not isinstance(gate, cirq.WaitGate) else gate, operation.tags
 
 
