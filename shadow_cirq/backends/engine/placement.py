@@ -1,10 +1,11 @@
 """The best patch of qubits for a circuit, and the time and signal that it takes there."""
 
+import functools
 import itertools
 import math
 import statistics
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -35,6 +36,8 @@ class Chip:
                 (cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H)), _ONE_QUBIT_NS),
             )
         )
+        # Patches that grow from different qubits soon meet.
+        self._known_badness = functools.cache(self._badness)
         self._patches: dict[int, list[cirq.Qid]] = {}
         self._cz_errors: dict[tuple[cirq.Qid, cirq.Qid], float] = {}
         for pair, error in self.rates.pair.items():
@@ -61,15 +64,19 @@ class Chip:
             patch.append(
                 min(
                     border,
-                    key=lambda q: -len(set(self.graph[q]) & set(patch)) if by_links else self._badness([*patch, q]),
+                    key=lambda q: (
+                        -len(set(self.graph[q]) & set(patch))
+                        if by_links
+                        else self._known_badness(frozenset([*patch, q]))
+                    ),
                 )
             )
         return patch
 
-    def _badness(self, patch: Sequence[Any]) -> float:
+    def _badness(self, patch: Collection[Any]) -> float:
         """About the error of a hundred gates, scaled by how far apart the qubits are, and of reading one."""
         pairs = list(itertools.combinations(patch, 2))
-        errors = [self._cz_errors[a, b] for a, b in pairs if self.graph.has_edge(a, b)]
+        errors = [self._cz_errors[a, b] for a, b in pairs if (a, b) in self._cz_errors]
         spread = statistics.fmean([abs(a.row - b.row) + abs(a.col - b.col) for a, b in pairs] or [0])
         readout = statistics.fmean(self.rates.readout[frozenset([q])] + self.rates.gate[frozenset([q])] for q in patch)
         return 50 * statistics.fmean(errors or [0]) * spread + 2 * readout
