@@ -160,8 +160,9 @@ class Resources:
         Returns:
             The totals `shots`, `toffoli`, `rotations`, `two_qubit`, `t_count` and `walk_calls`.
         """
-        shots = self.shots(error)
-        each = self._each_shot if checked_synthesis(synthesis) == ROSS_SELINGER else self._one_shot_each(synthesis)
+        shots, each = self.shots(error), self._each_shot
+        if checked_synthesis(synthesis) != ROSS_SELINGER:
+            each = dataclasses.replace(each, t_count=self._one_shot_each(synthesis).t_count)
         return Cost(*(shots * count for count in dataclasses.astuple(each)))
 
     @functools.cached_property
