@@ -90,20 +90,22 @@ def lie_algebras(rng):
 
 
 def open_systems(rng):
-    closed = sc.FermionSystem.from_matrices(_hermitian(rng, 2))
+    size = int(rng.integers(3, 9))
+    closed = sc.FermionSystem.from_matrices(_hermitian(rng, size))
     system = sc.OpenSystem(closed, loss=rng.uniform(0.1, 0.5), gain=rng.uniform(0, 0.3))
-    return system, sc.FockState([0]), [density(0), density(1)]
+    return system, sc.FockState(_some(rng, size)), list(map(density, _two(rng, size)))
 
 
 def schedules(rng):
-    size = int(rng.integers(2, 5))
+    size = int(rng.integers(3, 13))
     first, second = (sc.FermionSystem.from_matrices(_hermitian(rng, size)) for _ in range(2))
     return sc.Schedule([(first, 0.3), (second, 5)]), sc.FockState(_some(rng, size)), list(map(density, _two(rng, size)))
 
 
 def thermal_states(rng):
-    system, before = (sc.FermionSystem.from_matrices(_hermitian(rng, 2)) for _ in range(2))
-    return system, sc.ThermalState(before, rng.uniform(0.3, 1.5)), [density(0), density(1)]
+    size = int(rng.integers(3, 7))
+    system, before = (sc.FermionSystem.from_matrices(_hermitian(rng, size)) for _ in range(2))
+    return system, sc.ThermalState(before, rng.uniform(0.3, 1.5)), list(map(density, _two(rng, size)))
 
 
 def correlators(rng):
