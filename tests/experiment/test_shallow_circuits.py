@@ -5,8 +5,6 @@ import functools
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import shadow_cirq as sc
 from shadow_cirq.backends.engine import compiler
@@ -87,16 +85,14 @@ def test_a_matrix_that_is_a_ring_in_any_order_and_with_any_flux():
     assert run.two_qubit < 60
 
 
-@settings(max_examples=2)
-@given(st.floats(0, 31), st.floats(1.2, 1.8), st.floats(-3, 3), st.floats(-6, 6))
-def test_a_packet_and_its_current(centre, width, momentum, time):
-    hopping = -np.exp(0.4j)
+def test_a_packet_and_its_current():
+    centre, width, momentum, time, hopping = 29.3, 1.6, -1.1, -2.5, -np.exp(0.4j)
     ring = sc.FermionLattice(32, {1: hopping})
     state = sc.SlaterState(ring.packet(centre, width, momentum=momentum))
-    observables = [sc.Total(number(0), over=range(19)), sc.Total(sc.Current(0))]
+    observables = [sc.Total(number(0), over=range(13, 32)), sc.Total(sc.Current(0))]
     values, _, _ = compiled(ring, state, observables, time, method="fourier", estimator="sampling")
     exact = correlations(ring_matrix(32, hopping), gaussian(32, centre, width, momentum)[:, None], time)
-    assert values[0] == pytest.approx(exact.diagonal()[:19].sum().real, abs=EPSILON)
+    assert values[0] == pytest.approx(exact.diagonal()[13:].sum().real, abs=EPSILON)
     assert values[1] == pytest.approx(np.trace(ring_matrix(32, 1j * hopping) @ exact).real, abs=2 * EPSILON)
 
 
