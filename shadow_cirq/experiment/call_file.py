@@ -44,7 +44,9 @@ class _StoredResources(Resources):
         self._each_shot, self._table = Cost(**data["each_shot"]), data["breakdown"]
 
     def _require_gates(self, purpose: str) -> None:
-        raise InputError(f"{purpose} needs the gates, which a job store lacks. Call resources() with no backend.")
+        raise InputError(
+            f"{purpose} needs the gates, which a job store lacks. Call resources() with no backend, or with no store."
+        )
 
     def breakdown(self) -> pandas.DataFrame:
         return pandas.DataFrame(**self._table).rename_axis("gate")

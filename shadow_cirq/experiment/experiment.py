@@ -28,7 +28,7 @@ from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
 from shadow_cirq.experiment.estimator_choice import attainable_estimation
 from shadow_cirq.experiment.estimators import COHERENT, ESTIMATORS, Estimation, Settings, planned
 from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
-from shadow_cirq.experiment.hardware import DeviceEstimation
+from shadow_cirq.experiment.hardware import DeviceEstimation, require_few_entries
 from shadow_cirq.experiment.identity import identity_of
 from shadow_cirq.experiment.reference import Found, checked_samples, reference_values
 from shadow_cirq.experiment.resources import Resources
@@ -46,6 +46,7 @@ Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
 _DEFAULT_AMPLIFICATION = 32
 # One shot then gives a probability to 0.01.
 _DEFAULT_PHASE_ROUNDS = 77
+_QUICKLY_LISTED = 1000
 _ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
 
 
@@ -166,12 +167,16 @@ class Experiment:
     def _plans(self, strategy: Strategy) -> Iterator[Plan]:
         return self._system._plans_(self._state, self._observables, self._times, strategy)
 
-    def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
+    def _settings_for(self, backend: Any, edition: int | None) -> Settings:
         sparse = not isinstance(backend, DeviceBackend) and keeps_states_sparse(backend)
         settings = dataclasses.replace(self._settings, sparse_backend=sparse, edition=edition or self._edition)
         if settings.estimator == "auto" and (isinstance(backend, DeviceBackend) or is_noisy(backend)):
             # Noise rules out the coherent estimators, and the choice among the others is the same for any error.
             settings = dataclasses.replace(settings, target_error=None)
+        return settings
+
+    def _estimation(self, backend: Any, edition: int | None = None) -> Estimation:
+        settings = self._settings_for(backend, edition)
         if settings not in self._estimations:
             self._estimations[settings] = attainable_estimation(self._plans, settings)
         return self._estimations[settings]
@@ -187,12 +192,20 @@ class Experiment:
         if device not in self._sessions:
             compiled, names = functools.cache(self._device_estimation), list(self._observables)
             self._sessions[device] = DeviceSession(
-                device, self._edition, self._times, names, self._identify, compiled, self._device_call
+                device, self._edition, self._times, names, self._identify, compiled, self._device_call, self._previews
             )
         return self._sessions[device]
 
     def _device_estimation(self, device: DeviceBackend, target: Target) -> DeviceEstimation:
         return DeviceEstimation.of(self._estimation(device, target.edition), target)
+
+    def _previews(self, device: DeviceBackend, target: Target) -> Iterator[DeviceEstimation]:
+        """The latest time alone, if the circuits of all the times would be slow even to list."""
+        require_few_entries(self._plan)
+        if len(self._plan) > 1 and sum(len(instant.overlaps) for instant in self._plan) > _QUICKLY_LISTED:
+            latest = [max(self._times, key=abs)]
+            plans = functools.partial(self._system._plans_, self._state, self._observables, latest)
+            yield DeviceEstimation.of(attainable_estimation(plans, self._settings_for(device, target.edition)), target)
 
     def _device_call(self, estimation: DeviceEstimation, dispatch: Dispatch) -> DeviceCall:
         names = list(self._observables)
@@ -220,7 +233,7 @@ class Experiment:
         shots = None if shots is None else checks.shot_count(shots)
         if isinstance(backend, DeviceBackend):
             if shots is None:
-                raise InputError("A device takes shots, such as shots=8000.")
+                raise InputError("A device takes shots, such as shots=8000 or resources(backend).shots(error).")
             if executor is not None:
                 raise InputError("A device runs its own jobs, so it takes no executor or workers.")
             result, call, facts = self._session(backend).run(shots, seed)

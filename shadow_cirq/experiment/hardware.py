@@ -16,13 +16,15 @@ from shadow_cirq.circuits.readout import MeasuredCircuit, OverlapTest, interfere
 from shadow_cirq.circuits.relisting import forms_of
 from shadow_cirq.circuits.uncontrolled import uncontrolled_hadamard_test, uncontrolled_swap_test
 from shadow_cirq.core.cell_means import CellMean
-from shadow_cirq.core.plan import Overlap
+from shadow_cirq.core.hamiltonians import MatrixHamiltonian
+from shadow_cirq.core.plan import Overlap, Plan
 from shadow_cirq.experiment.device_call import Row, Scores
 from shadow_cirq.experiment.estimators import COHERENT, Estimation, overlap_range
 from shadow_cirq.experiment.written_out import written_out
 from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.tally import tally
+from shadow_cirq.support import limits
 from shadow_cirq.support.errors import InputError, those_within_limits
 from shadow_cirq.support.policy import FIRST_EDITION, planning
 from shadow_cirq.support.progress import tracked
@@ -171,6 +173,17 @@ class DeviceEstimation(Estimation):
             Row(list(map(listed, row)), [overlap.at_least for overlap in instant.overlaps], instant.formulas)
             for instant, row in zip(self.plan, self.tests)
         ]
+
+
+def require_few_entries(plan: Plan) -> None:
+    """Counting the gates of a large matrix is slow, and they outnumber its entries."""
+    factors = {factor for instant in plan for overlap in instant.overlaps for factor in overlap.factors}
+    for hamiltonian in {stretch.hamiltonian for factor in factors for stretch in factor.evolution if stretch.time}:
+        if isinstance(hamiltonian, MatrixHamiltonian):
+            remedy = "Its circuit would return only noise. Use fewer modes, or a lattice."
+            limits.require_within(
+                hamiltonian.matrix().nnz, limits.DEVICE_ENTRIES, "matrix entries for a device", remedy
+            )
 
 
 def _size_of(test: OverlapTest, with_loads: bool) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from shadow_cirq.backends.decoding import OneByOne
@@ -43,7 +43,8 @@ class _Choice(NamedTuple):
 class DeviceSession:
     """One experiment on one device.
 
-    `compiled` gives its estimation for a target, the same one each time, and `tabled` an estimation's call.
+    `compiled` gives its estimation for a target, the same one each time, and `tabled` an estimation's call. `previews` gives
+    estimations of its deepest parts, which are quicker to make.
     """
 
     device: DeviceBackend
@@ -53,6 +54,7 @@ class DeviceSession:
     describe: Callable[[], dict[str, Any]]
     compiled: Callable[[DeviceBackend, Target], DeviceEstimation]
     tabled: Callable[[DeviceEstimation, Dispatch], DeviceCall]
+    previews: Callable[[DeviceBackend, Target], Iterator[DeviceEstimation]]
     _stored: dict[str, call_file.StoredCall] = dataclasses.field(default_factory=dict)
 
     def call(self) -> DeviceCall:
@@ -121,7 +123,8 @@ class DeviceSession:
         if not is_new or self.edition == FIRST_EDITION:
             return None
         target = self.device._target(self.edition)
-        sizes = self.compiled(self.device, target).foreseen_refusal()
+        sizes = next(filter(None, (part.foreseen_refusal() for part in self.previews(self.device, target))), None)
+        sizes = sizes or self.compiled(self.device, target).foreseen_refusal()
         return sizes and target.refused_dry_run(sizes, shots)
 
     def _choice(self, shots: int | None, seed: int | None) -> _Choice:

@@ -154,6 +154,29 @@ def test_a_small_lattice_with_disorder_or_a_rule_takes_a_table(side, potential):
     assert run.qubits <= 6
 
 
+def test_a_large_matrix_is_refused_by_its_entries():
+    system = sc.FermionSystem.from_matrices(np.ones((520, 520)))
+    with pytest.raises(LimitError, match="matrix entries for a device: 270,400"):
+        sc.Experiment(system, sc.FockState([0]), [number(1)], [1]).dry_run(virtual(), shots=100)
+
+
+def test_many_times_are_refused_by_the_latest_alone():
+    ring, densities = sc.FermionLattice((1024,), {(1,): -1}), list(map(number, range(40)))
+    experiment = sc.Experiment(ring, sc.FockState(range(512)), densities, np.linspace(128, 1, 30))
+    assert "mostly noise" in experiment.dry_run(virtual(), shots=100).problems[0]
+    assert not experiment._estimations
+
+
+def test_a_synthesis_changes_only_the_t_count():
+    experiment = sc.Experiment(
+        sc.FermionLattice((8,), {(1,): -1}), sc.FockState([0]), [number(1)], [1], epsilon=EPSILON
+    )
+    usual, mixed = (
+        experiment.resources(virtual()).cost(0.01, synthesis=s) for s in ("ross_selinger", "mixed_fallback")
+    )
+    assert (mixed.shots, mixed.two_qubit) == (usual.shots, usual.two_qubit) and mixed.t_count < usual.t_count
+
+
 def test_a_refusal_compiles_no_more_than_it_needs(monkeypatch):
     routed, swap = [], compiler._with_swaps
     monkeypatch.setattr(compiler, "_with_swaps", lambda *args: routed.append(len(args[0].pairs)) or swap(*args))
