@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from shadow_cirq.backends.decoding import OneByOne
@@ -43,8 +43,8 @@ class _Choice(NamedTuple):
 class DeviceSession:
     """One experiment on one device.
 
-    `compiled` gives its estimation for a target, the same one each time, and `tabled` an estimation's call. `previews` gives
-    estimations of its deepest parts, which are quicker to make.
+    `compiled` gives its estimation for a target, the same one each time, and `tabled` an estimation's call.
+    `previews` gives estimations of its deepest parts, which are quicker to make.
     """
 
     device: DeviceBackend

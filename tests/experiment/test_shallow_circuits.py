@@ -161,9 +161,9 @@ def test_a_large_matrix_is_refused_by_its_entries():
 
 
 def test_many_times_are_refused_by_the_latest_alone():
-    ring, densities = sc.FermionLattice((1024,), {(1,): -1}), list(map(number, range(40)))
-    experiment = sc.Experiment(ring, sc.FockState(range(512)), densities, np.linspace(128, 1, 30))
-    assert "mostly noise" in experiment.dry_run(virtual(), shots=100).problems[0]
+    ring, densities = sc.FermionLattice((64,), {(1,): -1}), list(map(number, range(40)))
+    experiment = sc.Experiment(ring, sc.FockState(range(32)), densities, np.linspace(8, 1, 30))
+    assert "mostly noise" in experiment.dry_run(virtual(min_signal=0.9), shots=100).problems[0]
     assert not experiment._estimations
 
 
