@@ -16,7 +16,7 @@ from shadow_cirq.gates.encodings.choice import encode
 from shadow_cirq.gates.encodings.rivals import for_walks
 from shadow_cirq.gates.qsvt import PolynomialTransform
 from shadow_cirq.support.caches import cached
-from shadow_cirq.support.policy import T_COUNT, planning
+from shadow_cirq.support.policy import T_COUNT, aiming_at
 
 # Staying this far below 1 costs a fifth of a percent in shots, and keeps the search for angles well conditioned.
 _MARGIN = 1.001
@@ -34,7 +34,7 @@ def realise_function(function: Function, choice: Choice, tolerance: Tolerance) -
 @cached
 def walk_encoding(hamiltonian: ShadowHamiltonian, rounding: float, objective: str) -> BlockEncoding:
     encoding = encode(hamiltonian, rounding, centred=True)
-    with planning(objective=objective):
+    with aiming_at(objective):
         # Both the number of moments and their length grow with alpha, which only a saving in rotations makes up for.
         return for_walks(encoding, _USUAL_MOMENTS / (encoding.alpha or 1)) if objective == T_COUNT else encoding
 

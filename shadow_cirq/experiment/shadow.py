@@ -25,7 +25,7 @@ from shadow_cirq.experiment.resources import Resources
 from shadow_cirq.experiment.shadow_resources import ShadowResources
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.labels import Labels
-from shadow_cirq.support.policy import OBJECTIVES, TWO_QUBIT, classical_step, planning, policy
+from shadow_cirq.support.policy import OBJECTIVES, TWO_QUBIT, aiming_at, classical_step
 
 # One time, or one for each register.
 Time = float | Sequence[float] | np.ndarray
@@ -259,7 +259,7 @@ class Shadow:
 
 
 def _aiming_at(objective: str) -> AbstractContextManager[Any]:
-    return planning(policy().allow_classical, policy().edition, checks.one_of(objective, OBJECTIVES, "objective"))
+    return aiming_at(checks.one_of(objective, OBJECTIVES, "objective"))
 
 
 def _checked_degree(degree: Any) -> int | None:

@@ -28,11 +28,22 @@ class Policy:
 _CURRENT: contextvars.ContextVar[Policy] = contextvars.ContextVar("policy")
 
 
+def planning(
+    allow_classical: bool = True, edition: int = EDITION, objective: str = TWO_QUBIT
+) -> contextlib.AbstractContextManager[Policy]:
+    return _under(Policy(allow_classical, edition, objective))
+
+
+def aiming_at(objective: str) -> contextlib.AbstractContextManager[Policy]:
+    """The current policy with another objective. Classical steps go on into the same record."""
+    return _under(dataclasses.replace(policy(), objective=objective))
+
+
 @contextlib.contextmanager
-def planning(allow_classical: bool = True, edition: int = EDITION, objective: str = TWO_QUBIT) -> Iterator[Policy]:
-    token = _CURRENT.set(Policy(allow_classical, edition, objective))
+def _under(chosen: Policy) -> Iterator[Policy]:
+    token = _CURRENT.set(chosen)
     try:
-        yield _CURRENT.get()
+        yield chosen
     finally:
         _CURRENT.reset(token)
 
