@@ -1,15 +1,22 @@
-"""Observables, times and errors, as users pass them."""
+"""Observables, times, errors and depths, as users pass them."""
 
+import math
 import numbers
+import warnings
 from collections.abc import Iterator, Mapping, Sequence, Sized, ValuesView
 from typing import Any
 
 import numpy as np
 
-from shadow_cirq.core.plan import System
+from shadow_cirq.core.plan import Plan, System
 from shadow_cirq.core.subsets import Progression
+from shadow_cirq.experiment.estimators import COHERENT
 from shadow_cirq.support import InputError, checks, limits
 from shadow_cirq.support.recipes import snapshot
+
+_DEFAULT_AMPLIFICATION = 32
+# One shot then gives a probability to 0.01.
+_DEFAULT_PHASE_ROUNDS = 77
 
 
 def named_observables(observables: Any) -> dict[str, Any]:
@@ -62,3 +69,28 @@ def checked_error(error: Any, name: str) -> float:
     if isinstance(error, bool) or not number >= 1e-100:
         raise InputError(f"{name} must be positive and at least 1e-100, not {error}.")
     return number
+
+
+def checked_rounds(amplification: Any, estimator: str, epsilon: float, target_error: float | None) -> int | None:
+    """None if the estimator has no rounds, or if the target error sets them."""
+    if amplification is not None:
+        if estimator not in COHERENT:
+            raise InputError("amplification applies only to estimator='amplitude' or 'phase'.")
+        rounds = checks.whole_number(amplification, "amplification", minimum=1)
+        limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
+        return rounds
+    if estimator not in COHERENT or target_error:
+        return None
+    if estimator == "phase":
+        return _DEFAULT_PHASE_ROUNDS
+    return int(min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION))
+
+
+def warn_if_too_coarse(plan: Plan, epsilon: float, target_error: float) -> None:
+    bound = epsilon * max(formula.scale for instant in plan for formula in instant.formulas)
+    if bound > target_error:
+        warnings.warn(
+            f"With epsilon={epsilon:g} the circuits may err by {bound:.2g}, which is more than target_error="
+            f"{target_error:g} and which stderr does not include. Lower epsilon.",
+            stacklevel=3,
+        )

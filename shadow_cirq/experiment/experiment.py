@@ -5,7 +5,6 @@ import contextlib
 import dataclasses
 import functools
 import inspect
-import math
 import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,10 +22,17 @@ from shadow_cirq.classical.cell_means import effort
 from shadow_cirq.classical.leakage import leak_bounds
 from shadow_cirq.core.inputs import ObservableLike, Seed, StateLike, Times
 from shadow_cirq.core.plan import Plan, Strategy, System, require_system
-from shadow_cirq.experiment.arguments import checked_error, checked_times, columns_of, named_observables
+from shadow_cirq.experiment.arguments import (
+    checked_error,
+    checked_rounds,
+    checked_times,
+    columns_of,
+    named_observables,
+    warn_if_too_coarse,
+)
 from shadow_cirq.experiment.device_call import DeviceCall, require_one_each
 from shadow_cirq.experiment.estimator_choice import attainable_estimation
-from shadow_cirq.experiment.estimators import COHERENT, ESTIMATORS, Estimation, Settings, planned
+from shadow_cirq.experiment.estimators import ESTIMATORS, Estimation, Settings, planned
 from shadow_cirq.experiment.foreign_results import ForeignResult, as_results, has_key, listed_results
 from shadow_cirq.experiment.hardware import DeviceEstimation, require_few_entries
 from shadow_cirq.experiment.identity import identity_of
@@ -36,43 +42,15 @@ from shadow_cirq.experiment.resuming import DeviceSession
 from shadow_cirq.results.provenance import Provenance, problem_of, versions
 from shadow_cirq.results.result import Result
 from shadow_cirq.results.spectrum import green_facts
-from shadow_cirq.support import InputError, LimitError, checks, limits
+from shadow_cirq.support import InputError, LimitError, checks
 from shadow_cirq.support.policy import EDITION, FIRST_EDITION, OBJECTIVES, TWO_QUBIT
 from shadow_cirq.support.recipes import FrozenError, described, snapshot
 
 Backend: TypeAlias = cirq.Sampler | DeviceBackend | None
 """What runs circuits: any `cirq.Sampler`, an `EngineBackend`, or None for a `SparseSimulator`."""
 
-_DEFAULT_AMPLIFICATION = 32
-# One shot then gives a probability to 0.01.
-_DEFAULT_PHASE_ROUNDS = 77
 _QUICKLY_LISTED = 1000
 _ALL_CLASSICAL = {"methods": [], "classical_steps": ["Every value was computed classically, with no circuit."]}
-
-
-def _rounds(amplification: Any, estimator: str, epsilon: float, target_error: float | None) -> int | None:
-    """None if the estimator has no rounds, or if the target error sets them."""
-    if amplification is not None:
-        if estimator not in COHERENT:
-            raise InputError("amplification applies only to estimator='amplitude' or 'phase'.")
-        rounds = checks.whole_number(amplification, "amplification", minimum=1)
-        limits.require_within(rounds, limits.AMPLIFICATION, "rounds of amplification", "Use more shots instead.")
-        return rounds
-    if estimator not in COHERENT or target_error:
-        return None
-    if estimator == "phase":
-        return _DEFAULT_PHASE_ROUNDS
-    return int(min(2 ** max(math.ceil(math.log2(0.04 / epsilon)), 0), _DEFAULT_AMPLIFICATION))
-
-
-def _warn_if_too_coarse(plan: Plan, epsilon: float, target_error: float) -> None:
-    bound = epsilon * max(formula.scale for instant in plan for formula in instant.formulas)
-    if bound > target_error:
-        warnings.warn(
-            f"With epsilon={epsilon:g} the circuits may err by {bound:.2g}, which is more than target_error="
-            f"{target_error:g} and which stderr does not include. Lower epsilon.",
-            stacklevel=3,
-        )
 
 
 class Experiment:
@@ -130,7 +108,7 @@ class Experiment:
         method, estimator = checks.one_of(method, METHODS, "method"), checks.one_of(estimator, ESTIMATORS, "estimator")
         epsilon = checks.accuracy(epsilon)
         target_error = None if target_error is None else checked_error(target_error, "target_error")
-        rounds = _rounds(amplification, estimator, epsilon, target_error)
+        rounds = checked_rounds(amplification, estimator, epsilon, target_error)
         options: dict[str, Any] = {"method": method, "estimator": estimator, "epsilon": epsilon}
         options |= {"amplification": rounds} if rounds else {}
         options |= {"target_error": target_error} if target_error else {}
@@ -157,7 +135,7 @@ class Experiment:
         # Planning now refuses bad input at once.
         self._plan = next(planned(self._plans(Strategy.HEISENBERG), self._settings))
         if target_error:
-            _warn_if_too_coarse(self._plan, epsilon, target_error)
+            warn_if_too_coarse(self._plan, epsilon, target_error)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and type(self) is Experiment and name in inspect.signature(Experiment).parameters:

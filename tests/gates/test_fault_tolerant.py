@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import shadow_cirq as sc
 from shadow_cirq.core.rules import algebra
 from shadow_cirq.core.rules.nodes import Computation
 from shadow_cirq.gates.alias import apportioned, drawn
@@ -137,3 +138,20 @@ def test_a_gradient_is_left_out_where_it_does_not_pay():
     gate = TableRotation("y", ANGLES, 52)
     assert fault_tolerant(gate, 1e-6) is gate
     assert isinstance(fault_tolerant(gate**500, 1e-6), WithGradient)
+
+
+def test_a_graph_beside_a_real_gradient():
+    def neighbours(j):
+        return [((j + 1) % 5, 0.7 * np.exp(0.4j * j)), ((j - 1) % 5, 0.7 * np.exp(-0.4j * ((j - 1) % 5)))]
+
+    h = np.zeros((5, 5), complex)
+    for j in range(5):
+        for k, value in neighbours(j):
+            h[j, k] += value
+    encoding = sc.gates.block_encoding(sc.FermionSystem.from_rule(5, neighbours), epsilon=1e-3)
+    gate = WithGradient(encoding, 8)
+    assert tally(gate).rotations < tally(encoding).rotations
+    block = gate_block(gate, range(5))
+    assert np.linalg.norm(block - h / encoding.alpha, 2) <= 4 * np.pi / 2**8
+    np.testing.assert_allclose(gate_block(gate, range(5), flat=False), block, atol=1e-12)
+    assert_counts_are_the_flat_circuits(gate)

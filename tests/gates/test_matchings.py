@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -111,3 +112,15 @@ def test_oscillators_hash_once_in_a_walk():
     stencil = sc.BosonLattice((4096,) * 3, springs, mass=MASSES)._generator_()
     calls = outline_of(MatchingEncoding(stencil, 0.0, 30, 2, 0)).calls
     assert sum(times for gate, times in calls.items() if isinstance(gate, Scramble)) == 1
+
+
+def test_a_whole_evolution_beside_a_real_gradient():
+    h = truth.lattice_matrices((3,), {(1,): 0.3 + 0.4j}, onsite=0.2, periodic=False)[0]
+    stencil = sc.FermionLattice((3,), {(1,): 0.3 + 0.4j}, onsite=0.2, periodic=False)._generator_()
+    evolution = sc.gates.QSPEvolution(matching_encodings(stencil, 0.0, 9, 1e9)[0], 0.8, 1e-3)
+    gate = WithGradient(evolution, 9)
+    block = truth.gate_block(gate, range(3))
+    rounding = evolution.encoding.alpha * 0.8 * 2 * np.pi / 2**9
+    assert np.linalg.norm(block - scipy.linalg.expm(-0.8j * h), 2) <= 1e-3 + rounding
+    np.testing.assert_allclose(truth.gate_block(gate, range(3), flat=False), block, atol=1e-12)
+    assert_counts_are_the_flat_circuits(gate)
