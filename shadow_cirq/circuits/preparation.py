@@ -24,7 +24,9 @@ def preparation(
     lossy = max((k + 1 for k, factor in enumerate(factors) if not factor.is_unitary), default=0)
     share = length / math.prod(factor.norm for factor in factors) / 4 if lossy else 1
     tolerance = Tolerance(share * epsilon, share * epsilon).shared_by(count_approximate(factors))
-    realiser = Realiser(method, allow_dense, policy().allow_classical, False, policy().edition, policy().objective)
+    realiser = Realiser(
+        method, allow_dense, policy().allow_classical, edition=policy().edition, objective=policy().objective
+    )
     assembly = Assembly(realiser, tolerance)
     register = assembly.wires(start.n_qubits)
     assembly.load(start, register)

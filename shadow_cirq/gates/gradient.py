@@ -18,15 +18,13 @@ from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.control import Controlled
 from shadow_cirq.gates.logic import AND, flag_by
 from shadow_cirq.gates.lookup import Lookup
-from shadow_cirq.gates.stored_angles import RegisterRotation
+from shadow_cirq.gates.stored_angles import MOST_ANGLE_BITS, RegisterRotation
 from shadow_cirq.gates.tally import TOFFOLIS_PER_ROTATION, Tally, tally
 from shadow_cirq.gates.wide_lookup import WideLookup
 from shadow_cirq.support import limits
 from shadow_cirq.support.policy import T_COUNT
 from shadow_cirq.support.records import cached_by_value
 
-# An angle in double precision has no more.
-_MOST_BITS = 52
 # Constructions are compared at this width, which is about what a long evolution needs.
 _USUAL_BITS = 44
 # Less than this share of the price is not worth the work qubits.
@@ -135,8 +133,10 @@ def catalysed(gate: Composite, bits: int, is_ideal: bool = False) -> Composite:
 @cached_by_value
 def _at_stake(gate: Composite) -> int:
     """The most that rebuilding it could save, in Toffolis. A rotation that stands alone stays."""
-    if isinstance(gate, Lookup | WithGradient):
-        return tally(gate).toffoli if isinstance(gate, Lookup) and _widened(gate) else 0
+    if isinstance(gate, WithGradient):
+        return 0
+    if isinstance(gate, Lookup):
+        return tally(gate).toffoli if _widened(gate) else 0
     outline = outline_of(gate)
     rotations = Tally(outline.elementary).rotations
     called = sum(times * _at_stake(callee) for callee, times in outline.calls.items())
@@ -199,7 +199,7 @@ def fault_tolerant(gate: Composite, error: float) -> Composite:
         return gate
     # Each table that is rounded stood for at least one rotation, and errs by at most pi/2^bits.
     rotations = tally(gate).rotations
-    bits = min(math.ceil(math.log2(math.pi * rotations / error)), _MOST_BITS) if rotations else 0
+    bits = min(math.ceil(math.log2(math.pi * rotations / error)), MOST_ANGLE_BITS) if rotations else 0
     rebuilt = WithGradient(gate, bits if rotations > 2 * bits else 0)
     return rebuilt if tally(rebuilt).price(T_COUNT) < (1 - LEAST_SAVING) * tally(gate).price(T_COUNT) else gate
 

@@ -14,7 +14,7 @@ from shadow_cirq.gates.builder import ROTATIONS, Builder, Wires
 from shadow_cirq.gates.control import add_controlled
 from shadow_cirq.gates.logic import AND, UNDO_AND, output_of
 from shadow_cirq.gates.multiplexers import multiplexed_rotation
-from shadow_cirq.gates.stored_angles import stored_rotation
+from shadow_cirq.gates.stored_angles import MOST_ANGLE_BITS, angle_words, stored_rotation
 
 
 class Lookup(Composite):
@@ -138,7 +138,7 @@ SMALL_TABLE = 1024
 
 def angle_bits(error: float) -> int:
     """The bits of a stored angle that keep a rotation within `error`, in steps of four so that gates recur."""
-    return min(4 * math.ceil(math.log2(2 * math.pi / max(error, 1e-16)) / 4), 52)
+    return min(4 * math.ceil(math.log2(2 * math.pi / max(error, 1e-16)) / 4), MOST_ANGLE_BITS)
 
 
 class TableRotation(Composite):
@@ -164,10 +164,8 @@ class TableRotation(Composite):
         if b.gradient_bits:
             stored_rotation(b, self.axis, self.angles, x, target, min(self.bits, b.gradient_bits))
             return
-        words = np.round(self.angles / (4 * np.pi) * 2**self.bits).astype(np.int64) % 2**self.bits
-        used = int(np.bitwise_or.reduce(words))
-        width = self.bits - (used & -used).bit_length() + 1 if used else 0
-        with b.computed(output_of, Lookup.of(len(x), width, words >> (self.bits - width)), *x) as stored:
+        (words,), width = angle_words([self.angles], self.bits)
+        with b.computed(output_of, Lookup.of(len(x), width, words), *x) as stored:
             for place, wire in enumerate(stored):
                 rotation = ROTATIONS[self.axis](exponent=2.0 ** (1 - place), global_shift=-0.5)
                 add_controlled(b, rotation, wire, target) if place else b.add(cirq.Z, wire)

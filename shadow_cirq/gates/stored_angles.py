@@ -10,6 +10,9 @@ from shadow_cirq.gates.base import Composite
 from shadow_cirq.gates.builder import Builder, Wires
 from shadow_cirq.gates.wide_lookup import WideLookup, looked_up
 
+# An angle in double precision has no more.
+MOST_ANGLE_BITS = 52
+
 
 class RegisterRotation(Composite):
     """Rz(4 pi w/2^bits) on the target, for the number w. Beside a phase gradient it is one addition."""

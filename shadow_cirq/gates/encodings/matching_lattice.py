@@ -24,7 +24,7 @@ from shadow_cirq.gates.encodings.stations import Need, Tour, tour_of
 from shadow_cirq.gates.linear_rotation import LinearRotation
 from shadow_cirq.gates.logic import conjunction
 from shadow_cirq.gates.rules.phases import RulePhase
-from shadow_cirq.gates.stored_angles import RegisterRotation, angle_words
+from shadow_cirq.gates.stored_angles import MOST_ANGLE_BITS, RegisterRotation, angle_words
 from shadow_cirq.gates.wide_lookup import looked_up, toggle_fields
 from shadow_cirq.support import limits
 
@@ -131,7 +131,8 @@ class MatchingEncoding(BlockEncoding):
         # Both ends of a bond take the orbital that it is listed under, so that they look up the same entry.
         for source, target in zip(looked_up(b, matching, self._table.differences)[0][::-1], orbital[::-1]):
             b.add(cirq.TOFFOLI, end, source, target)
-        fields, varying_angles = self._look_up_bond(b, [*matching, *orbital], min(self.bits, b.gradient_bits or 52))
+        bits = min(self.bits, b.gradient_bits or MOST_ANGLE_BITS)
+        fields, varying_angles = self._look_up_bond(b, [*matching, *orbital], bits)
         b.xor(fields["reversed"], [end])
         with b.undoing(mark):
             inner, keys = b.mark(), dict[Need, Wires]()
@@ -235,5 +236,5 @@ def matching_encodings(stencil: Stencil, centre: float, bits: int, alpha: float)
         if not kept or _NEAR_ENOUGH * option.alpha < kept[-1].alpha:
             kept.append(option)
     kept = kept if len(weights) <= _FEW else kept[-1:]
-    finer = (min(bits + max(int(np.ceil(np.log2(option.alpha / alpha) - 1e-9)), 0), 52) for option in kept)
-    return [dataclasses.replace(option, bits=own) for option, own in zip(kept, finer)]
+    finer = (bits + max(int(np.ceil(np.log2(option.alpha / alpha) - 1e-9)), 0) for option in kept)
+    return [dataclasses.replace(option, bits=min(own, MOST_ANGLE_BITS)) for option, own in zip(kept, finer)]
